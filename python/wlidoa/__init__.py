@@ -1,0 +1,50 @@
+"""Direction finding on sparse linear arrays by weighted low-rank Hankel completion.
+
+`estimate` turns array samples into directions and `complete` fills in the missing antennas.
+The names listed here are the public interface; the subpackages are not.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that the command starts quickly and the functions need no GNU Radio.
+_MODULES = {
+    "SparseArray": "core.array",
+    "simulate": "core.scenes",
+    "estimate": "core.pipeline",
+    "complete": "core.pipeline",
+    "METHODS": "core.methods",
+    "Tuning": "core.methods",
+    "Estimate": "core.results",
+    "Completion": "core.results",
+    "leverage_scores": "core.leverage",
+    "cramer_rao_bound_deg": "core.bounds",
+    "ziv_zakai_bound_deg": "core.bounds",
+    "sla_source": "blocks.sla_source",
+    "weight_designer": "blocks.weight_designer",
+    "admm_completer": "blocks.admm_completer",
+    "doa_sink": "blocks.doa_sink",
+    "sla_stream_source": "blocks.sla_stream_source",
+    "snapshots": "blocks.snapshots",
+    "calibration": "blocks.calibration",
+    "kraken_source": "blocks.kraken_source",
+    "usrp_source": "blocks.usrp_source",
+    "recording_source": "blocks.recording_source",
+    "recorder": "blocks.recorder",
+    "doa_log": "blocks.doa_log",
+    "doa_display": "blocks.doa_display",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(_MODULES)

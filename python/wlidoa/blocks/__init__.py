@@ -1,0 +1,1 @@
+"""GNU Radio blocks: thin shells around core and io."""

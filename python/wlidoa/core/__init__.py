@@ -1,0 +1,1 @@
+"""The numerics: NumPy in, NumPy out. Nothing here needs GNU Radio."""

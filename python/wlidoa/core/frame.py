@@ -1,0 +1,42 @@
+"""A frame: the snapshots that make one estimate, and what is known about them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The input of the pipeline. In a flowgraph each field but `samples` is a stream tag of its name."""
+
+    samples: np.ndarray
+    """Shape (T, M), in channel order."""
+    sample_count: int | None = None
+    """How many independent raw snapshots the rows stand for, if they were folded."""
+    live: np.ndarray | None = None
+    """Which channels hold data: booleans of shape (M,) or (T, M). None means all."""
+    noise_std: float | None = None
+    """Of one raw complex sample, if known."""
+    frequency_hz: float | None = None
+    """The signal's radio frequency, which sets the spacing of an array given in metres."""
+
+
+def covariance_rows(outer_sum: np.ndarray) -> np.ndarray:
+    """M snapshots whose outer products add up to `outer_sum`, the (M, M) sum of y y^H; strongest first."""
+    if not np.isfinite(outer_sum).all():
+        return np.full(outer_sum.shape, np.nan, complex)
+    energies, vectors = np.linalg.eigh(outer_sum)
+    return (vectors * np.sqrt(np.maximum(energies, 0))).T[::-1]
+
+
+def outer_sum(samples: np.ndarray) -> np.ndarray:
+    """The sum of y y^H over the rows y of `samples`, in double precision."""
+    samples = samples.astype(complex, copy=False)
+    return samples.T @ samples.conj()
+
+
+def fold(samples: np.ndarray) -> np.ndarray:
+    """At most M snapshots with the same sum of outer products, which is all that directions depend on."""
+    return samples if len(samples) <= samples.shape[1] else covariance_rows(outer_sum(samples))

@@ -1,0 +1,70 @@
+"""What the pipeline returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+OK = "ok"
+NO_SOURCE = "no_source"
+POOR_FIT = "poor_fit"
+AMBIGUOUS = "ambiguous"
+NOT_CONVERGED = "not_converged"
+UNCALIBRATED = "uncalibrated"
+INVALID_INPUT = "invalid_input"
+NO_SIGNAL = "no_signal"
+
+STATUS_MEANINGS = {
+    OK: "plane waves explain the data",
+    NO_SOURCE: "no direction stands out from the noise",
+    POOR_FIT: "plane waves do not explain the data; check the calibration and the elements",
+    AMBIGUOUS: "other directions fit the data about as well",
+    NOT_CONVERGED: "the solver ran out of iterations",
+    UNCALIBRATED: "the calibration no longer fits or is for another frequency; calibrate again",
+    INVALID_INPUT: "the frame holds NaN or infinity",
+    NO_SIGNAL: "the frame is all zeros, or fewer than two channels are live",
+}
+
+
+def _empty() -> np.ndarray:
+    return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The directions found in one frame. Trust them when `status` is "ok"."""
+
+    status: str
+    angles_deg: np.ndarray = field(default_factory=_empty)
+    """Ascending."""
+    powers_db: np.ndarray = field(default_factory=_empty)
+    """Of each source at one sensor, with 0 dB an amplitude of one in the input's units."""
+    std_deg: np.ndarray = field(default_factory=_empty)
+    """The standard deviation of each angle."""
+    residual_db: float = float("nan")
+    """The share of the measured energy that the sources leave unexplained, noise included."""
+    best_guess_deg: float = float("nan")
+    """The strongest source or, if none is certain, the likeliest direction."""
+    dual: np.ndarray | None = field(default=None, repr=False)
+    """Coefficients of the dual polynomial, shape (T, N), from the methods that solve for one."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields that messages, logs and JSON output carry."""
+        names = ("angles_deg", "powers_db", "std_deg", "residual_db", "best_guess_deg", "status")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The signal at every grid point, and how the solver fared."""
+
+    samples: np.ndarray
+    """Shape (N,) or (T, N), like the input. Zeros if the frame could not be solved."""
+    status: str
+    iterations: int = 0
+    primal_residual: float = 0.0
+    dual_residual: float = 0.0
+    noise_std: float = float("nan")
+    """The noise level that was given or inferred."""

@@ -1,0 +1,1 @@
+"""What is drawn: Qt widgets and saved plots."""

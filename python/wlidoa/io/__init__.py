@@ -1,0 +1,1 @@
+"""Recordings, calibration files and radio protocols. Nothing here needs GNU Radio."""
