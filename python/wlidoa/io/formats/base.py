@@ -1,0 +1,80 @@
+"""What a format's reader is given and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ..geometry import Geometry
+
+NS_PER_S = 10**9
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A run of samples with no retune or gap in it. What the file does not say is None."""
+
+    start: int
+    length: int
+    frequency_hz: float | None = None
+    sample_rate_hz: float | None = None
+    time_ns: int | None = None
+    """Of the first sample. A float of Unix seconds would be too coarse to tell one sample from the next."""
+
+    def part(self, offset: int, length: int) -> Segment:
+        """At most `length` samples, from `offset` into this segment."""
+        time_ns = self.time_ns
+        if time_ns is not None and offset:
+            time_ns = time_ns + round(offset * NS_PER_S / self.sample_rate_hz) if self.sample_rate_hz else None
+        return replace(self, start=self.start + offset, length=min(length, self.length - offset), time_ns=time_ns)
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user said, for the formats that do not say it themselves."""
+
+    sensors: int | None = None
+    channels: Sequence[int] | None = None
+    file_channels: int | None = None
+    variable: str | None = None
+
+    @property
+    def likely_channels(self) -> int | None:
+        """How many channels the file is expected to hold; None if the user picks some of an unknown number."""
+        if self.file_channels is not None:
+            return self.file_channels
+        if self.channels is None:
+            return self.sensors
+        return len(self.channels) if max(self.channels) < len(self.channels) else None
+
+
+class Samples(Protocol):
+    """Random access to a file's samples."""
+
+    channels: int
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        """Complex samples of shape (count, channels), all within one segment."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Content:
+    """An opened recording, with all of its channels."""
+
+    samples: Samples
+    segments: Sequence[Segment]
+    geometry: Callable[[Sequence[int]], Geometry] | None = None
+    """The layout of the given channels. Worked out on demand, since only some channels may be in line."""
+
+
+def only_path(paths: Sequence[Path]) -> Path:
+    """For the formats that hold all channels in one file."""
+    if len(paths) > 1:
+        raise ValueError(f"{paths[0]} is a whole recording, and {len(paths)} files were given; give one at a time")
+    return paths[0]

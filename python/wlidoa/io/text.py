@@ -1,0 +1,65 @@
+"""Lists and text files as people type and save them."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+import unicodedata
+from pathlib import Path
+
+MAX_TEXT_BYTES = 256 * 2**20
+
+# UTF-32's marks start like UTF-16's, so they come first.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SEPARATORS = re.compile(r"""(?:(?:np\.|numpy\.)?array\(|[\s,;\[\](){}"'\ufeff\u200b\u2018\u2019\u201c\u201d])+""")
+_WHOLE = re.compile(r"[+-]?\d+")
+_REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def parse_list(text: str, name: str = "the list") -> list[int | float]:
+    """The numbers in `text`, separated by commas, semicolons or white space, with or without brackets.
+
+    Numbers written without a point or an exponent come back as int. `name` is what messages call the list.
+    """
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    if re.search(r"\d\s*;\s*[+-]?\d", text) and (mixed := re.search(r"[+-]?\d+,\d+", text)):
+        raise ValueError(f"{mixed[0]!r} in {name} may be one number or two; write decimals with a point")
+    numbers: list[int | float] = []
+    for word in filter(None, _SEPARATORS.split(text)):
+        if not _REAL.fullmatch(word):
+            raise ValueError(f"{word[:40]!r} in {name} is not a number; write numbers separated by commas")
+        numbers.append(int(word) if _WHOLE.fullmatch(word) else float(word))
+    return numbers
+
+
+def decode_text(data: bytes) -> str:
+    """`data` as text with plain newlines, in the encoding that it marks, or else UTF-8."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:2].count(0) == 1:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # A legacy code page: digits and punctuation are still ASCII, and no number depends on the rest.
+        text = data.decode(encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A text file's content, whatever its byte-order mark and line ends."""
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name a file in it")
+    text = decode_text(path.read_bytes()) if path.stat().st_size <= MAX_TEXT_BYTES else "\0"
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file; check the name")
+    return text
