@@ -6,12 +6,14 @@ import argparse
 import re
 import warnings
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..core.array import AmbiguityWarning, SparseArray
 from ..io.geometry import Geometry
+from ..io.new_file import checked_output
 from ..io.recording import Recording, open_recording
 from ..io.text import parse_list
 
@@ -46,6 +48,15 @@ def frequency_hz(text: str) -> float:
     if value < _LOWEST_FREQUENCY_HZ and not (match[2] or match[3]):
         raise argparse.ArgumentTypeError(f"{text} is too low to be meant in Hz: add the unit, as in {text}MHz")
     return value
+
+
+def checked_plot_path(text: str | None) -> Path | None:
+    """--plot's file, checked before the work begins. An image's suffix also keeps a recording from being replaced."""
+    if text is None:
+        return None
+    if Path(text).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise ValueError(f"--plot {text} is not an image's name; end it in .png, .svg or .pdf")
+    return checked_output(text)
 
 
 def add_array_options(parser: argparse.ArgumentParser) -> None:

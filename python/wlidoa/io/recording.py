@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import glob
 import os
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.checks import real_number, whole_number
-from .formats.base import Content, Hints, Segment
+from .formats.base import Content, Hints, Segment, in_natural_order
 from .geometry import Geometry
 
 PathLike = str | os.PathLike[str]
@@ -164,15 +163,6 @@ def _columns(name: str, held: int, sensors: int | None, channels: Sequence[int] 
     return list(range(held))
 
 
-def _in_natural_order(names: Sequence[str]) -> list[Path]:
-    """So that rx10 follows rx9."""
-
-    def key(name: str) -> list[int | str]:
-        return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", name))]
-
-    return [Path(name) for name in sorted(names, key=key)]
-
-
 def _expanded(paths: Sequence[PathLike]) -> list[Path]:
     files: list[Path] = []
     for given in filter(os.fspath, paths):
@@ -183,14 +173,14 @@ def _expanded(paths: Sequence[PathLike]) -> list[Path]:
         elif found := [file for file in beside if file.is_file()]:
             files.append(found[0])
         elif path.is_dir():
-            frames = _in_natural_order([str(file) for file in path.glob("*.iqf")])
+            frames = in_natural_order(path.glob("*.iqf"))
             if not frames:
                 raise IsADirectoryError(f"{path} is a folder without .iqf frames; name the recording in it")
             files += frames
         elif path.exists():
             raise ValueError(f"{path} is a pipe or a device; save the samples to a file first")
-        elif matches := [name for name in glob.glob(str(path)) if os.path.isfile(name)]:
-            files += _in_natural_order(matches)
+        elif matches := [Path(name) for name in glob.glob(str(path)) if os.path.isfile(name)]:
+            files += in_natural_order(matches)
         else:
             raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
     if not files:

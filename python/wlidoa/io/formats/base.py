@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
@@ -24,6 +25,8 @@ class Segment:
     sample_rate_hz: float | None = None
     time_ns: int | None = None
     """Of the first sample. A float of Unix seconds would be too coarse to tell one sample from the next."""
+    calibration: str | None = None
+    """The state of the Calibration block that the samples passed before they were recorded."""
 
     def part(self, offset: int, length: int) -> Segment:
         """At most `length` samples, from `offset` into this segment."""
@@ -69,7 +72,7 @@ class Content:
 
     samples: Samples
     segments: Sequence[Segment]
-    geometry: Callable[[Sequence[int]], Geometry] | None = None
+    geometry: Callable[[Sequence[int]], Geometry | None] | None = None
     """The layout of the given channels. Worked out on demand, since only some channels may be in line."""
 
 
@@ -78,3 +81,12 @@ def only_path(paths: Sequence[Path]) -> Path:
     if len(paths) > 1:
         raise ValueError(f"{paths[0]} is a whole recording, and {len(paths)} files were given; give one at a time")
     return paths[0]
+
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """So that rx10 follows rx9."""
+
+    def key(path: Path) -> list[int | str]:
+        return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", str(path)))]
+
+    return sorted(paths, key=key)

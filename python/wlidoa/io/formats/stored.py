@@ -5,7 +5,13 @@ Plain reads, not a memory map: mapped pages count as the process's memory, and a
 
 from __future__ import annotations
 
+import bisect
+import itertools
+import lzma
+import tarfile
 import warnings
+import zipfile
+import zlib
 from collections.abc import Callable, Sequence
 from typing import IO
 
@@ -13,6 +19,9 @@ import numpy as np
 
 from ...core.array import MAX_SENSORS
 from .base import Hints, Samples
+
+ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
+"""What a damaged archive raises, none of which is a ValueError or an OSError."""
 
 
 class StoredMatrix:
@@ -44,8 +53,11 @@ class StoredMatrix:
         if lane not in self._files:
             self._files[lane] = self._opener()
         file = self._files[lane]
-        file.seek(self._offset + first * self._dtype.itemsize)
-        data = file.read(count * self._dtype.itemsize)
+        try:
+            file.seek(self._offset + first * self._dtype.itemsize)
+            data = file.read(count * self._dtype.itemsize)
+        except ARCHIVE_ERRORS as error:
+            raise ValueError(f"{self._name} is damaged or truncated ({error}); copy it again") from error
         if len(data) < count * self._dtype.itemsize:
             raise ValueError(f"{self._name} is truncated: it ends in mid-read; copy or record it again")
         return np.frombuffer(data, self._dtype).astype(self._dtype.newbyteorder("="))
@@ -68,6 +80,30 @@ class SideBySide:
     def close(self) -> None:
         for member in self._members:
             member.close()
+
+
+class EndToEnd:
+    """Pieces that follow one another in time. Only one is open at once, since there may be thousands."""
+
+    def __init__(self, pieces: Sequence[Samples], lengths: Sequence[int]) -> None:
+        self.channels = pieces[0].channels
+        self._pieces, self._current = pieces, pieces[0]
+        self._starts = [0, *itertools.accumulate(lengths)]
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        parts = []
+        while count:
+            index = bisect.bisect_right(self._starts, start) - 1
+            if self._pieces[index] is not self._current:
+                self._current.close()
+                self._current = self._pieces[index]
+            taken = min(count, self._starts[index + 1] - start)
+            parts.append(self._current.read(start - self._starts[index], taken))
+            start, count = start + taken, count - taken
+        return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+    def close(self) -> None:
+        self._current.close()
 
 
 def check_complex(name: str, dtype: np.dtype) -> None:
