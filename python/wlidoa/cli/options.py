@@ -106,38 +106,41 @@ def recording_from(args: argparse.Namespace) -> Recording:
 def array_from(args: argparse.Namespace, recording: Recording | None = None) -> SparseArray:
     """The array that the options describe. What they leave out comes from the recording."""
     frequency = args.frequency or (recording.frequency_hz if recording else None)
+    recorded = _recorded_geometry(recording, needed=args.elements is None)
     if args.elements is not None:
         geometry = Geometry(tuple(args.elements))
-        if recording is not None:
-            geometry = _with_recorded_spacing(geometry, recording)
-    elif recording is not None and (recorded := recording.geometry()):
+        geometry = _with_recorded_spacing(geometry, recorded) if recorded else geometry
+    elif recorded:
         geometry = recorded
     else:
         cause = f"{recording.name} does not say where its antennas are" if recording else "no array was given"
         raise ValueError(f"{cause}; give each channel's grid index, as in --elements 0,1,4,7,9")
     if args.spacing is not None or args.spacing_m is not None:
         geometry = replace(geometry, spacing=args.spacing, spacing_m=args.spacing_m)
-    return (geometry if args.size is None else replace(geometry, size=args.size)).array(frequency)
+    array = (geometry if args.size is None else replace(geometry, size=args.size)).array(frequency)
+    if recorded and not recorded.matches(array, frequency):
+        mirror = replace(recorded, elements=tuple(-element for element in recorded.elements))
+        effect = "mirrors every angle" if mirror.matches(array, frequency) else "is used instead"
+        warnings.warn(f"the recording has {recorded}; the array that was given {effect}", stacklevel=2)
+    return array
 
 
-def _with_recorded_spacing(typed: Geometry, recording: Recording) -> Geometry:
-    """Half a wavelength is a poor default when the recording knows better."""
+def _recorded_geometry(recording: Recording | None, needed: bool) -> Geometry | None:
     try:
-        recorded = recording.geometry()
+        return recording.geometry() if recording else None
     except ValueError as error:
+        if needed:
+            raise
         warnings.warn(f"{str(error).split(';')[0]}; --elements is used instead", stacklevel=2)
-        return typed
-    if recorded is None:
-        return typed
+        return None
+
+
+def _with_recorded_spacing(typed: Geometry, recorded: Geometry) -> Geometry:
+    """Half a wavelength is a poor default when the recording has the same layout and knows better."""
     ours, theirs = (np.array(geometry.elements) - min(geometry.elements) for geometry in (typed, recorded))
     scale = theirs.max() / ours.max()
-    if not np.allclose(ours * scale, theirs):
-        mirrored = np.allclose((ours.max() - ours) * scale, theirs)
-        listed = ",".join(map(str, recorded.elements))
-        effect = "mirrors every angle" if mirrored else "is used instead"
-        warnings.warn(f"{recording.name} has the elements {listed}; --elements {effect}", stacklevel=2)
-        if not mirrored:
-            return typed
+    if not np.allclose(ours * scale, theirs) and not np.allclose((ours.max() - ours) * scale, theirs):
+        return typed
     if recorded.spacing_m is None:
         return replace(typed, spacing=(recorded.spacing or 0.5) * scale)
     return replace(typed, spacing_m=recorded.spacing_m * scale)

@@ -32,6 +32,23 @@ class Geometry:
             raise ValueError("a spacing in metres needs the radio frequency; give --frequency in Hz")
         return SparseArray.from_metres(self.elements, self.spacing_m, frequency_hz, self.size)
 
+    def matches(self, array: SparseArray, frequency_hz: float | None) -> bool:
+        """Whether `array` would give the same angles, as far as that can be told without a frequency."""
+        ours, theirs = np.array(self.elements) - self.elements[0], array.elements - array.elements[0]
+        spacing = self.spacing or 0.5
+        if self.spacing_m is not None and frequency_hz:
+            spacing = self.spacing_m * frequency_hz / SPEED_OF_LIGHT_M_S
+        elif self.spacing_m is not None and array.spacing_m is not None:
+            spacing = array.spacing * self.spacing_m / array.spacing_m
+        elif self.spacing_m is not None:
+            spacing = array.spacing * np.ptp(theirs) / np.ptp(ours)
+        stated = array.at_frequency(frequency_hz).spacing
+        return bool(np.allclose(ours * spacing, theirs * stated, rtol=0.01, atol=2 * _POSITION_TOLERANCE))
+
+    def __str__(self) -> str:
+        spacing = f"{self.spacing_m:.4g} m" if self.spacing_m else f"{self.spacing or 0.5:.4g} wavelengths"
+        return f"elements {list(self.elements)} at a spacing of {spacing}"
+
 
 def points_m(array: SparseArray, frequency_hz: float | None) -> list[list[float]] | None:
     """Each channel's SigMF x, y and z; None if the size of a wavelength is needed and unknown."""
