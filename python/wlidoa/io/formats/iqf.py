@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ import numpy as np
 
 from ..heimdall_v1 import HEADER_BYTES, Header, decode_header
 from .base import NS_PER_S, Content, Hints, Segment, in_natural_order
-from .stored import EndToEnd, StoredMatrix
+from .stored import EndToEnd, StoredMatrix, file_opener
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ def open_files(paths: Sequence[Path], hints: Hints) -> Content:
                 f"the frames disagree: {frames[0].path} has {channels} channels and {frame.path} has "
                 f"{frame.header.channels}; give the frames of one recording"
             )
-        opener, length = functools.partial(open, frame.path, "rb"), frame.header.length
+        opener, length = file_opener(frame.path), frame.header.length
         pieces.append(StoredMatrix(str(frame.path), opener, np.dtype("<c8"), length, channels, frame.offset, False))
     headers = [frame.header for frame in frames]
     return Content(EndToEnd(pieces, [header.length for header in headers]), _segments(headers))

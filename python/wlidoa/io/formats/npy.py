@@ -11,12 +11,12 @@ from typing import IO
 import numpy as np
 
 from .base import Content, Hints, Segment, only_path
-from .stored import StoredMatrix, check_complex, oriented
+from .stored import StoredMatrix, check_complex, file_opener, oriented
 
 
 def open_files(paths: Sequence[Path], hints: Hints) -> Content:
     path = only_path(paths)
-    return open_stream(str(path), lambda: path.open("rb"), path.stat().st_size, hints)
+    return open_stream(str(path), file_opener(path), path.stat().st_size, hints)
 
 
 def read_header(name: str, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:

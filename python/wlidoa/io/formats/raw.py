@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from .base import Content, Hints, Segment
-from .stored import SideBySide, StoredMatrix
+from .stored import SideBySide, StoredMatrix, file_opener
 
 _SAMPLE = np.dtype("<c8")
 _FORMATS = "SigMF, .iqf, .npy, .npz, .mat and raw complex64"
@@ -34,9 +33,7 @@ def open_files(paths: Sequence[Path], hints: Hints) -> Content:
             f"the channels' files disagree: {shortest} has {min(lengths)} samples and {longest} has {max(lengths)}; "
             f"if they started together, cut them all with 'truncate -s {min(lengths) * _SAMPLE.itemsize}'"
         )
-    members = [
-        StoredMatrix(str(path), functools.partial(open, path, "rb"), _SAMPLE, lengths[0], channels) for path in paths
-    ]
+    members = [StoredMatrix(str(path), file_opener(path), _SAMPLE, lengths[0], channels) for path in paths]
     return Content(members[0] if len(members) == 1 else SideBySide(members), [Segment(0, lengths[0])])
 
 

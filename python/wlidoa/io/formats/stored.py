@@ -13,6 +13,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -65,6 +66,12 @@ class StoredMatrix:
     def close(self) -> None:
         while self._files:
             self._files.popitem()[1].close()
+
+
+def file_opener(path: Path) -> Callable[[], IO[bytes]]:
+    """Opens `path` even after the working directory has changed."""
+    absolute = path.absolute()
+    return lambda: absolute.open("rb")
 
 
 class SideBySide:

@@ -186,7 +186,9 @@ class Dataset:
         on_time = time_ns is None or (expected_ns is not None and abs(time_ns - expected_ns) <= 1000)
         keys = (entry.keys() | self.capture_fields[-1].keys()) - _PLACE_KEYS
         unchanged = all(entry.get(key) == self.capture_fields[-1].get(key) for key in keys)
-        return replace(capture, continues=lost == previous.lost and on_time and unchanged)
+        # Our recorder starts a capture only at a break, which may be one that no field shows.
+        foreign = f"{EXTENSION}:array" not in self.fields
+        return replace(capture, continues=foreign and lost == previous.lost and on_time and unchanged)
 
     def capture_at(self, start: int) -> Capture:
         """The rest of the capture that sample `start` lies in."""

@@ -33,14 +33,13 @@ class SigmfWriter:
     """One recording, under `stem` or the next free numbered name. Start a capture before the first write."""
 
     def __init__(self, stem: Path, array: SparseArray, sample_rate_hz: float | None, description: str = "") -> None:
+        self.sample_rate_hz = sample_rate_hz
         self._array = array
         self._fields = _global_fields(array, sample_rate_hz, description)
         self._captures: list[dict[str, Any]] = []
         self._length = 0
         self._unsaved, self._next_save_s = False, 0.0
-        self._data_path, self.meta_path = create_unused(stem, _SUFFIXES)
-        self._data_path = self._data_path.resolve()
-        self.meta_path = self.meta_path.resolve()
+        self._data_path, self.meta_path = create_unused(stem.absolute(), _SUFFIXES)
 
     def start_capture(self, frequency_hz: float | None, time_ns: int | None, calibration: str | None = None) -> None:
         """Describe the samples that follow: the first, or those after a retune or a gap."""

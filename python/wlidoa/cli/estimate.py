@@ -1,0 +1,148 @@
+"""wlidoa estimate: the directions in a recording."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ..core.array import SparseArray
+from ..core.calibration import Calibration, still_fits
+from ..core.checks import whole_number
+from ..core.covariance import live_channels, name_channels
+from ..core.frame import fold
+from ..core.methods import METHODS, Settings
+from ..core.pipeline import estimate
+from ..core.problem import live_mask
+from ..core.results import OK, UNCALIBRATED
+from ..core.threads import one_blas_thread
+from ..io.calibration_file import load_calibration
+from ..io.formats.base import NS_PER_S
+from ..io.recorded_frames import MAX_UNFOLDED_SNAPSHOTS, RecordedFrame, read_frames
+from ..io.strict_json import json_line
+from .options import add_array_options, add_recording_options, array_from, checked_plot_path, recording_from
+from .result_table import ResultTable
+from .tuning_options import add_tuning_options, tuning_from
+
+# Fewer snapshots cannot tell a fault from chance.
+_SNAPSHOTS_TO_DIAGNOSE = 256
+_ONLY_FOR_THE_PLOT = ("measured", "live", "dropped")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [--elements LIST] [options]"
+    parser.epilog = "example: wlidoa estimate capture.npy --elements 0,1,4,7,9"
+    parser.add_argument("--json", action="store_true", help="print one JSON object a frame in place of the table")
+    parser.add_argument("--plot", metavar="OUT.png", help="save the DOA Display's view of the results")
+    add_array_options(parser)
+    add_recording_options(parser)
+    add = parser.add_argument_group("estimation").add_argument
+    add("--method", default="adaptive", metavar="NAME", help=f"{', '.join(METHODS)} (default: %(default)s)")
+    add("--sources", type=int, metavar="K", help="how many there are (default: count them)")
+    add("--noise-std", type=float, metavar="STD", help="of one complex sample; 0 for none (default: infer it)")
+    add("--array-error", type=float, default=0.0, metavar="RMS", help="the elements' relative gain and phase error")
+    add("--calibration", metavar="FILE", help="from 'wlidoa calibrate', the Calibration block or gr-doa")
+    add("--frame-length", type=int, metavar="T", help="snapshots a frame (default: all, up to a retune or a gap)")
+    add("--remove-dc", action="store_true", help="subtract each channel's mean over the frame")
+    add_tuning_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = Settings(args.method, args.sources, args.noise_std, args.array_error, tuning_from(args))
+    length = None if args.frame_length is None else whole_number("--frame-length", args.frame_length, minimum=1)
+    plot_path = checked_plot_path(args.plot)
+    plotted: list[dict[str, Any]] = []
+    with recording_from(args) as recording, one_blas_thread():
+        array = array_from(args, recording)
+        calibration = load_calibration(args.calibration, array.sensors) if args.calibration is not None else None
+        longest = max(segment.length for segment in recording.segments)
+        if settings.tuning.time_pencil > 1 and min(longest, length or longest) > MAX_UNFOLDED_SNAPSHOTS:
+            raise ValueError(
+                f"--time-pencil needs unfolded frames; give --frame-length {MAX_UNFOLDED_SNAPSHOTS} or less"
+            )
+        table = ResultTable(many_frames=len(recording.segments) > 1 or (length or longest) < longest)
+        with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
+            corrections = calibration.corrections if calibration else None
+            frames = read_frames(recording, length, corrections, args.remove_dc, bar.update)
+            for result in _results(frames, array, settings, calibration):
+                printed = {key: value for key, value in result.items() if key not in _ONLY_FOR_THE_PLOT}
+                bar.clear()
+                print(json_line(printed) if args.json else table.rows(printed), flush=True)
+                if plot_path:
+                    if plotted:
+                        del plotted[-1]["measured"]
+                    plotted.append(result)
+    if not args.json:
+        sys.stdout.write(table.notes())
+    if plot_path:
+        from ..gui.figure import save_view
+
+        save_view(plot_path, array, plotted)
+    return 0
+
+
+def _results(
+    frames: Iterable[RecordedFrame], array: SparseArray, settings: Settings, calibration: Calibration | None
+) -> Iterator[dict[str, Any]]:
+    """For each frame, a dictionary with the keys of the DOA Sink's message, and `start`."""
+    said: set[str] = set()
+    for number, recorded in enumerate(frames):
+        frame, segment = recorded.frame, recorded.segment
+        tuned = array.at_frequency(segment.frequency_hz)
+        result = estimate(frame.samples, tuned, **vars(settings), live=frame.live, sample_count=frame.sample_count)
+        doubt = _calibration_doubt(recorded, tuned, calibration)
+        for warning in filter(None, [doubt, *_receiver_faults(recorded)]):
+            if warning not in said:
+                said.add(warning)
+                warnings.warn(warning, stacklevel=2)
+        live = live_mask(frame).any(axis=0) if np.isfinite(frame.samples).all() else np.ones(array.sensors, bool)
+        known = {
+            "frequency_hz": segment.frequency_hz,
+            "time_s": None if segment.time_ns is None else segment.time_ns / NS_PER_S,
+        }
+        with np.errstate(invalid="ignore", over="ignore"):
+            measured = fold(frame.samples)
+        yield {
+            **result.as_dict(),
+            "status": UNCALIBRATED if doubt and result.status == OK else result.status,
+            "frame": number,
+            "start": segment.start,
+            "sample_count": frame.sample_count or segment.length,
+            "method": settings.method,
+            "spacing": tuned.spacing,
+            **{key: value for key, value in known.items() if value is not None},
+            "measured": measured,
+            "live": live,
+            "dropped": 0,
+        }
+
+
+def _calibration_doubt(recorded: RecordedFrame, array: SparseArray, calibration: Calibration | None) -> str | None:
+    """Why the frame's phases cannot be trusted, if they cannot."""
+    if calibration is None:
+        if recorded.segment.calibration in ("stale", "other_frequency"):
+            return f"the calibration was marked {recorded.segment.calibration} when this was recorded"
+        return None
+    if mismatch := calibration.mismatch(array, recorded.segment.frequency_hz):
+        return mismatch
+    if still_fits(recorded.covariance, recorded.frame.sample_count or recorded.segment.length, array) is False:
+        return "the calibration does not fit the recording's phases; use one from the same run of the radio"
+    return None
+
+
+def _receiver_faults(recorded: RecordedFrame) -> Iterator[str]:
+    """Named, not mended: the numbers stay those of `wlidoa.estimate`."""
+    covariance, length = recorded.covariance, recorded.segment.length
+    if length < _SNAPSHOTS_TO_DIAGNOSE or not np.isfinite(covariance).all() or not covariance.any():
+        return
+    live = live_channels(covariance, recorded.frame.sample_count or length)
+    if not live.all():
+        yield f"no signal on {name_channels(~live)} of those read; leave such channels out with --channels"
+    # By chance, the mean holds 1 / length of the power.
+    if np.vdot(recorded.dc, recorded.dc).real > max(20 / length, 1e-4) * covariance.trace().real:
+        yield "the samples have a DC offset, which counts as a source; if it is the receiver's, add --remove-dc"
