@@ -1,0 +1,71 @@
+id: wlidoa_recorder
+label: Recorder
+category: '[WLi DOA]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_save
+  default: recording.sigmf-meta
+- id: array
+  label: Array
+  dtype: raw
+  default: array
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: duration_s
+  label: Duration (s)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if duration_s else 'part' }
+- id: description
+  label: Description
+  dtype: string
+  default: ''
+  hide: part
+- id: frequency_hz
+  label: Frequency (Hz)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Advanced
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ array.sensors }
+
+asserts:
+- ${ len(path.strip()) > 0 and not path.endswith('/') }
+- ${ 0 < sample_rate <= 1e12 }
+- ${ duration_s >= 0 }
+- ${ frequency_hz >= 0 }
+
+templates:
+  imports: from gnuradio import wlidoa
+  make: |-
+    wlidoa.recorder(
+        ${path},
+        ${array},
+        ${sample_rate},
+        frequency_hz=${frequency_hz} or None,
+        duration_s=${duration_s} or None,
+        description=${description})
+
+documentation: |-
+  Records the streams as SigMF, with the array's geometry and every retune and gap. Play the file with a Recording Source, or run: wlidoa estimate FILE
+
+  Inputs: one stream for each element of the array. Record behind the Calibration block, and the file needs no calibration later. Each sample takes 8 bytes: 96 MB a second for five channels at 2.4 MS/s.
+
+  File: the name of the .sigmf-meta and .sigmf-data files. Nothing is overwritten: if the name is taken, the recording goes to NAME-2, NAME-3 and so on, and the console says which.
+  Array: a Sparse Array variable.
+  Sample Rate (Hz): holds until the source tags its own. A change of rate starts a new file.
+  Duration (s): ends the flowgraph after this much is recorded. 0 records until it is stopped.
+  Description: a note that is stored with the recording.
+  Frequency (Hz): the tuned frequency, for a source that does not tag it. 0 leaves it out.
+
+file_format: 1

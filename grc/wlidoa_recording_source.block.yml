@@ -1,0 +1,101 @@
+id: wlidoa_recording_source
+label: Recording Source
+category: '[WLi DOA]'
+flags: [python, throttle]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: recording.sigmf-meta
+- id: array
+  label: Array
+  dtype: raw
+  default: array
+  hide: part
+- id: channels
+  label: Channels
+  dtype: raw
+  default: None
+  hide: ${ 'part' if channels is None else 'none' }
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if sample_rate else 'part' }
+- id: frequency_hz
+  label: Frequency (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if frequency_hz else 'part' }
+- id: repeat
+  label: Repeat
+  dtype: bool
+  default: 'False'
+- id: throttle
+  label: Throttle
+  dtype: bool
+  default: 'False'
+- id: file_channels
+  label: Channels in File
+  dtype: int
+  default: '0'
+  hide: part
+  category: Advanced
+- id: variable
+  label: Variable
+  dtype: string
+  default: ''
+  hide: part
+  category: Advanced
+- id: check_geometry
+  label: Check Geometry
+  dtype: bool
+  default: 'True'
+  hide: part
+  category: Advanced
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ array.sensors }
+
+asserts:
+- ${ len(path.strip()) > 0 }
+- ${ channels is None or len(set(channels)) == len(channels) == array.sensors }
+- ${ channels is None or all(channel % 1 == 0 and channel >= 0 for channel in channels) }
+- ${ sample_rate >= 0 }
+- ${ frequency_hz >= 0 }
+- ${ file_channels == 0 or file_channels >= array.sensors }
+
+templates:
+  imports: from gnuradio import wlidoa
+  make: |-
+    wlidoa.recording_source(
+        ${path},
+        ${array},
+        channels=${channels},
+        sample_rate=${sample_rate} or None,
+        frequency_hz=${frequency_hz} or None,
+        repeat=${repeat},
+        throttle=${throttle},
+        file_channels=${file_channels} or None,
+        variable=${variable},
+        check_geometry=${check_geometry})
+
+documentation: |-
+  Plays a multi-channel recording: SigMF (a recording, a collection or an archive), Heimdall .iqf frames, raw complex64, .npy, .npz or .mat.
+
+  Outputs: one stream for each element of the array, for a Calibration or a Snapshots block. The start, and each retune and gap, carries rx_time, rx_rate and rx_freq tags as far as the file gives them.
+
+  File: the recording. For one raw file a channel, or for a run of .iqf frames, give a pattern such as rx*.c64; the files are taken in numerical order.
+  Array: a Sparse Array variable.
+  Channels: the file's columns to use, counted from 0, in the order of the array's elements, such as [4, 0, 2]. None uses them all.
+  Sample Rate (Hz), Frequency (Hz): 0 takes them from the file. Any other value replaces the file's.
+  Repeat: starts again at the end. No frame spans the join.
+  Throttle: keeps to the sample rate, for watching on a display. Otherwise the file plays as fast as it is solved, and nothing is dropped.
+  Channels in File: needed to pick some of the channels of an interleaved raw file. 0 works it out.
+  Variable: the array to read from an .npz or .mat file. Empty takes the only complex one.
+  Check Geometry: refuses to start if the recording says that its antennas were not where Array has them.
+
+file_format: 1

@@ -1,0 +1,54 @@
+"""The DOA Log block."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from gnuradio import gr
+
+from ..io.result_log import ResultLog
+from .base import keep_alive, log, survives_error
+from .pmts import Pmt, from_pmt, symbol
+
+
+class doa_log(gr.basic_block):
+    """Writes the results that arrive on the `doa` port to a new file.
+
+    Args:
+        path: ends in .csv for one row a source, or in .jsonl for one JSON object a frame. If the file
+            exists, the log goes to NAME-2, NAME-3 and so on.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] = "bearings.csv") -> None:
+        self._log = ResultLog(path)
+        self._lost = 0
+        gr.basic_block.__init__(self, name="doa_log", in_sig=None, out_sig=None)
+        keep_alive(self)
+        self.message_port_register_in(symbol("doa"))
+        self.set_msg_handler(symbol("doa"), self.handle_result)
+        log(self, "info", f"logging to {self.path}")
+
+    @property
+    def path(self) -> Path:
+        """The file that is being written."""
+        return self._log.path
+
+    @survives_error
+    def handle_result(self, message: Pmt) -> None:
+        try:
+            result = from_pmt(message)
+        except (TypeError, ValueError, RuntimeError):
+            result = None
+        if not isinstance(result, dict) or "status" not in result:
+            raise ValueError("a message that is not a result was ignored; connect the DOA Sink's doa port")
+        try:
+            self._log.write(result)
+        except OSError as error:
+            self._lost += 1
+            if self._lost == 1:
+                log(self, "error", f"{self.path} cannot be written ({error.strerror}); results are being lost")
+            return
+        if self._lost:
+            log(self, "warn", f"writing again, after {self._lost} results were lost")
+            self._lost = 0

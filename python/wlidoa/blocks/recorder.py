@@ -1,0 +1,114 @@
+"""The Recorder block: one stream a channel to a SigMF recording."""
+
+from __future__ import annotations
+
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+from gnuradio import gr
+
+from ..core.array import SparseArray, checked_array
+from ..core.checks import real_number
+from ..io.formats.base import NS_PER_S
+from ..io.formats.sigmf.writer import SigmfWriter, checked_stem
+from .base import WORK_DONE, ends_on_error, keep_alive, log, survives_error
+from .streams import StreamState
+
+
+class recorder(gr.sync_block):
+    """Records the streams with the array's geometry, and with a new capture after each retune or gap.
+
+    Args:
+        path: the name of the .sigmf-data and .sigmf-meta files. If it is taken, NAME-2, NAME-3 and so on.
+        array: the sensors, one input each.
+        sample_rate: samples a second, until an rx_rate tag says otherwise.
+        frequency_hz: the tuned frequency, for a source that does not tag it.
+        duration_s: ends the flowgraph after this much is recorded; None records until it is stopped.
+        description: stored with the recording.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        array: SparseArray,
+        sample_rate: float,
+        *,
+        frequency_hz: float | None = None,
+        duration_s: float | None = None,
+        description: str = "",
+    ) -> None:
+        self._array = checked_array(array)
+        self._sample_rate = real_number("sample_rate", sample_rate, above=0, maximum=1e12)
+        self._frequency_hz = None if frequency_hz is None else real_number("frequency_hz", frequency_hz, above=0)
+        self._duration_s = math.inf if duration_s is None else real_number("duration_s", duration_s, above=0)
+        self._description = str(description)
+        self._stem = checked_stem(path).absolute()
+        self._paths: list[Path] = []
+        self._begin()
+        gr.sync_block.__init__(self, "recorder", [np.complex64] * array.sensors, None)
+        keep_alive(self)
+
+    def _begin(self) -> None:
+        self._state = StreamState(self._sample_rate)
+        self._writer: SigmfWriter | None = None
+        self._needs_capture, self._failed = True, False
+        self._left_s = self._duration_s
+
+    @property
+    def paths(self) -> list[Path]:
+        """The .sigmf-meta file of each recording so far. A restart or a new sample rate starts another."""
+        return list(self._paths)
+
+    def stop(self) -> bool:
+        self._save_metadata()
+        return True
+
+    @survives_error
+    def _save_metadata(self) -> None:
+        if self._writer:
+            self._writer.save_metadata()
+
+    @ends_on_error
+    def work(self, input_items: list[np.ndarray], _output_items: list[np.ndarray]) -> int:
+        origin, count = self.nitems_read(0), min(map(len, input_items))
+        if origin == 0:
+            self._begin()
+        for first, last, broken in self._state.spans(self, count):
+            self._needs_capture |= broken
+            # What a USRP sends just after a retune is from the old frequency, and a replay could not know.
+            first = max(first, self._state.settled_from)
+            last = first + round(min(last - first, self._left_s * self._state.sample_rate))
+            if first < last:
+                self._left_s -= (last - first) / self._state.sample_rate
+                self._record(first, [stream[first - origin : last - origin] for stream in input_items])
+        return WORK_DONE if self._left_s * self._state.sample_rate <= 0.5 else count
+
+    def _record(self, item: int, streams: list[np.ndarray]) -> None:
+        if self._failed:
+            return
+        try:
+            self._prepared_writer(item).write(np.stack(streams, axis=1))
+        except OSError as error:
+            # Ending the stream would end the bearings too.
+            self._failed = True
+            log(self, "error", f"recording has stopped: {error}")
+
+    def _prepared_writer(self, item: int) -> SigmfWriter:
+        state = self._state
+        if self._writer is None or self._writer.sample_rate_hz != state.sample_rate:
+            self._save_metadata()
+            self._writer = SigmfWriter(self._stem, self._array, state.sample_rate, self._description)
+            self._paths.append(self._writer.meta_path)
+            self._needs_capture = True
+            log(self, "info", f"recording to {self._writer.meta_path}")
+        if self._needs_capture:
+            self._needs_capture = False
+            time = state.time_of(item)
+            self._writer.start_capture(
+                state.frequency_hz or self._frequency_hz,
+                None if time is None else time[0] * NS_PER_S + round(time[1] * NS_PER_S),
+                str(state.labels["calibration"]) if "calibration" in state.labels else None,
+            )
+        return self._writer

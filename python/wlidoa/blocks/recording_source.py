@@ -1,0 +1,141 @@
+"""The Recording Source block: a recording as one stream a channel, tagged as gr-uhd would."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from gnuradio import gr
+
+from ..core.array import AmbiguityWarning, SparseArray, checked_array
+from ..io.formats.base import NS_PER_S, Segment
+from ..io.recording import PathLike, Recording, open_recording
+from .base import WORK_DONE, ends_on_error, keep_alive
+from .streams import add_tags, chunk_items, time_pmt
+
+_LONGEST_SLEEP_S = 0.05
+_USUAL_RATE_HZ = 1e6
+
+
+class recording_source(gr.sync_block):
+    """Plays a recording. Each run between retunes and gaps starts with rx_time, rx_rate and rx_freq tags.
+
+    Args:
+        path: a file, a pattern, or a list: one raw file a channel, or a run of .iqf frames.
+        array: the sensors, one output each.
+        channels: the file's columns to use, in the order of the array's elements; by default all.
+        sample_rate, frequency_hz: for a file that does not give them. They replace a file's own.
+        repeat: whether to start again at the end.
+        throttle: whether to keep to the sample rate by the clock.
+        file_channels: how many channels the file holds, where its format leaves that open.
+        variable: which array of an .npz or .mat file to read; by default the only complex one.
+        check_geometry: whether to refuse a recording that says its antennas were elsewhere.
+    """
+
+    def __init__(
+        self,
+        path: PathLike | Sequence[PathLike],
+        array: SparseArray,
+        channels: Sequence[int] | None = None,
+        *,
+        sample_rate: float | None = None,
+        frequency_hz: float | None = None,
+        repeat: bool = False,
+        throttle: bool = False,
+        file_channels: int | None = None,
+        variable: str | None = None,
+        check_geometry: bool = True,
+    ) -> None:
+        self._recording = open_recording(
+            path,
+            checked_array(array).sensors,
+            channels,
+            file_channels=file_channels,
+            variable=variable,
+            frequency_hz=frequency_hz,
+            sample_rate_hz=sample_rate,
+        )
+        if check_geometry:
+            _check_geometry(self._recording, array)
+        rate_hz = self._recording.segments[0].sample_rate_hz
+        if throttle and not rate_hz:
+            raise ValueError(f"{self._recording.name} has no sample rate to keep to; give one, or do not throttle")
+        self._repeat, self._throttle = bool(repeat), bool(throttle)
+        self._rewind()
+        gr.sync_block.__init__(self, "recording_source", None, [np.complex64] * array.sensors)
+        keep_alive(self)
+        self.set_min_output_buffer(2 * chunk_items(rate_hz or _USUAL_RATE_HZ))
+
+    def _rewind(self) -> None:
+        self._upcoming = _timed_segments(self._recording.segments, self._repeat)
+        self._rest: Segment | None = Segment(0, 0)
+        self._due_s = 0.0
+
+    def stop(self) -> bool:
+        # A later read opens the files again.
+        self._recording.close()
+        return True
+
+    @ends_on_error
+    def work(self, _input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        if self.nitems_written(0) == 0:
+            self._rewind()
+        if self._rest is not None and not self._rest.length:
+            self._rest = next(self._upcoming, None)
+            if self._rest is not None:
+                self._tag(self._rest)
+        if self._rest is None:
+            return WORK_DONE
+        count = min(len(output_items[0]), self._rest.length)
+        if self._throttle and self._rest.sample_rate_hz:
+            count = self._paced(count, self._rest.sample_rate_hz)
+        samples = self._recording.read(self._rest.part(0, count))
+        for output, channel in zip(output_items, samples.T, strict=True):
+            output[:count] = channel
+        self._rest = self._rest.part(count, self._rest.length)
+        return count
+
+    def _tag(self, segment: Segment) -> None:
+        seconds, fraction_ns = divmod(segment.time_ns or 0, NS_PER_S)
+        tags = {
+            "rx_time": time_pmt(seconds, fraction_ns / NS_PER_S),
+            "rx_rate": segment.sample_rate_hz,
+            "rx_freq": segment.frequency_hz,
+            "calibration": segment.calibration,
+        }
+        add_tags(self, self._recording.channels, self.nitems_written(0), tags)
+
+    def _paced(self, count: int, rate_hz: float) -> int:
+        count = max(1, min(count, int(rate_hz * _LONGEST_SLEEP_S)))
+        now_s = time.monotonic()
+        self._due_s = max(self._due_s, now_s - _LONGEST_SLEEP_S) + count / rate_hz
+        time.sleep(max(0.0, self._due_s - now_s))
+        return count
+
+
+def _timed_segments(segments: Sequence[Segment], repeat: bool) -> Iterator[Segment]:
+    """Only a jump in rx_time can mark a gap, so a segment without a time starts a second after the last ended."""
+    next_ns = 0
+    while True:
+        for segment in segments:
+            timed = segment if segment.time_ns is not None else replace(segment, time_ns=next_ns)
+            yield timed
+            next_ns = (timed.part(timed.length, 0).time_ns or timed.time_ns or 0) + NS_PER_S
+        if not repeat:
+            return
+
+
+def _check_geometry(recording: Recording, array: SparseArray) -> None:
+    cure = "or turn this block's geometry check off"
+    try:
+        recorded = recording.geometry()
+    except ValueError as error:
+        raise ValueError(f"{str(error).split(';')[0]}; pick channels on a line, {cure}") from error
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AmbiguityWarning)
+        frequencies_hz = {segment.frequency_hz for segment in recording.segments}
+        if recorded and not all(recorded.matches(array, frequency_hz) for frequency_hz in frequencies_hz):
+            raise ValueError(f"{recording.name} was recorded with {recorded}; give the array those, {cure}")
