@@ -13,42 +13,45 @@ _DEAD_POWER_RATIO = 1e-3
 # The squared coherence of unrelated channels is exponential with mean 1 / count.
 _CHANCE_COHERENCE = 12.0
 _CROSSTALK_COHERENCE = 0.01
-# OpenBLAS starts threads for a larger product, and they would fight the flowgraph's.
-_PRODUCT_SIZE = 60_000
+_SCRATCH_VALUES = 1 << 18
 
 
 class RunningCovariance:
     """The mean of y y^H over samples that arrive in pieces, in double precision."""
 
     def __init__(self, channels: int) -> None:
-        self._step = max(128, _PRODUCT_SIZE // channels**2)
-        self._products = np.zeros((channels, channels), complex)
-        self._sum = np.zeros(channels, complex)
+        # Rows of real parts, of imaginary parts and of ones: one symmetric real product then gives every
+        # sum, three times as fast as a complex product and without BLAS starting threads.
+        rows = 2 * channels + 1
+        self._scratch = np.ones((rows, max(1024, _SCRATCH_VALUES // rows)))
+        self._sums = np.zeros((rows, rows))
+        self._real, self._imag = slice(channels), slice(channels, 2 * channels)
         self.count = 0
 
     def clear(self) -> None:
-        self._products[:] = self._sum[:] = self.count = 0
+        self._sums[:] = self.count = 0
 
     def add(self, streams: Sequence[np.ndarray]) -> None:
         """Take in one run of samples a channel, all of one length."""
-        channels, step = len(streams), self._step
-        whole = len(streams[0]) // step * step
-        with np.errstate(invalid="ignore", over="ignore"):
-            for start, stop, width in ((0, whole, step), (whole, len(streams[0]), len(streams[0]) - whole)):
-                if stop > start:
-                    pieces = np.empty(((stop - start) // width, channels, width), complex)
-                    for channel, stream in enumerate(streams):
-                        pieces[:, channel] = stream[start:stop].reshape(-1, width)
-                    self._products += (pieces @ pieces.conj().transpose(0, 2, 1)).sum(axis=0)
-                    self._sum += pieces.sum(axis=(0, 2))
-        self.count += len(streams[0])
+        length, step = len(streams[0]), self._scratch.shape[1]
+        for start in range(0, length, step):
+            rows = self._scratch[:, : min(step, length - start)]
+            for real, imag, stream in zip(rows[self._real], rows[self._imag], streams, strict=True):
+                piece = stream[start : start + step]
+                real[:], imag[:] = piece.real, piece.imag
+            with np.errstate(invalid="ignore", over="ignore"):
+                self._sums += rows @ rows.T
+        self.count += length
 
     def mean(self, remove_dc: bool) -> np.ndarray:
         """Shape (M, M). A DC offset is coherent across channels, so left in it would count as a source."""
-        covariance = self._products / self.count
-        if not remove_dc or not np.isfinite(covariance).all():
+        means, real, imag = self._sums / max(1, self.count), self._real, self._imag
+        if not np.isfinite(means).all():
+            return np.full(means[real, real].shape, np.nan, complex)
+        covariance = means[real, real] + means[imag, imag] + 1j * (means[imag, real] - means[real, imag])
+        if not remove_dc:
             return covariance
-        dc = self._sum / self.count
+        dc = means[real, -1] + 1j * means[imag, -1]
         centred = covariance - np.outer(dc, dc.conj())
         # Of a constant channel only rounding is left, and even that would have a direction.
         varies = centred.diagonal().real > 1e-12 * covariance.diagonal().real

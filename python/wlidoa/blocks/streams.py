@@ -1,0 +1,148 @@
+"""What the blocks on raw streams share: the radio's tags, and buffers that keep Python's overhead small."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .pmts import Pmt, symbol, to_pmt
+
+USRP_SETTLE_S = 0.25
+_LABELS = ("calibration", "true_angles_deg")
+
+
+def chunk_items(sample_rate: float) -> int:
+    """How many samples a call should be able to take: a call costs about 50 us a port, however short."""
+    return 1 << min(16, max(12, math.ceil(math.log2(sample_rate / 40))))
+
+
+def ask_for_large_input(block: gr.basic_block, items: int) -> None:
+    """Have the blocks upstream allocate room for calls of `items`, which they do for a decimator.
+
+    Unlike an output multiple this holds no samples back. The block must pass its tags on by itself.
+    """
+    block.set_relative_rate(1, items)
+    block.set_tag_propagation_policy(gr.TPP_DONT)
+
+
+def enlarge_outputs(block: gr.basic_block, ports: int, sample_rate: float) -> None:
+    # Port by port, because the call for all ports writes a line to the console.
+    for port in range(ports):
+        block.set_min_output_buffer(port, 2 * chunk_items(sample_rate))
+
+
+def time_pmt(seconds: int, fraction: float) -> Pmt:
+    """An rx_time value. `fraction` may lie outside 0 to 1."""
+    carry = math.floor(fraction)
+    if seconds + carry < 0:
+        seconds, carry, fraction = 0, 0, 0.0
+    return pmt.make_tuple(pmt.from_uint64(seconds + carry), pmt.from_double(fraction - carry))
+
+
+def add_tags(block: gr.basic_block, ports: int, offset: int, tags: dict[str, Any]) -> None:
+    """Put each tag on item `offset` of the first `ports` outputs. A None is left out."""
+    for key, value in tags.items():
+        if value is not None:
+            value = value if isinstance(value, pmt.pmt_base) else to_pmt(value)
+            for port in range(ports):
+                block.add_item_tag(port, offset, symbol(key), value)
+
+
+class StreamState:
+    """What the tags on a block's first input have said so far. Each tag holds until the next of its name.
+
+    Args:
+        sample_rate: the radio's, until an rx_rate tag says otherwise.
+        decimation: radio samples an item.
+        settle_s: how long samples are unusable after a retune; None for a pause after gr-uhd's tags only.
+    """
+
+    def __init__(self, sample_rate: float, decimation: int = 1, settle_s: float | None = None) -> None:
+        self.sample_rate = sample_rate
+        self.frequency_hz: float | None = None
+        self.realtime = False
+        self.overdrive: bool | None = None
+        self.labels: dict[str, Pmt] = {}
+        """The tags that every frame repeats."""
+        self.settled_from = 0
+        """The first item after the last retune that can be used."""
+        self._decimation = decimation
+        self._settle_s = settle_s
+        self._anchor: tuple[int, int, float] | None = None
+
+    def time_of(self, item: float) -> tuple[int, float] | None:
+        """Whole seconds and a remainder of any size, if the stream has had an rx_time tag."""
+        if self._anchor is None:
+            return None
+        anchor, seconds, fraction = self._anchor
+        return seconds, fraction + (item - anchor) * self._decimation / self.sample_rate
+
+    def spans(self, block: gr.basic_block, count: int) -> Iterator[tuple[int, int, bool]]:
+        """Split the next `count` items at their tags, and follow those.
+
+        Yields each span's first and last-plus-one item numbers, and whether it breaks with what came before:
+        a retune, a gap, another calibration or another scene.
+        """
+        start = block.nitems_read(0)
+        end = start + count
+        by_item: dict[int, list[Any]] = {start: []}
+        for tag in block.get_tags_in_range(0, start, end):
+            by_item.setdefault(tag.offset, []).append(tag)
+        edges = sorted(by_item)
+        for first, last in zip(edges, [*edges[1:], end], strict=True):
+            yield first, last, self._follow(first, by_item[first])
+
+    def _follow(self, item: int, tags: list[Any]) -> bool:
+        changed: set[str] = set()
+        usrp_tuned = False
+        # The time is compared with the old rate, so it goes first.
+        for key, tag in sorted(((str(tag.key), tag) for tag in tags), key=lambda pair: pair[0] != "rx_time"):
+            # A tag of the wrong type is no reason to end the stream.
+            with contextlib.suppress(TypeError, ValueError, RuntimeError, IndexError):
+                if self._apply(item, key, tag.value):
+                    changed.add(key)
+            usrp_tuned |= key == "rx_freq" and str(tag.srcid).startswith("usrp_source")
+        self.realtime |= usrp_tuned
+        # gr-uhd repeats rx_freq after an overflow, which shows as a gap, and after any tuning call.
+        if "rx_freq" in changed or (usrp_tuned and "rx_time" not in changed):
+            settle_s = (USRP_SETTLE_S if usrp_tuned else 0) if self._settle_s is None else self._settle_s
+            self.settled_from = item + math.ceil(settle_s * self.sample_rate / self._decimation)
+            return True
+        return bool(changed)
+
+    def _apply(self, item: int, key: str, value: Pmt) -> bool:
+        """Take note of one tag, and say whether it breaks the stream."""
+        if key == "rx_time":
+            seconds, fraction = pmt.to_python(value)
+            anchor, expected = (item, int(seconds), _finite(fraction)), self.time_of(item)
+            self._anchor = anchor
+            # A decimator moves a tag to the nearest item, so up to one item's difference is no gap.
+            tolerance_s = (self._decimation - 0.5 if self._decimation == 1 else self._decimation) / self.sample_rate
+            return expected is None or abs(seconds - expected[0] + fraction - expected[1]) > tolerance_s
+        if key == "rx_freq":
+            before, self.frequency_hz = self.frequency_hz, max(_finite(pmt.to_python(value)), 0) or None
+            return before != self.frequency_hz
+        if key == "rx_rate" and (rate := _finite(pmt.to_python(value))) > 0 and rate != self.sample_rate:
+            if time := self.time_of(item):
+                self._anchor = (item, *time)
+            self.sample_rate = rate
+            return True
+        if key in ("realtime", "overdrive"):
+            setattr(self, key, bool(pmt.to_python(value)))
+        if key in _LABELS:
+            # Calibration tags a new set of corrections even when its state stays "ok".
+            same = key != "calibration" and key in self.labels and pmt.equal(self.labels[key], value)
+            self.labels[key] = value
+            return not same
+        return False
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(value)
+    return float(value)
