@@ -118,8 +118,9 @@ def _single_response(covariance: np.ndarray, count: int) -> np.ndarray:
         )
     left = np.abs(coherence - np.outer(vector, vector.conj()))[~np.eye(len(vector), dtype=bool)]
     if np.sqrt(np.mean(left**2)) > _SECOND_SIGNAL_LIMIT * np.mean(shares) + 2 * (1 - shares.min()) / np.sqrt(count):
+        other_cause = f", or {name_channels(weak)} lack the others' clock or LO" if weak.any() else ""
         raise ValueError(
-            "more than one signal is present, or some channels are not coherent with the rest; "
+            f"more than one signal is present{other_cause}; "
             "select the reference alone with the offset and the bandwidth"
         )
     if weak.any():
@@ -164,7 +165,7 @@ def still_fits(covariance: np.ndarray, count: int, array: SparseArray) -> bool |
     on_grid = np.zeros((sources, array.size), complex)
     on_grid[:, array.elements[live]] = vectors[:, :sources].T
     explained = np.sum(np.abs(np.fft.fft(on_grid, points)) ** 2, axis=0) / live.sum()
-    visible = np.abs(np.fft.fftfreq(points)) <= array.spacing + 1 / points
+    visible = np.abs(np.fft.fftfreq(points, 1.0)) <= array.spacing + 1 / points
     misfit_rad = math.sqrt(max(0.0, 1 - explained[visible].max()))
     if misfit_rad < _FITS_RAD:
         return True

@@ -152,4 +152,6 @@ def _row(line: str, number: int, alone: bool) -> list[int | float]:
     words = re.split(r"[\s;]+", line.replace('"', "").replace("\N{MINUS SIGN}", "-").strip())
     if len(words) == (1 if alone else 2) and all(re.fullmatch(with_comma, word) for word in words):
         line = " ".join(words).replace(",", ".")
+    elif re.fullmatch(r"[+-]?\d+,\d+", line):
+        raise ValueError(f"{line!r} in line {number} may be one number or two; write decimals with a point")
     return parse_list(line, f"line {number}")

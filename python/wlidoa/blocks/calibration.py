@@ -1,0 +1,216 @@
+"""The Calibration block: corrects each channel's gain and phase, measures them on request, and watches them."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import numpy as np
+from gnuradio import gr
+
+from ..core.array import SparseArray, checked_array
+from ..core.calibration import Calibration, measure_calibration, still_fits
+from ..core.checks import real_number
+from ..core.covariance import BandCovariance, checked_band
+from ..io.calibration_file import load_calibration, save_calibration
+from .base import ends_on_error, keep_alive, log, survives_error
+from .pmts import Pmt, symbol
+from .streams import StreamState, add_tags, ask_for_large_input, chunk_items, enlarge_outputs
+
+OK, NONE, OTHER_FREQUENCY, STALE = "ok", "none", "other_frequency", "stale"
+
+_CHECK_INTERVAL_S = 0.1
+_CHECK_SNAPSHOTS = 128
+
+
+class calibration(gr.basic_block):
+    """Multiply each stream by its correction, and tag the streams with the calibration's state.
+
+    Args:
+        sample_rate: samples a second.
+        path: the file to load at the start and to save each measurement in; empty for none.
+        pilot_deg: where the reference transmitter stands; None if it feeds all channels through a splitter.
+        offset_hz, bandwidth_hz: the band to measure and check in; by default all but DC.
+        duration_s: how long a measurement takes.
+    """
+
+    def __init__(
+        self,
+        array: SparseArray,
+        sample_rate: float,
+        path: str | os.PathLike[str] = "",
+        pilot_deg: float | None = None,
+        offset_hz: float = 0.0,
+        bandwidth_hz: float | None = None,
+        duration_s: float = 0.5,
+    ) -> None:
+        self._array = checked_array(array)
+        self._sample_rate = real_number("sample_rate", sample_rate, above=0)
+        self._offset_hz, self._bandwidth_hz = checked_band(self._sample_rate, offset_hz, bandwidth_hz)
+        self._duration_s = real_number("duration_s", duration_s, above=0)
+        self._pilot_deg = _checked_pilot(pilot_deg)
+        self._path = Path(path).expanduser() if path and os.fspath(path).strip() else None
+        self._current: Calibration | None = None
+        if self._path is not None and self._path.exists():
+            self._current = load_calibration(self._path, array.sensors)
+        self._requested = self._measuring = self._misfit = False
+        self._state: str | None = None
+        self._problem: str | None = None
+        self._begin_stream()
+
+        ports = [np.complex64] * array.sensors
+        gr.basic_block.__init__(self, "calibration", ports, ports)
+        keep_alive(self)
+        ask_for_large_input(self, chunk_items(self._sample_rate))
+        enlarge_outputs(self, array.sensors, self._sample_rate)
+        self.message_port_register_in(symbol("calibrate"))
+        self.set_msg_handler(symbol("calibrate"), self._on_message)
+
+    @property
+    def state(self) -> str | None:
+        """What the streams were last tagged with: "ok", "none", "other_frequency" or "stale"."""
+        return self._state
+
+    def calibrate(self) -> None:
+        """Measure on the samples that come next. A refusal is logged, and leaves the old corrections in place."""
+        self._requested = True
+
+    def _on_message(self, _message: Pmt) -> None:
+        self.calibrate()
+
+    @survives_error
+    def set_pilot_deg(self, pilot_deg: float | None) -> None:
+        self._pilot_deg = _checked_pilot(pilot_deg)
+
+    @survives_error
+    def set_offset_hz(self, offset_hz: float) -> None:
+        self._offset_hz, _ = checked_band(self._sample_rate, offset_hz, self._bandwidth_hz)
+
+    def _begin_stream(self) -> None:
+        self._stream = StreamState(self._sample_rate)
+        self._band_key: tuple[float, float] | None = None
+        self._listen_from = 0
+        self._retag = True
+
+    def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    @ends_on_error
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        origin, count = self.nitems_read(0), min(map(len, (*input_items, *output_items)))
+        if origin == 0:
+            self._begin_stream()
+        for port in range(len(input_items)):
+            for tag in self.get_tags_in_range(port, origin, origin + count):
+                if str(tag.key) != "calibration":
+                    self.add_item_tag(port, tag.offset, tag.key, tag.value, tag.srcid)
+        for first, last, broken in self._stream.spans(self, count):
+            span = slice(first - origin, last - origin)
+            streams = [stream[span] for stream in input_items]
+            self._prepare(first, broken)
+            self._retag |= broken and "calibration" in self._stream.labels
+            # Listening comes first, so that a verdict applies to the very samples that led to it.
+            self._listen(streams, first)
+            self._tag_state(first)
+            corrections = np.ones(len(streams)) if self._current is None else self._current.corrections
+            with np.errstate(invalid="ignore", over="ignore"):
+                for stream, correction, output in zip(streams, corrections, output_items, strict=True):
+                    np.multiply(stream, np.complex64(correction), out=output[span])
+        self.consume_each(count)
+        return count
+
+    def _prepare(self, item: int, broken: bool) -> None:
+        """Start listening afresh after a request, a retune, a gap or a move of the band."""
+        key = (self._stream.sample_rate, self._offset_hz)
+        if requested := self._requested:
+            self._requested, self._measuring = False, True
+            reference = "the splitter" if self._pilot_deg is None else f"a pilot at {self._pilot_deg:g} degrees"
+            log(self, "info", f"measuring {reference} for {self._duration_s:g} s")
+        if key != self._band_key:
+            self._band = BandCovariance(self._array.sensors, *key, min(self._bandwidth_hz, key[0]))
+        if requested or broken or key != self._band_key:
+            self._band.clear()
+            self._band_key, self._listen_from = key, max(item, self._stream.settled_from)
+            self._judge()
+
+    def _listen(self, streams: list[np.ndarray], item: int) -> None:
+        skip = max(0, self._listen_from - item)
+        if skip >= len(streams[0]) or not (self._measuring or self._current):
+            return
+        if self._measuring and self._stream.overdrive:
+            self._measuring = False
+            log(self, "error", "not calibrated: the receiver is overdriven; lower its gain or weaken the reference")
+            return
+        rate, band = self._stream.sample_rate, self._band
+        check_samples = max(2 * _CHECK_SNAPSHOTS * rate / min(self._bandwidth_hz, rate), 2048)
+        wanted = band.block * -int(-(self._duration_s * rate if self._measuring else check_samples) // band.block)
+        band.add([stream[skip : skip + wanted - band.samples] for stream in streams])
+        if band.samples < wanted:
+            return
+        if self._measuring:
+            self._finish_measurement()
+        else:
+            self._check()
+        band.clear()
+        self._listen_from = item + skip + round(_CHECK_INTERVAL_S * rate)
+
+    def _signal_array(self) -> SparseArray:
+        frequency_hz = self._stream.frequency_hz
+        return self._array.at_frequency(frequency_hz and frequency_hz + self._offset_hz)
+
+    def _finish_measurement(self) -> None:
+        self._measuring = False
+        try:
+            self._current = measured = measure_calibration(
+                self._band.mean(), self._band.count, self._signal_array(), self._pilot_deg, self._stream.frequency_hz
+            )
+        except ValueError as error:
+            log(self, "error", f"not calibrated: {error}")
+            return
+        self._misfit, self._retag = False, True
+        self._judge()
+        gains, phases = (", ".join(f"{v:+.1f}" for v in values) for values in (measured.gains_db, measured.phases_deg))
+        log(self, "info", f"calibrated: gains {gains} dB; phases {phases} degrees")
+        if self._path is not None:
+            try:
+                save_calibration(self._path, measured)
+                log(self, "info", f"saved in {self._path.resolve()}")
+            except OSError as error:
+                log(self, "error", f"the calibration is in use but not saved: {error}")
+
+    def _check(self) -> None:
+        if self._current is None or self._problem:
+            return
+        corrections = self._current.corrections
+        corrected = self._band.mean() * np.outer(corrections, corrections.conj())
+        if (fits := still_fits(corrected, self._band.count, self._signal_array())) is not None:
+            self._misfit = not fits
+
+    def _judge(self) -> None:
+        """Compare the calibration's record with the array and the radio."""
+        if self._current is not None:
+            self._problem = self._current.mismatch(self._array, self._stream.frequency_hz)
+        elif self._path is not None:
+            self._problem = f"{self._path} does not exist yet; calibrate, or check the name"
+
+    def _tag_state(self, item: int) -> None:
+        warning = self._problem
+        if warning:
+            elsewhere = self._current is not None and self._current.at_other_frequency(self._stream.frequency_hz)
+            state = OTHER_FREQUENCY if elsewhere else STALE
+        elif self._misfit:
+            state, warning = STALE, "the calibration no longer fits: the channels' phases have moved; calibrate again"
+        elif self._current is None:
+            # The samples pass unchanged, so what a recording says about them still holds.
+            state = str(self._stream.labels.get("calibration", NONE))
+        else:
+            state = OK
+        if state != self._state and warning:
+            log(self, "warn", warning)
+        if state != self._state or self._retag:
+            add_tags(self, self._array.sensors, item, {"calibration": state})
+            self._state, self._retag = state, False
+
+
+def _checked_pilot(pilot_deg: float | None) -> float | None:
+    return None if pilot_deg is None else real_number("pilot_deg", pilot_deg, -90, 90)

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from gnuradio import wlidoa
+from gnuradio.wlidoa.cli import main
+from gnuradio.wlidoa.io.calibration_file import load_calibration
+
+ARRAY = wlidoa.SparseArray([0, 1, 4, 7, 9])
+GAINS = np.array([1, 1.3j, -0.7, 0.9 * np.exp(2j), 1.1 * np.exp(-1j)])
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def record(*carriers, gains=GAINS):
+    """Each carrier is an angle and a frequency in cycles a sample."""
+    samples = sum(np.outer(np.exp(2j * np.pi * f * np.arange(20_000)), ARRAY.steering([a])) for a, f in carriers)
+    np.save("rx.npy", (samples * gains).astype(np.complex64))
+
+
+@pytest.mark.parametrize(
+    "carriers, options",
+    [
+        ([(0, 0.1)], "--splitter"),
+        ([(0, 0)], "--splitter --keep-dc"),
+        ([(-25, 0.1)], "--pilot -25 --elements 0,1,4,7,9"),
+        ([(25, -0.1), (-40, 0.2)], "--pilot 25 --elements 0,1,4,7,9 --offset -100k --bandwidth 20e3 --sample-rate 1M"),
+    ],
+)
+def test_measures_and_saves(carriers, options, capsys):
+    record(*carriers)
+    assert main(["calibrate", "rx.npy", "--frequency", "433MHz", *options.split()]) == 0
+    stored = load_calibration("calibration.json", 5)
+    np.testing.assert_allclose(stored.corrections * GAINS, 1, atol=1e-3)
+    assert stored.frequency_hz == 433e6 and "+90.00" in capsys.readouterr().out
+
+
+def test_combines_gr_doa_files(tmp_path):
+    (tmp_path / "phases.cfg").write_text("0.5\n")
+    (tmp_path / "antennas.cfg").write_text("0.4 0\n0.8 0.2\n")
+    assert main(["calibrate", "--gr-doa", "phases.cfg", "antennas.cfg", "--elements", "0,1", "-o", "both.json"]) == 0
+    np.testing.assert_allclose(load_calibration("both.json", 2).corrections, [1, 0.5 * np.exp(0.3j)], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "carrier, options, cause",
+    [
+        ((0, 0.1), "--splitter", "channel 3"),
+        ((0, 0), "--splitter", "--keep-dc"),
+        ((0, 0.1), "--pilot 10", "--elements"),
+        ((0, 0.1), "--splitter --bandwidth 1e3", "--sample-rate"),
+        ((0, 0.1), "--splitter -o rx.npy", "another name"),
+        ((0, 0.1), "--splitter -o nowhere/a.json", "folder"),
+    ],
+)
+def test_refusal_is_one_line_and_writes_nothing(carrier, options, cause, capsys, tmp_path):
+    record(carrier, gains=[1, 1, 1, 0, 1])
+    assert main(["calibrate", "rx.npy", *options.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line and [path.name for path in tmp_path.iterdir()] == ["rx.npy"]
