@@ -1,0 +1,95 @@
+"""The KrakenSDR Source block."""
+
+from __future__ import annotations
+
+import numpy as np
+from gnuradio import gr
+
+from ..io.heimdall_v2 import SAMPLE_RATE_HZ
+from ..io.kraken_client import KrakenClient
+from ..io.kraken_protocols import Packet
+from .base import ends_on_error, keep_alive, log, survives_error
+from .streams import add_tags, enlarge_outputs, time_pmt
+
+_WAIT_S = 0.05
+
+
+class kraken_source(gr.sync_block):
+    """Calibrated, synchronised samples from a KrakenSDR's Heimdall server, one stream a channel.
+
+    Args:
+        host: the computer that runs Heimdall.
+        protocol: "v1" for heimdall_daq_fw, "v2" for krakensdr_suite.
+        channels: how many of the receiver's channels to put out, from channel 0 on.
+        frequency_hz, gain_db: None leaves the receiver's own.
+        port, control_port: None for 5000 (v1) or 8091 (v2), and for the port after that.
+    """
+
+    def __init__(
+        self,
+        host: str = "127.0.0.1",
+        protocol: str = "v1",
+        channels: int = 5,
+        frequency_hz: float | None = None,
+        gain_db: float | None = None,
+        port: int | None = None,
+        control_port: int | None = None,
+    ) -> None:
+        self._client = KrakenClient(host, protocol, channels, frequency_hz, gain_db, port, control_port, self._report)
+        self._pending = np.empty((0, 0), np.complex64)
+        self._overdrive = False
+        gr.sync_block.__init__(self, "kraken_source", None, [np.complex64] * int(channels))
+        keep_alive(self)
+        enlarge_outputs(self, int(channels), SAMPLE_RATE_HZ)
+        # work() waits by itself. After an empty call the scheduler would otherwise sleep a quarter second more.
+        if hasattr(self, "set_blkd_input_timer_value"):
+            self.set_blkd_input_timer_value(1)
+
+    @property
+    def status(self) -> str:
+        """Why no data flows, or "streaming"."""
+        return self._client.status
+
+    @survives_error
+    def set_frequency_hz(self, frequency_hz: float | None) -> None:
+        self._client.set_frequency_hz(frequency_hz)
+
+    @survives_error
+    def set_gain_db(self, gain_db: float | None) -> None:
+        self._client.set_gain_db(gain_db)
+
+    def start(self) -> bool:
+        self._pending = self._pending[:, :0]
+        self._client.start()
+        return True
+
+    def stop(self) -> bool:
+        self._client.stop()
+        return True
+
+    @ends_on_error
+    def work(self, _input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        count, done = len(output_items[0]), 0
+        while done < count:
+            if not self._pending.shape[1]:
+                if (packet := self._client.take(0 if done else _WAIT_S)) is None:
+                    break
+                self._tag(packet, self.nitems_written(0) + done)
+                self._pending = packet.samples
+            piece, self._pending = self._pending[:, : count - done], self._pending[:, count - done :]
+            for output, samples in zip(output_items, piece, strict=True):
+                output[done : done + len(samples)] = samples
+            done += piece.shape[1]
+        return done
+
+    def _tag(self, packet: Packet, item: int) -> None:
+        ports = len(packet.samples)
+        if not packet.follows:
+            tags = {"rx_freq": packet.frequency_hz, "rx_rate": packet.sample_rate_hz, "realtime": True}
+            add_tags(self, ports, item, {"rx_time": time_pmt(0, packet.time_s), **tags})
+        if not packet.follows or packet.overdrive != self._overdrive:
+            add_tags(self, ports, item, {"overdrive": packet.overdrive})
+            self._overdrive = packet.overdrive
+
+    def _report(self, level: str, text: str) -> None:
+        log(self, level, text)

@@ -1,0 +1,79 @@
+"""wlidoa emulate-kraken: serve a simulated scene as a KrakenSDR would."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import threading
+
+from ..core.array import SparseArray
+from ..core.checks import real_number
+from ..core.simulated_kraken import SimulatedKraken
+from ..io.kraken_emulator import HOST, KrakenEmulator
+from ..io.kraken_protocols import PROTOCOLS
+from .options import ListOption, frequency_hz
+
+# The shipped flowgraphs start with the same values.
+FREQUENCY_HZ = 433.92e6
+OFFSET_HZ = 100e3
+BANDWIDTH_HZ = 20e3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.formatter_class = argparse.ArgumentDefaultsHelpFormatter
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="v1", help="Heimdall's version")
+    parser.add_argument("--port", type=int, help="for data, with control on the next; 5000 (v1) or 8091 (v2) if None")
+    parser.add_argument("--duration", type=float, metavar="SECONDS", help="to serve for; until Ctrl-C if None")
+    scene = parser.add_argument_group(
+        "scene",
+        f"The signal is {BANDWIDTH_HZ / 1e3:g} kHz wide, {OFFSET_HZ / 1e3:g} kHz above the tuned frequency.",
+    )
+    scene.add_argument("--angles", action=ListOption, default=[30], help="of the sources, in degrees")
+    scene.add_argument("--powers", action=ListOption, default=[0], help="in dB, one for all or one a source")
+    scene.add_argument("--snr", type=float, default=10.0, metavar="DB", help="over the whole sampled band")
+    scene.add_argument("--multipath", action="store_true", help="all sources carry one signal, as echoes do")
+    scene.add_argument(
+        "--pilot",
+        type=float,
+        metavar="DEGREES",
+        help=f"add a carrier from this angle, {OFFSET_HZ / 1e3:g} kHz below the tuned frequency",
+    )
+    scene.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise and the paths' phases")
+    radio = parser.add_argument_group("antennas and receiver")
+    radio.add_argument("--elements", action=ListOption, default=[0, 1, 4, 7, 9], help="each channel's grid index")
+    radio.add_argument("--spacing-m", type=float, default=0.33, metavar="METRES", help="between grid points")
+    radio.add_argument("--cable-phases", action=ListOption, help="each channel's phase error, in degrees")
+    radio.add_argument("--cable-gains", action=ListOption, help="each channel's gain error, in dB; -200 unplugs it")
+    radio.add_argument(
+        "--frequency", type=frequency_hz, default=FREQUENCY_HZ, metavar="HZ", help="until a client tunes"
+    )
+    radio.add_argument("--sample-rate", type=float, default=2.4e6, metavar="HZ", help="lower it on a slow computer")
+
+
+def run(args: argparse.Namespace) -> int:
+    duration_s = None if args.duration is None else real_number("--duration", args.duration, 0, 1e9)
+    array = SparseArray.from_metres(args.elements, args.spacing_m, args.frequency)
+    receiver = SimulatedKraken(
+        array,
+        args.angles,
+        args.powers,
+        snr_db=args.snr,
+        frequency_hz=args.frequency,
+        sample_rate=real_number("--sample-rate", args.sample_rate, 2.4 * OFFSET_HZ, 10e6),
+        offset_hz=OFFSET_HZ,
+        bandwidth_hz=BANDWIDTH_HZ,
+        coherent=args.multipath,
+        pilot_deg=args.pilot,
+        cable_gains_db=args.cable_gains,
+        cable_phases_deg=args.cable_phases,
+        seed=args.seed,
+    )
+    with KrakenEmulator(receiver, args.protocol, args.port) as emulator, contextlib.suppress(KeyboardInterrupt):
+        print(f"Heimdall {args.protocol} on {HOST}: data port {emulator.port}, control port {emulator.control_port}")
+        print(f"elements {array.elements.tolist()} on a {args.spacing_m:g} m grid, {args.sample_rate / 1e6:g} MS/s")
+        print(f"sources at {args.angles} degrees, {OFFSET_HZ / 1e3:+g} kHz from the tuned frequency")
+        if args.pilot is not None:
+            print(f"pilot at {args.pilot:g} degrees, {-OFFSET_HZ / 1e3:+g} kHz from the tuned frequency")
+        print("Ctrl-C stops it", flush=True)
+        threading.Event().wait(duration_s)
+    return 0

@@ -1,0 +1,161 @@
+"""The block against scripted servers on loopback."""
+
+import contextlib
+import json
+
+import numpy as np
+import pytest
+from gnuradio import gr, wlidoa
+from gnuradio.wlidoa.io import kraken_client
+from heimdall_bytes import FREQUENCY_HZ, ScriptedPort, v1_frame, v1_marked, v1_script, v2_packet
+from stream_tools import capture_log, running, samples_of, tags_of, tap, wait_for
+
+
+@pytest.fixture
+def lines(monkeypatch):
+    monkeypatch.setattr(kraken_client, "_RETRY_S", 0.05)
+    return capture_log(monkeypatch, "kraken_source")
+
+
+@contextlib.contextmanager
+def connected(protocol, data, control=(), channels=2, **settings):
+    with contextlib.closing(ScriptedPort(*data)) as first, contextlib.closing(ScriptedPort(*control)) as second:
+        graph = gr.top_block()
+        source = wlidoa.kraken_source(
+            "127.0.0.1", protocol, channels, port=first.port, control_port=second.port, **settings
+        )
+        sinks = tap(graph, source, channels)
+        with running(graph):
+            yield source, sinks
+
+
+def said(lines, words):
+    return lambda: any(words in line for line in lines)
+
+
+def v1_control(requests):
+    def script(connection):
+        while request := connection.recv(1024):
+            requests.append(request)
+            connection.sendall(b"FNSD" + bytes(124))
+
+    return script
+
+
+def test_v1_tags_each_unbroken_run(lines):
+    dummy = v1_frame(b"", frame_type=1, cpi_length=0, cpi_index=4)
+    frames = [
+        *map(v1_marked, range(3)),
+        v1_marked(3, adc_overdrive_flags=2),
+        dummy,
+        v1_marked(5, rf_center_freq=868_000_000),
+    ]
+    with connected("v1", [v1_script(frames)]) as (source, sinks):
+        wait_for(lambda: all(len(sink.data()) == 9 for sink in sinks))
+        assert source.status == "streaming"
+    np.testing.assert_array_equal(samples_of(sinks), [np.repeat([2, 3, 5], 3)] * 2)
+    for sink in sinks:
+        assert tags_of(sink, "rx_freq") == [(0, FREQUENCY_HZ), (6, 868e6)]
+        assert tags_of(sink, "rx_rate")[0] == (0, 1.2e6) and tags_of(sink, "realtime")[0] == (0, True)
+        assert tags_of(sink, "overdrive") == [(0, False), (3, True), (6, False)]
+        assert sum(tags_of(sink, "rx_time")[0][1]) == pytest.approx(1_700_000_000.5, abs=1e-4)
+
+
+@pytest.mark.parametrize("close", [True, False], ids=["cut", "stall"])
+def test_reconnects_after_a_break_in_mid_frame(lines, monkeypatch, close):
+    monkeypatch.setattr(kraken_client, "STALL_S", 1.0)
+    broken = v1_script([*map(v1_marked, range(3)), v1_marked(3)[:-20]], close)
+    with connected("v1", [broken, v1_script([*map(v1_marked, range(10, 13))])]) as (_, sinks):
+        wait_for(lambda: len(sinks[0].data()) == 6)
+    np.testing.assert_array_equal(sinks[0].data(), np.repeat([2, 12], 3))
+    assert [offset for offset, _ in tags_of(sinks[0], "rx_time")] == [0, 3] and said(lines, "reconnecting")()
+
+
+def test_v1_tunes_and_holds_back_the_old_frequency(lines):
+    requests, data = [], [v1_script([*map(v1_marked, range(3))])]
+    with connected("v1", data, [v1_control(requests)], frequency_hz=100e6, gain_db=40) as (source, sinks):
+        wait_for(lambda: len(requests) == 3 and "not yet at 100 MHz" in source.status)
+        source.set_gain_db(999)  # refused, and nothing is sent
+        source.set_frequency_hz(2**28)
+        wait_for(lambda: len(requests) == 4)
+    expected = [b"INIT", b"FREQ\x00\xe1\xf5\x05", b"GAIN" + b"\x92\x01\0\0" * 2, b"FREQ\0\0\0\x10"]
+    assert requests == [request.ljust(128, b"\0") for request in expected] and not sinks[0].data()
+
+
+def test_v2_sends_json_and_reports_the_servers_complaint(lines):
+    requests = []
+
+    def control(connection):
+        connection.sendall(b'{"settings":{"sample_rate":2400000}}\n{"status":"error","mess')
+        with connection.makefile() as file:
+            requests.extend(json.loads(file.readline()) for _ in range(2))
+        connection.sendall(b'age":"Frequency out of range (24-1766 MHz)"}\n')
+
+    with connected("v2", [lambda connection: None], [control], frequency_hz=2e9, gain_db=20.7):
+        wait_for(said(lines, "24-1766 MHz"))
+    assert requests == [{"command": "set_frequency", "frequency": 2_000_000_000}, {"command": "set_gain", "gain": 20.7}]
+
+
+@pytest.mark.parametrize(
+    "protocol, data, control, settings, words",
+    [
+        ("v1", [], [v1_control([])], {}, "Heimdall is running, so set out_data_iface_type = eth"),
+        ("v2", [], [], {}, "refused the connection"),
+        ("v1", [v1_script([v1_frame(iq_sync_flag=0)])], [], {}, "still calibrating"),
+        ("v2", [lambda c: c.sendall(v2_packet(state=5))], [], {}, "still calibrating"),
+        ("v1", [lambda c: c.sendall(v2_packet(bytes(2000)))], [], {}, "check the protocol"),
+        ("v2", [lambda c: c.sendall(v2_packet())], [], {"channels": 5}, "has 2 channels, not 5"),
+    ],
+)
+def test_says_why_no_data_flows(lines, protocol, data, control, settings, words):
+    with connected(protocol, data, control, **settings) as (_, sinks):
+        wait_for(said(lines, words))
+    assert not sinks[0].data()
+
+
+def test_stops_while_waiting_for_the_rest_of_a_frame(lines, monkeypatch):
+    monkeypatch.setattr(kraken_client, "STALL_S", 3600)
+    ended = []
+
+    def script(connection):
+        connection.sendall(v2_packet() + v2_packet()[:40])
+        ended.append(connection.recv(1))
+
+    with contextlib.closing(ScriptedPort(script)) as data, contextlib.closing(ScriptedPort()) as control:
+        graph, source = (
+            gr.top_block(),
+            wlidoa.kraken_source("127.0.0.1", "v2", 2, port=data.port, control_port=control.port),
+        )
+        sinks = tap(graph, source, 2)
+        with running(graph):
+            wait_for(sinks[0].data)
+        wait_for(lambda: ended == [b""])
+
+
+def test_backlog_is_bounded_and_its_loss_is_a_gap():
+    frames = [v1_marked(index, sampling_freq=30) for index in range(40)]
+    with (
+        contextlib.closing(ScriptedPort(v1_script([*frames, v1_frame(iq_sync_flag=0)]))) as data,
+        contextlib.closing(ScriptedPort()) as control,
+    ):
+        client = kraken_client.KrakenClient("127.0.0.1", "v1", 2, port=data.port, control_port=control.port)
+        client.start()
+        wait_for(lambda: "calibrating" in client.status)
+        packets = list(iter(lambda: client.take(0), None))
+        client.stop()
+    assert 1 <= len(packets) <= 5 and not packets[0].follows and packets[-1].samples[0, 0] == 39
+
+
+@pytest.mark.parametrize(
+    "settings, cause",
+    [
+        ({"frequency_hz": 433.92}, "in Hz"),
+        ({"gain_db": 60}, "gain_db"),
+        ({"protocol": "v3"}, "v1, v2"),
+        ({"host": "127.0.0.1:5000"}, "without a port"),
+        ({"port": 70_000}, "port"),
+    ],
+)
+def test_bad_settings_are_refused(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        wlidoa.kraken_source(**settings)
