@@ -144,6 +144,12 @@ def test_a_dc_offset_is_named_and_can_be_removed(run):
     assert (run(f"b.npy {LISTED} --remove-dc")[0]["angles_deg"], run.warnings) == (PLUS_30, "")
 
 
+@pytest.mark.parametrize("length", [7, 20_001])
+def test_nothing_is_left_of_a_constant_without_its_dc(run, length):
+    np.save("b.npy", np.tile(SAMPLES[0].astype(complex) / 3, (length, 1)))
+    assert run(f"b.npy {LISTED} --remove-dc")[0]["status"] == "no_signal"
+
+
 def test_a_calibration_is_applied_and_doubted(run):
     gains = np.exp(1j * np.array([0, 2.0, -1.0, 0.7, 3.0]))
     np.save("b.npy", SAMPLES * gains)

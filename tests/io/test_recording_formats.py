@@ -132,6 +132,8 @@ def test_one_raw_file_a_channel(tmp_path):
         samples[:, channel].tofile(tmp_path / f"rx{channel}.bin")
     np.testing.assert_array_equal(read_all(tmp_path / "rx*.bin", 11), samples)
     np.testing.assert_array_equal(read_all([tmp_path / "rx3.bin", tmp_path / "rx1.bin"]), samples[:, [3, 1]])
+    with pytest.warns(UserWarning, match="10 before 2"):
+        open_recording(sorted(tmp_path.iterdir()), 11)
     samples[:150, 2].tofile(tmp_path / "rx2.bin")
     with pytest.raises(ValueError, match=r"disagree: .*rx2\.bin has 150 samples"):
         open_recording(tmp_path / "rx*.bin", 11)
@@ -150,6 +152,12 @@ def test_other_data_is_not_taken_for_complex64(tmp_path, data):
     (tmp_path / "a.dat").write_bytes(data)
     with pytest.raises(ValueError, match="does not hold complex64"):
         open_recording(tmp_path / "a.dat", 5)
+
+
+def test_raw_data_without_a_q_is_named(tmp_path):
+    SAMPLES.real.astype(np.complex64).tofile(tmp_path / "a.c64")
+    with pytest.raises(ValueError, match="real-valued"):
+        open_recording(tmp_path / "a.c64", 5)
 
 
 def test_heimdall_frames_are_cut_at_retunes_and_gaps(tmp_path):

@@ -65,12 +65,15 @@ def _read_frame(
     covariance, dc = products * np.outer(gains, gains.conj()) / segment.length, total * gains / segment.length
     head = head * gains
     if remove_dc:
-        covariance, head, dc = covariance - np.outer(dc, dc.conj()), head - dc, np.zeros_like(dc)
+        centred = covariance - np.outer(dc, dc.conj())
+        # Of a constant channel only rounding is left, and even that would have a direction.
+        varies = ~(centred.diagonal().real <= 1e-12 * covariance.diagonal().real)
+        covariance, head, dc = centred * np.outer(varies, varies), (head - dc) * varies, np.zeros_like(dc)
     if segment.length <= MAX_UNFOLDED_SNAPSHOTS:
         return RecordedFrame(Frame(head, frequency_hz=segment.frequency_hz), segment, covariance, dc)
 
     # Folding hides what the pipeline would see in raw snapshots: channels of zeros, and correlated noise.
-    live = products.diagonal() != 0
+    live = covariance.diagonal() != 0
     count = max(1, round(segment.length * (independent_share(head[:, live]) if live.any() else 1)))
     frame = Frame(covariance_rows(covariance * count), count, live, frequency_hz=segment.frequency_hz)
     return RecordedFrame(frame, segment, covariance, dc)

@@ -18,7 +18,8 @@ from .geometry import Geometry
 
 PathLike = str | os.PathLike[str]
 
-_CHUNK_VALUES = 2**19
+# Small enough to stay in the processor's cache.
+_CHUNK_VALUES = 2**15
 _FORMAT_OF_SUFFIX = {
     ".npy": "npy",
     ".npz": "npz",
@@ -69,8 +70,8 @@ class Recording:
         return samples[:, self._columns] if self._picks else samples
 
     def chunks(self, segment: Segment | None = None) -> Iterator[np.ndarray]:
-        """A segment, or the whole recording, a few megabytes at a time."""
-        rows = max(1, _CHUNK_VALUES // self._content.samples.channels)
+        """A segment, or the whole recording, a piece at a time."""
+        rows = max(512, _CHUNK_VALUES // self._content.samples.channels)
         for run in self.segments if segment is None else [segment]:
             for offset in range(0, run.length, rows):
                 yield self.read(run.part(offset, rows))
@@ -119,6 +120,12 @@ def open_recording(
     formats = {_format_of(file) for file in files}
     if len(formats) > 1:
         raise ValueError(f"{name} are of different formats ({', '.join(sorted(formats))}); give one recording")
+    if formats <= {"raw", "sigmf"} and files == sorted(files) != in_natural_order(files):
+        warnings.warn(
+            "the files are in a shell's order, with 10 before 2, and the channels follow it; "
+            "put the pattern in quotes for numerical order",
+            stacklevel=2,
+        )
     reader = import_module(f".formats.{formats.pop()}", __package__)
     content: Content = reader.open_files(files, Hints(sensors, channels, file_channels, variable or None))
     try:

@@ -18,8 +18,9 @@ _OTHER_SUFFIXES |= {".cs8", ".cu8", ".ci8", ".sc8", ".cs16", ".ci16", ".sc16", "
 
 
 def open_files(paths: Sequence[Path], hints: Hints) -> Content:
-    for path in paths:
-        _check_looks_like_samples(path)
+    heads = np.concatenate([_first_samples(path) for path in paths])
+    if np.count_nonzero(heads) > 64 and not heads.imag.any() and np.ptp(heads.real) > 0:
+        raise ValueError(f"{paths[0]} holds real-valued data: every Q is zero; directions need complex I/Q samples")
     channels = 1 if len(paths) > 1 else hints.likely_channels
     if channels is None:
         raise ValueError(
@@ -49,7 +50,8 @@ def _length(path: Path, channels: int) -> int:
     return length
 
 
-def _check_looks_like_samples(path: Path) -> None:
+def _first_samples(path: Path) -> np.ndarray:
+    """The start of the file, if it looks like complex64."""
     if path.suffix.lower() in _REAL_SUFFIXES:
         raise ValueError(f"{path} is named as real-valued data; directions need complex I/Q samples")
     with path.open("rb") as file:
@@ -61,5 +63,4 @@ def _check_looks_like_samples(path: Path) -> None:
     is_wild = np.count_nonzero((values < 1e-25) | (values > 1e15)) > 0.1 * len(values)
     if is_text or is_wild or path.suffix.lower() in _OTHER_SUFFIXES:
         raise ValueError(f"{path} does not hold complex64 samples; the formats that can be read are {_FORMATS}")
-    if len(values) > 64 and not np.frombuffer(head[: len(head) // 8 * 8], _SAMPLE).imag.any():
-        raise ValueError(f"{path} holds real-valued data: every Q is zero; directions need complex I/Q samples")
+    return np.frombuffer(head[: len(head) // 8 * 8], _SAMPLE)
