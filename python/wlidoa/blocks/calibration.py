@@ -20,7 +20,9 @@ from .streams import StreamState, add_tags, ask_for_large_input, chunk_items, en
 OK, NONE, OTHER_FREQUENCY, STALE = "ok", "none", "other_frequency", "stale"
 
 _CHECK_INTERVAL_S = 0.1
-_CHECK_SNAPSHOTS = 128
+_RECHECK_INTERVAL_S = 0.5
+"""Once the data has confirmed the calibration. A retune or a gap brings a check at once."""
+_CHECK_SNAPSHOTS = 96
 
 
 class calibration(gr.basic_block):
@@ -147,12 +149,13 @@ class calibration(gr.basic_block):
         band.add([stream[skip : skip + wanted - band.samples] for stream in streams])
         if band.samples < wanted:
             return
+        interval_s = _CHECK_INTERVAL_S
         if self._measuring:
             self._finish_measurement()
-        else:
-            self._check()
+        elif (fits := self._fits()) is not None:
+            self._misfit, interval_s = not fits, _RECHECK_INTERVAL_S if fits else interval_s
         band.clear()
-        self._listen_from = item + skip + round(_CHECK_INTERVAL_S * rate)
+        self._listen_from = item + skip + round(interval_s * rate)
 
     def _signal_array(self) -> SparseArray:
         frequency_hz = self._stream.frequency_hz
@@ -178,13 +181,12 @@ class calibration(gr.basic_block):
             except OSError as error:
                 log(self, "error", f"the calibration is in use but not saved: {error}")
 
-    def _check(self) -> None:
+    def _fits(self) -> bool | None:
         if self._current is None or self._problem:
-            return
+            return None
         corrections = self._current.corrections
         corrected = self._band.mean() * np.outer(corrections, corrections.conj())
-        if (fits := still_fits(corrected, self._band.count, self._signal_array())) is not None:
-            self._misfit = not fits
+        return still_fits(corrected, self._band.count, self._signal_array())
 
     def _judge(self) -> None:
         """Compare the calibration's record with the array and the radio."""

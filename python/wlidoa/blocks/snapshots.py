@@ -66,7 +66,7 @@ class snapshots(gr.hier_block2):
         self._remove_dc = bool(remove_dc)
         filtered = self._bandwidth_hz < self._sample_rate
         # What aliases at this rate is the filter's skirt, which still comes from the right directions.
-        decimation = int(self._sample_rate // self._bandwidth_hz)
+        decimation = round(self._sample_rate / self._bandwidth_hz)
         self._low_pass = np.array(self._design() if filtered else [1.0])
         self._folder = _Folder(array, self._sample_rate, frame_rate, self._low_pass, decimation, realtime, settle_s)
         self._folder.set_squelch_db(squelch_db)
@@ -170,6 +170,8 @@ class _Folder(gr.basic_block):
         self._begin_stream()
         ask_for_large_input(self, 2 * self._chunk)
         align_output_buffer(self, 8 * sensors**2)
+        # While it waits for input, the scheduler calls forecast() once for each halving of this number.
+        self.set_max_noutput_items(2 + self._chunk // self._frame_items)
 
     def set_squelch_db(self, squelch_db: float | None) -> None:
         off = squelch_db is None or squelch_db == -math.inf
@@ -200,12 +202,13 @@ class _Folder(gr.basic_block):
 
     def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
         # Nothing can come out before the frame is full, so waiting for that costs no latency.
-        return [max(1, min(self._chunk // 2, self._frame_items - self._sums.count))] * ninputs
+        return [max(1, min(self._chunk, self._frame_items - self._sums.count))] * ninputs
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         output, produced, origin = output_items[0], 0, self.nitems_read(0)
-        count = min(min(map(len, input_items)), self._items_that_fit(len(output), origin))
+        # The last free slot is never planned for, since a live frame that lands on it is dropped.
+        count = min(min(map(len, input_items)), self._items_that_fit(max(1, len(output) - 1), origin))
         for first, last, broken in self._state.spans(self, count):
             if broken:
                 self._break_at(first)

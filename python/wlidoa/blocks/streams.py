@@ -18,7 +18,7 @@ _LABELS = ("calibration", "true_angles_deg")
 
 def chunk_items(sample_rate: float) -> int:
     """How many samples a call should be able to take: a call costs about 50 us a port, however short."""
-    return 1 << min(16, max(12, math.ceil(math.log2(sample_rate / 40))))
+    return 1 << min(17, max(12, math.ceil(math.log2(sample_rate / 20))))
 
 
 def ask_for_large_input(block: gr.basic_block, items: int) -> None:
