@@ -124,9 +124,12 @@ def _from_gr_doa(text: str, channels: int) -> Calibration:
     lines = [(number, line.split("#")[0].strip(" \t,;")) for number, line in enumerate(text.splitlines(), 1)]
     lines = [(number, line) for number, line in lines if line.strip()]
     # Titles and column names are passed over. Further down, words are more likely a damaged number.
-    while lines and re.match(r"""[\s"']*(?!nan|inf)[^\W\d]""", lines[0][1], re.IGNORECASE):
+    while lines and _is_title(lines[0][1]):
         del lines[0]
     rows = [_row(line, number, alone=len(lines) == channels - 1) for number, line in lines]
+    for (number, _), row in zip(lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise ValueError(f"lines {lines[0][0]} and {number} hold different counts of numbers; fill in the gap")
     shape = (len(rows), *{len(row) for row in rows})
     if shape in ((channels - 1, 1), (1, channels - 1)):
         gains, phases = np.ones(channels), -np.array([0.0, *np.ravel(rows)])
@@ -146,8 +149,16 @@ def _from_gr_doa(text: str, channels: int) -> Calibration:
     return Calibration(corrections / corrections[0])
 
 
+def _is_title(line: str) -> bool:
+    return bool(re.match(r"""[\s"']*[^\W\d]""", line)) and not re.match(
+        r"(?i)(nan|inf)\b|\S+[\s,;]+-?\d+\.\d+$", line
+    )
+
+
 def _row(line: str, number: int, alone: bool) -> list[int | float]:
     """`alone` says that the line count is a phase file's, so that one number is expected."""
+    if re.search(r"\(\s*[\d.]+\s*\)", line):
+        raise ValueError(f"the brackets in line {number} may mean a negative number; write a minus sign, or none")
     with_comma = r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?"
     words = re.split(r"[\s;]+", line.replace('"', "").replace("\N{MINUS SIGN}", "-").strip())
     if len(words) == (1 if alone else 2) and all(re.fullmatch(with_comma, word) for word in words):
