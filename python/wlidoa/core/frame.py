@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_CORRELATION_SNAPSHOTS = 16384
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -40,3 +42,23 @@ def outer_sum(samples: np.ndarray) -> np.ndarray:
 def fold(samples: np.ndarray) -> np.ndarray:
     """At most M snapshots with the same sum of outer products, which is all that directions depend on."""
     return samples if len(samples) <= samples.shape[1] else covariance_rows(outer_sum(samples))
+
+
+def independent_share(samples: np.ndarray) -> float:
+    """The share of the snapshots in `samples` (T, M) that count as independent.
+
+    Noise that was filtered to part of the band is correlated from one snapshot to the next. The
+    weakest eigenvector's output holds noise alone, and its autocorrelation tells by how much.
+    """
+    samples = samples[:_CORRELATION_SNAPSHOTS]
+    lags = min(len(samples) // 16, 256)
+    if lags < max(8, samples.shape[1]) or not np.isfinite(samples).all():
+        return 1.0
+    energies, vectors = np.linalg.eigh(outer_sum(samples))
+    if energies[0] <= 1e-12 * energies[-1]:
+        return 1.0
+    spectrum = np.fft.fft(samples @ vectors[:, 0].conj(), 2 * len(samples))
+    correlation = np.abs(np.fft.ifft(np.abs(spectrum) ** 2)[: lags + 1]) ** 2
+    correlation = correlation[1:] / correlation[0]
+    # White noise gives each lag 1 / T by chance.
+    return float(1 / (1 + 2 * correlation[correlation > 12 / len(samples)].sum()))

@@ -57,6 +57,16 @@ class Estimate:
 
 
 @dataclass(frozen=True)
+class SolverInfo:
+    """How an iterative solver fared."""
+
+    status: str = OK
+    iterations: int = 0
+    primal_residual: float = 0.0
+    dual_residual: float = 0.0
+
+
+@dataclass(frozen=True)
 class Completion:
     """The signal at every grid point, and how the solver fared."""
 

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <gnuradio/wlidoa/types.h>
+
+namespace gr::wlidoa
+{
+
+/*!
+ * The factors S and R of the ADMM, which minimise |S|^2 + |R|^2 + rho |F - S R^H|^2 in turn.
+ * Storage is laid out once for `capacity` columns, of which the first width() are in use.
+ */
+class Factors
+{
+public:
+    Factors(Index rows, Index cols, Index capacity);
+
+    Index width() const { return d_width; }
+    Index capacity() const { return d_left.cols(); }
+    void clear() { d_width = 0; }
+
+    /*!
+     * Appends up to `count` balanced columns along the leading singular vectors of `remainder`
+     * and deflates it. Nothing is appended unless its largest singular value exceeds `threshold`.
+     * Returns whether that value did.
+     */
+    bool grow(MatrixXcd& remainder, Index count, double threshold);
+
+    //! One update of S, then of R.
+    void update(const MatrixXcd& target, double rho);
+    void multiply(MatrixXcd& product) const;
+
+private:
+    double leading_pair(const MatrixXcd& matrix);
+    void regularised_inverse(const Eigen::Ref<const MatrixXcd>& factor, double rho);
+
+    MatrixXcd d_left, d_right, d_scratch, d_inverse;
+    VectorXcd d_pivot, d_u, d_v;
+    Index d_width = 0;
+};
+
+} // namespace gr::wlidoa
