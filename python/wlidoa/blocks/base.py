@@ -64,4 +64,4 @@ def align_output_buffer(block: gr.basic_block, item_bytes: int) -> None:
     """Ask for a buffer of whole pages. GNU Radio would round it up anyway, with a warning."""
     granule = mmap.PAGESIZE // math.gcd(mmap.PAGESIZE, item_bytes)
     items = max(4, _SCHEDULER_BUFFER_BYTES // item_bytes)
-    block.set_min_output_buffer(math.ceil(items / granule) * granule)
+    block.set_min_output_buffer(0, math.ceil(items / granule) * granule)

@@ -1,0 +1,66 @@
+"""ADMM Array Completer: the second stage, from M sensors to all N grid points."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core import pipeline
+from ..core.array import SparseArray, checked_array
+from ..core.lifted import Completer
+from ..core.methods import Settings
+from .base import survives_error
+from .frame_block import FrameBlock
+from .pmts import to_pmt
+from .tags import ESTIMATE, MEASURED, SETTINGS, SOLVER, WEIGHTS, Tags, settings_pmt
+
+
+class admm_completer(FrameBlock):
+    """Fills in the grid points that hold no sensor, by the method that the Weight Designer chose.
+
+    Args:
+        array: the sensors.
+        snapshots: in each frame.
+        noise_std: of one complex sample; None takes the frame's tag or infers it, and 0 means noiseless.
+        array_error: the relative rms gain and phase error of the elements, if known.
+        warm_start: start the ADMM of the paper's methods from the previous frame's solution. It pays
+            when frames resemble each other, phases included.
+    """
+
+    def __init__(
+        self,
+        array: SparseArray,
+        snapshots: int = 1,
+        noise_std: float | None = None,
+        array_error: float = 0.0,
+        warm_start: bool = False,
+    ) -> None:
+        super().__init__("admm_completer", array, snapshots, checked_array(array).sensors, array.size)
+        self._own = Settings(noise_std=noise_std, array_error=array_error)
+        self._completer = Completer(bool(warm_start))
+
+    @survives_error
+    def set_noise_std(self, noise_std: float | None) -> None:
+        self._own = replace(self._own, noise_std=noise_std)
+
+    @survives_error
+    def set_array_error(self, array_error: float) -> None:
+        self._own = replace(self._own, array_error=array_error)
+
+    def is_slow(self, tags: Tags) -> bool:
+        return True
+
+    def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
+        own = self._own
+        settings = replace(tags.settings(), noise_std=own.noise_std, array_error=own.array_error)
+        filled = pipeline.fill(self._array, tags.frame(samples), settings, tags.weights(), self._completer)
+        report = vars(filled.completion).copy()
+        completed = report.pop("samples")
+        tags.pop(WEIGHTS, None)
+        tags[SETTINGS] = settings_pmt(settings)
+        tags[SOLVER] = to_pmt(report)
+        tags[MEASURED] = to_pmt(samples)
+        if filled.estimate is not None:
+            tags[ESTIMATE] = to_pmt(filled.estimate.as_dict())
+        return np.asarray(completed)

@@ -1,0 +1,89 @@
+"""Super-Resolution DOA Sink: the third stage, from the completed array to directions."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..core import pipeline
+from ..core.array import SparseArray, checked_array
+from ..core.checks import whole_number
+from ..core.frame import fold
+from ..core.methods import Settings
+from ..core.problem import live_mask
+from ..core.results import OK, UNCALIBRATED, Completion
+from .base import survives_error
+from .frame_block import FrameBlock
+from .pmts import symbol, to_pmt
+from .tags import ESTIMATE, MEASURED, SOLVER, Tags
+
+KEPT_RESULTS = 10_000
+_PASSED_TAGS = ("frequency_hz", "calibration", "overdrive", "true_angles_deg")
+
+
+class doa_sink(FrameBlock):
+    """Publishes one dictionary a frame on the message port "doa"; docs/frames.md lists its keys.
+
+    Args:
+        array: the sensors.
+        snapshots: in each frame.
+        sources: how many there are; None counts them.
+        print_results: also print one line a frame.
+    """
+
+    def __init__(
+        self, array: SparseArray, snapshots: int = 1, sources: int | None = None, print_results: bool = False
+    ) -> None:
+        super().__init__("doa_sink", array, snapshots, checked_array(array).size, 0)
+        self._sources = Settings(sources=sources).sources
+        self._print_results = bool(print_results)
+        self._results: deque[dict[str, Any]] = deque(maxlen=KEPT_RESULTS)
+        self._frames = 0
+        self.message_port_register_out(symbol("doa"))
+
+    @survives_error
+    def set_sources(self, sources: int | None) -> None:
+        self._sources = None if sources is None else whole_number("sources", sources)
+
+    def results(self) -> list[dict[str, Any]]:
+        """The messages of the last 10,000 frames, less their `measured` samples."""
+        return list(self._results.copy())
+
+    def is_slow(self, tags: Tags) -> bool:
+        return ESTIMATE not in tags or self._sources is not None
+
+    def process(self, samples: np.ndarray, tags: Tags) -> None:
+        array = self._array
+        settings = replace(tags.settings(), sources=self._sources)
+        if MEASURED in tags:
+            frame = tags.frame(tags.value(MEASURED).reshape(len(samples), array.sensors))
+            completion = Completion(samples.astype(complex), **tags.value(SOLVER))
+            filled = pipeline.Filled(completion, tags.estimate())
+        else:
+            # No completer upstream, as with an array that has no gaps.
+            frame, filled = tags.frame(samples[:, array.elements]), None
+        result = pipeline.locate(array, frame, settings, filled).as_dict()
+
+        result.update((key, tags.value(key)) for key in _PASSED_TAGS if key in tags)
+        if result["status"] == OK and result.get("calibration") in ("stale", "other_frequency"):
+            result["status"] = UNCALIBRATED
+        live = live_mask(frame)
+        result.update(
+            frame=self._frames,
+            method=settings.method,
+            dropped=tags.value("dropped", 0),
+            spacing=array.at_frequency(frame.frequency_hz).spacing,
+            live=live.any(axis=0),
+            sample_count=frame.sample_count or len(samples),
+        )
+        if "rx_time" in tags:
+            result["time_s"] = tags.time_s()
+        self._frames += 1
+        self._results.append(result)
+        self.message_port_pub(symbol("doa"), to_pmt({**result, "measured": fold(np.where(live, frame.samples, 0))}))
+        if self._print_results:
+            angles = "  ".join(f"{angle:+7.2f}" for angle in result["angles_deg"])
+            print(f"frame {result['frame']:<5} {result['status']:<13} {angles}", flush=True)

@@ -1,0 +1,58 @@
+"""WLi Weight Designer: the first stage, where the method is chosen."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core import pipeline
+from ..core.array import SparseArray, checked_array
+from ..core.frame import Frame
+from ..core.methods import LIFTED_METHODS, Settings, Tuning
+from .base import survives_error
+from .frame_block import FrameBlock
+from .pmts import Pmt
+from .tags import SETTINGS, WEIGHTS, Tags, settings_pmt, weights_pmt
+
+
+class weight_designer(FrameBlock):
+    """Passes frames on, tagged with the method and its weights.
+
+    Args:
+        array: the sensors.
+        snapshots: in each frame.
+        method: one of wlidoa.METHODS. The completer and the sink follow it.
+        tuning: expert settings, which hold while the method is one of the paper's.
+    """
+
+    def __init__(
+        self, array: SparseArray, snapshots: int = 1, method: str = "adaptive", tuning: Tuning | None = None
+    ) -> None:
+        sensors = checked_array(array).sensors
+        super().__init__("weight_designer", array, snapshots, sensors, sensors)
+        self._tuning = tuning or Tuning()
+        self._choice = self._choose(method)
+
+    @survives_error
+    def set_method(self, method: str) -> None:
+        self._choice = self._choose(method)
+
+    def _choose(self, method: str) -> tuple[Settings, Pmt]:
+        settings = Settings(method)
+        if method in LIFTED_METHODS:
+            settings = replace(settings, tuning=self._tuning)
+            # A trial design, so that weights or pencils that do not fit are refused before the stream starts.
+            pipeline.design(self._array, Frame(np.ones((self._snapshots, self._array.sensors))), settings)
+        return settings, settings_pmt(settings)
+
+    def is_slow(self, tags: Tags) -> bool:
+        return self._choice[0].tuning.design == "leverage"
+
+    def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
+        settings, tags[SETTINGS] = self._choice
+        if settings.method in LIFTED_METHODS:
+            weights = pipeline.design(self._array, tags.frame(samples), settings)
+            if weights is not None:
+                tags[WEIGHTS] = weights_pmt(weights)
+        return samples

@@ -1,0 +1,17 @@
+import numpy as np
+import pytest
+from flowgraph_tools import compiled, drive
+from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FLOWGRAPHS_DIR.glob("*.grc")))
+def test_compiles_to_valid_python(name):
+    source = compiled(name).read_text()
+    compile(source, name, "exec")
+    assert "wlidoa." in source
+
+
+def test_pipeline_finds_its_scene():
+    for result in drive("pipeline", "report = next_results(5)"):
+        assert result["status"] == "ok"
+        np.testing.assert_allclose(result["angles_deg"], [-35, 10, 11.5, 48], atol=0.3)
