@@ -1,0 +1,93 @@
+id: wlidoa_calibration
+label: Calibration
+category: '[WLi DOA]'
+flags: [python]
+
+parameters:
+- id: array
+  label: Array
+  dtype: raw
+  default: array
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+  hide: part
+- id: path
+  label: File
+  dtype: file_save
+  default: ''
+- id: use_pilot
+  label: Reference
+  dtype: bool
+  options: ['False', 'True']
+  option_labels: [Splitter, Pilot]
+  default: 'False'
+- id: pilot_deg
+  label: Pilot Angle (deg)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if use_pilot else 'part' }
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: real
+  default: '0'
+- id: bandwidth_hz
+  label: Bandwidth (Hz)
+  dtype: real
+  default: '0'
+- id: duration_s
+  label: Duration (s)
+  dtype: real
+  default: '0.5'
+  hide: part
+  category: Advanced
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ array.sensors }
+- domain: message
+  id: calibrate
+  optional: true
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ array.sensors }
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ -90 <= pilot_deg <= 90 }
+- ${ bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
+- ${ abs(offset_hz) <= sample_rate / 2 }
+- ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
+- ${ duration_s > 0 }
+
+templates:
+  imports: from gnuradio import wlidoa
+  make: |-
+    wlidoa.calibration(
+        ${array}, ${sample_rate}, path=${path}, pilot_deg=(${pilot_deg}) if (${use_pilot}) else None,
+        offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, duration_s=${duration_s})
+  callbacks:
+  - set_pilot_deg((${pilot_deg}) if (${use_pilot}) else None)
+  - set_offset_hz(${offset_hz})
+
+documentation: |-
+  Corrects each channel's gain and phase, and measures them on request. It refuses to calibrate on a dead or incoherent channel and names it in the console. When the radio is on another frequency, or the phases have jumped, results get the status "uncalibrated". The reference, its angle and the offset can change while it runs.
+
+  Inputs: one raw stream for each element of the array.
+  calibrate: any message starts a measurement. Connect a QT GUI Msg Push Button.
+  Outputs: the corrected streams, for a Snapshots block.
+
+  Array: a Sparse Array variable.
+  Sample Rate (Hz): of the inputs.
+  File: loaded at the start, and written after each measurement, with the one before kept as NAME.bak. While it does not exist, results are "uncalibrated". gr-doa's phase and antenna files are read, but never written. Empty passes the streams unchanged until a measurement, and saves nothing.
+  Reference: one signal through a splitter and equal cables, or a pilot transmitter in the open, which covers the antennas too.
+  Pilot Angle (deg): from broadside, positive toward the end with grid point 0.
+  Offset (Hz), Bandwidth (Hz): the band in which it measures and checks; normally as in the Snapshots block. A bandwidth of 0 is the whole band. DC is always left out.
+  Duration (s): of a measurement.
+
+file_format: 1

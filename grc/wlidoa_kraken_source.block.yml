@@ -1,0 +1,79 @@
+id: wlidoa_kraken_source
+label: KrakenSDR Source
+category: '[WLi DOA]'
+flags: [python, throttle]
+
+parameters:
+- id: host
+  label: Host
+  dtype: string
+  default: 127.0.0.1
+- id: protocol
+  label: Protocol
+  dtype: string
+  options: [v1, v2]
+  option_labels: [Heimdall v1, Heimdall v2]
+  default: v1
+- id: channels
+  label: Channels
+  dtype: int
+  default: array.sensors
+  hide: part
+- id: frequency_hz
+  label: Frequency (Hz)
+  dtype: real
+  default: 433.92e6
+- id: gain_db
+  label: Gain (dB)
+  dtype: raw
+  default: '29.7'
+- id: port
+  label: Data Port
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if port else 'part' }
+  category: Advanced
+- id: control_port
+  label: Control Port
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if control_port else 'part' }
+  category: Advanced
+
+outputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ channels }
+
+asserts:
+- ${ len(host.split()) == 1 and '/' not in host and host.count(':') != 1 }
+- ${ protocol in ('v1', 'v2') }
+- ${ 1 <= channels <= 32 }
+- ${ frequency_hz == 0 or 24e6 <= frequency_hz <= (1766e6 if protocol == 'v1' else 6668e6) }
+- ${ gain_db is None or 0 <= gain_db <= 50 }
+- ${ 0 <= port <= 65534 and 0 <= control_port <= 65535 }
+
+templates:
+  imports: from gnuradio import wlidoa
+  make: |-
+    wlidoa.kraken_source(
+        host=${host}, protocol=${protocol}, channels=${channels},
+        frequency_hz=(${frequency_hz}) or None, gain_db=${gain_db}, port=${port}, control_port=${control_port})
+  callbacks:
+  - set_frequency_hz((${frequency_hz}) or None)
+  - set_gain_db(${gain_db})
+
+documentation: |-
+  Receives from a KrakenSDR's Heimdall server, or from "wlidoa emulate-kraken". It passes only calibrated, synchronised samples, reconnects by itself, and says in the console why no data flows. The frequency and the gain can change while it runs; the receiver then calibrates itself, and the stream pauses.
+
+  Outputs: one stream a channel, at 2.4 MS/s unless the server is set otherwise. Each unbroken run starts with rx_freq, rx_rate, rx_time, realtime and overdrive tags.
+
+  Host: the name or address of the computer that runs Heimdall.
+  Protocol: v1 for heimdall_daq_fw, which needs out_data_iface_type = eth in daq_chain_config.ini; v2 for krakensdr_suite.
+  Channels: how many to put out, from channel 0 on.
+  Frequency (Hz): 24 to 1766 MHz. 0 follows whatever the receiver is tuned to.
+  Gain (dB): 0 to 50, for all channels; the tuner takes its nearest step. None leaves the receiver's own.
+  Data Port: 0 is 5000 for v1 and 8091 for v2.
+  Control Port: 0 is the port after the data port.
+
+file_format: 1

@@ -1,0 +1,100 @@
+id: wlidoa_snapshots
+label: Snapshots
+category: '[WLi DOA]'
+flags: [python]
+
+parameters:
+- id: array
+  label: Array
+  dtype: raw
+  default: array
+  hide: part
+- id: sample_rate
+  label: Sample Rate (Hz)
+  dtype: real
+  default: samp_rate
+- id: frame_rate
+  label: Frame Rate (Hz)
+  dtype: real
+  default: '10'
+- id: offset_hz
+  label: Offset (Hz)
+  dtype: real
+  default: '0'
+- id: bandwidth_hz
+  label: Bandwidth (Hz)
+  dtype: real
+  default: '0'
+- id: squelch_db
+  label: Squelch (dB)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if squelch_db is None else 'none' }
+- id: remove_dc
+  label: Remove DC
+  dtype: bool
+  default: 'True'
+  hide: part
+  category: Advanced
+- id: realtime
+  label: Drop Late Frames
+  dtype: enum
+  options: [None, 'True', 'False']
+  option_labels: [From a live radio, Always, Never]
+  default: None
+  hide: part
+  category: Advanced
+- id: settle_s
+  label: Settling Time (s)
+  dtype: raw
+  default: None
+  hide: part
+  category: Advanced
+
+inputs:
+- domain: stream
+  dtype: complex
+  multiplicity: ${ array.sensors }
+
+outputs:
+- domain: stream
+  dtype: complex
+  vlen: ${ array.sensors ** 2 }
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
+- ${ abs(offset_hz) <= sample_rate / 2 }
+- ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
+- ${ 0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
+- ${ squelch_db is None or squelch_db <= 1000 }
+- ${ settle_s is None or settle_s >= 0 }
+
+templates:
+  imports: from gnuradio import wlidoa
+  make: |-
+    wlidoa.snapshots(
+        ${array}, ${sample_rate}, frame_rate=${frame_rate},
+        offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, squelch_db=${squelch_db},
+        remove_dc=${remove_dc}, realtime=${realtime}, settle_s=${settle_s})
+  callbacks:
+  - set_offset_hz(${offset_hz})
+  - set_squelch_db(${squelch_db})
+
+documentation: |-
+  Selects a signal in a radio's raw streams and folds each frame's samples into as many snapshots as there are sensors. No frame spans a retune or a gap. A dead channel is named in the console and left out. The offset and the squelch can change while it runs.
+
+  Inputs: one stream for each element of the array, at the radio's full rate.
+  Output: frames. Set Snapshots to array.sensors in the blocks that follow.
+
+  Array: a Sparse Array variable.
+  Sample Rate (Hz): of the inputs.
+  Frame Rate (Hz): estimates a second. Slower frames find weaker signals.
+  Offset (Hz): the signal's distance from the tuned frequency. It needs a bandwidth.
+  Bandwidth (Hz): the channel filter's width at -6 dB. 0 uses the whole band, with no filter.
+  Squelch (dB): frames with less power in that bandwidth are left out. 0 dB is an amplitude of one, which is full scale for a radio. None passes all.
+  Remove DC: DC offsets would look like a source. A carrier exactly on the tuned frequency is removed too, so tune beside it.
+  Drop Late Frames: whether frames are dropped and counted when the solver falls behind. KrakenSDR and USRP sources are recognised as live; choose Always for another radio.
+  Settling Time (s): samples left out after each retune. None waits 0.25 s behind GNU Radio's own USRP Source, and not at all behind the sources of this module, which do it themselves.
+
+file_format: 1
