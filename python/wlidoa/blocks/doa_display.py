@@ -1,0 +1,35 @@
+"""The DOA Display block."""
+
+from __future__ import annotations
+
+from gnuradio import gr
+
+from ..core.array import SparseArray, checked_array
+from ..core.checks import real_number
+from ..gui.feed import Feed
+from ..gui.widget import DoaWidget
+from .base import keep_alive, survives_error
+from .pmts import Pmt, from_pmt, symbol
+
+
+class doa_display(gr.basic_block):
+    """Draws the results that arrive on the `doa` port. Put its `widget` in a Qt layout, or show() it.
+
+    Args:
+        array: the sensors, as the DOA Sink has them.
+        title: plain text above the view.
+        history_s: how far back the plot of bearings against time reaches.
+    """
+
+    def __init__(self, array: SparseArray, title: str = "", history_s: float = 30.0) -> None:
+        history_s = real_number("history_s", history_s, minimum=1, maximum=86400)
+        self._feed = Feed(checked_array(array), str(title), history_s, from_pmt)
+        self.widget = DoaWidget(self._feed)
+        gr.basic_block.__init__(self, name="doa_display", in_sig=None, out_sig=None)
+        keep_alive(self)
+        self.message_port_register_in(symbol("doa"))
+        self.set_msg_handler(symbol("doa"), self.handle_result)
+
+    @survives_error
+    def handle_result(self, message: Pmt) -> None:
+        self._feed.add(message)

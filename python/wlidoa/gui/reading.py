@@ -1,0 +1,124 @@
+"""One result as the view needs it: checked, and with the plain beamformer's pattern."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.array import SparseArray, common_step
+from ..core.frame import fold
+from ..core.results import OK
+
+PATTERN_ANGLES_DEG = np.linspace(-90, 90, 721)
+_POINTS_PER_LOBE = 16
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A message of the DOA Sink. All keys but `status` and `angles_deg` are optional."""
+
+    array: SparseArray
+    time: float
+    """Its place on the history's axis."""
+    status: str
+    angles_deg: np.ndarray
+    powers_db: np.ndarray
+    std_deg: np.ndarray
+    true_angles_deg: np.ndarray | None
+    residual_db: float
+    method: str
+    dropped: int
+    calibration: str | None
+    overdrive: bool
+    spacing: float
+    live: np.ndarray
+    sample_count: float
+    measured: np.ndarray | None
+    dual: np.ndarray | None
+
+    @classmethod
+    def of(cls, array: SparseArray, result: Any, time: float) -> Reading:
+        if not isinstance(result, Mapping) or "status" not in result or "angles_deg" not in result:
+            raise ValueError("a message is not a result; connect the DOA Sink's doa port")
+        live = np.ravel(result.get("live", np.ones(array.sensors))).astype(bool)
+        measured, dual, truth = (result.get(name) for name in ("measured", "dual", "true_angles_deg"))
+        if len(live) != array.sensors or (measured is not None and np.size(measured) % array.sensors):
+            raise ValueError(f"a result is not from {array.sensors} sensors; give the display the DOA Sink's array")
+        angles = _numbers(result["angles_deg"])
+        powers = _numbers(result.get("powers_db", np.zeros(len(angles))))
+        stds = _numbers(result.get("std_deg", np.full(len(angles), math.nan)))
+        if not len(angles) == len(powers) == len(stds) or not np.all(np.abs(angles) <= 90):
+            raise ValueError("a result needs angles from -90 to 90 degrees, with one power and one std_deg each")
+        measured = None if measured is None else np.reshape(measured, (-1, array.sensors))
+        return cls(
+            array=array,
+            time=time,
+            status=str(result["status"]),
+            angles_deg=angles,
+            powers_db=powers,
+            std_deg=stds,
+            true_angles_deg=None if truth is None else np.sort(_numbers(truth)),
+            residual_db=float(result.get("residual_db", math.nan)),
+            method=str(result.get("method", "")),
+            dropped=int(result.get("dropped", 0)),
+            calibration=result.get("calibration"),
+            overdrive=bool(result.get("overdrive", False)),
+            spacing=float(result.get("spacing", array.spacing)),
+            live=live,
+            sample_count=float(result.get("sample_count") or (1 if measured is None else len(measured))),
+            measured=measured,
+            dual=None if dual is None else np.reshape(dual, (-1, array.size)),
+        )
+
+    @property
+    def ok(self) -> bool:
+        return self.status == OK
+
+    @property
+    def unambiguous_deg(self) -> float:
+        """For the live elements at this frame's spacing, so a dead channel or a retune can narrow it."""
+        elements = self.array.elements[self.live]
+        step = common_step(elements) if len(elements) > 1 else 1
+        return math.degrees(math.asin(min(1.0, 0.5 / (step * self.spacing) + 1e-12)))
+
+    @cached_property
+    def beam_db(self) -> np.ndarray | None:
+        """The plain beamformer's output at PATTERN_ANGLES_DEG, on the scale of `powers_db`."""
+        if self.measured is None:
+            return None
+        samples = np.where(self.live, self.measured, 0).astype(complex)
+        scale = np.abs(samples).max(initial=0)
+        if not 0 < scale < math.inf:
+            return None
+        rows = fold(samples / scale)
+        on_grid = np.zeros((len(rows), self.array.size), complex)
+        on_grid[:, self.array.elements] = rows
+        amplitude = _pattern(on_grid, self.spacing) / (self.live.sum() * math.sqrt(self.sample_count))
+        return 20 * (np.log10(np.maximum(amplitude, 1e-15)) + math.log10(scale))
+
+    @cached_property
+    def dual_polynomial(self) -> np.ndarray | None:
+        """At PATTERN_ANGLES_DEG. It reaches 1 at the sources."""
+        return None if self.dual is None else _pattern(self.dual, self.spacing)
+
+
+def _numbers(values: Any) -> np.ndarray:
+    return np.ravel(np.asarray(values, float))
+
+
+def _pattern(rows: np.ndarray, spacing: float) -> np.ndarray:
+    """The norm over `rows` (T, N) of a(theta)^H row, as the highest value near each of PATTERN_ANGLES_DEG."""
+    size = rows.shape[1]
+    points = 1 << (_POINTS_PER_LOBE * size - 1).bit_length()
+    power = sum(np.abs(points * np.fft.ifft(row, points)) ** 2 for row in rows)
+    # A long array's lobes are narrower than a step of the plot, and would fall between its points.
+    reach = min(int(size * spacing / 8), 64)
+    step_deg = PATTERN_ANGLES_DEG[1] - PATTERN_ANGLES_DEG[0]
+    angles_deg = PATTERN_ANGLES_DEG[:, None] + step_deg * np.arange(-reach, reach + 1) / (2 * reach + 1)
+    cycles = spacing * np.sin(np.radians(angles_deg))
+    return np.sqrt(np.interp(cycles, np.arange(points) / points, power, period=1).max(axis=1))

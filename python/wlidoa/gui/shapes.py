@@ -1,0 +1,105 @@
+"""The shapes and colours that a view is made of. The live widget and the saved figure both paint these.
+
+Lengths are in ems, the size of the font, from the top left corner, so that the layout follows the font.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Marker = Literal["dot", "ring", "cross", "triangle", "diamond", "square"]
+CHARACTER_EM = 0.58
+"""The mean width of a character, with room to spare."""
+LINE_EM = 1.4
+
+
+@dataclass(frozen=True)
+class Theme:
+    """Okabe and Ito's colours, which colour-blind readers tell apart. Shapes repeat what colours say."""
+
+    background: str
+    text: str
+    faint: str
+    grid: str
+    beam: str
+    source: str
+    truth: str
+    warning: str
+    dual: str
+
+
+LIGHT = Theme("#ffffff", "#1a1a1a", "#666666", "#c4c4c4", "#8d99a6", "#0072b2", "#1a1a1a", "#b84a00", "#009e73")
+DARK = Theme("#1e2124", "#eeeeee", "#a8adb3", "#50555b", "#8d99a6", "#56b4e9", "#eeeeee", "#e69f00", "#2fc79c")
+
+
+@dataclass(frozen=True)
+class Line:
+    points: np.ndarray
+    """Complex: x + jy."""
+    colour: str
+    width: float = 0.08
+    dashed: bool = False
+    opacity: float = 1.0
+
+
+@dataclass(frozen=True)
+class Area:
+    points: np.ndarray
+    colour: str
+    opacity: float = 1.0
+
+
+@dataclass(frozen=True)
+class Marks:
+    points: np.ndarray
+    colour: str
+    marker: Marker = "dot"
+    size: float = 0.7
+
+
+@dataclass(frozen=True)
+class Text:
+    """Plain text, centred on `point` in height."""
+
+    point: complex
+    text: str
+    colour: str
+    align: Literal["left", "center", "right"] = "left"
+    size: float = 1.0
+    bold: bool = False
+
+
+Shape = Line | Area | Marks | Text
+
+
+@dataclass(frozen=True)
+class Box:
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
+
+    @property
+    def height(self) -> float:
+        return self.bottom - self.top
+
+    @property
+    def outline(self) -> np.ndarray:
+        xs = np.array([self.left, self.right, self.right, self.left, self.left])
+        return xs + 1j * np.array([self.top, self.top, self.bottom, self.bottom, self.top])
+
+
+def key(start: complex, entries: list[tuple[Marker, str, str]], text_colour: str) -> list[Shape]:
+    """A row of (marker, colour, meaning)."""
+    shapes: list[Shape] = []
+    for marker, colour, meaning in entries:
+        shapes += [Marks(np.array([start + 0.35]), colour, marker), Text(start + 1, meaning, text_colour, size=0.9)]
+        start += 2.2 + 0.9 * CHARACTER_EM * len(meaning)
+    return shapes

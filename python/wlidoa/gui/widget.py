@@ -1,0 +1,60 @@
+"""The DOA Display's Qt widget."""
+
+from __future__ import annotations
+
+import time
+
+from PyQt5.QtCore import QSize, QTimer
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette
+from PyQt5.QtWidgets import QApplication, QSizePolicy, QWidget
+
+from .feed import Feed
+from .painter import paint
+from .shapes import DARK, LIGHT
+from .view import LEAST_SIZE_EM
+
+_REFRESH_S = 0.1
+_LONGEST_REFRESH_S = 1.0
+_PAINTING_SHARE = 0.1
+"""Of one core. Painting holds Python's lock, which the blocks need too."""
+
+
+class DoaWidget(QWidget):
+    """Shows a feed. `view` is what it last took from it."""
+
+    def __init__(self, feed: Feed) -> None:
+        # Qt would abort the process.
+        if not isinstance(QApplication.instance(), QApplication):
+            raise ValueError("the DOA Display needs a QApplication; in Companion, set Generate Options to QT GUI")
+        super().__init__()
+        self._feed = feed
+        self.view = feed.view()
+        self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
+        self.setAccessibleName("DOA Display")
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self.refresh)
+        self._interval_ms = round(1000 * _REFRESH_S)
+        self._timer.start(self._interval_ms)
+
+    def refresh(self) -> None:
+        self.view = self._feed.view()
+        self.setAccessibleDescription(self.view.headline)
+        self._timer.setInterval(self._interval_ms)
+        self.update()
+
+    def minimumSizeHint(self) -> QSize:
+        return QSize(*LEAST_SIZE_EM) * self.fontInfo().pixelSize()
+
+    def sizeHint(self) -> QSize:
+        return self.minimumSizeHint() * 1.4
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        started_s = time.thread_time()
+        # Style sheets often set the text's colour and leave the window's alone.
+        theme = DARK if self.palette().color(QPalette.WindowText).lightness() > 127 else LIGHT
+        em_px = min(self.fontInfo().pixelSize(), self.width() / LEAST_SIZE_EM[0], self.height() / LEAST_SIZE_EM[1])
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(theme.background))
+            paint(painter, self.view.shapes(self.width() / em_px, self.height() / em_px, theme), em_px)
+        interval_s = (time.thread_time() - started_s) / _PAINTING_SHARE
+        self._interval_ms = round(1000 * min(max(interval_s, _REFRESH_S), _LONGEST_REFRESH_S))
