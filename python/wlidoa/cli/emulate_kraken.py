@@ -20,17 +20,16 @@ BANDWIDTH_HZ = 20e3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.formatter_class = argparse.ArgumentDefaultsHelpFormatter
-    parser.add_argument("--protocol", choices=PROTOCOLS, default="v1", help="Heimdall's version")
-    parser.add_argument("--port", type=int, help="for data, with control on the next; 5000 (v1) or 8091 (v2) if None")
-    parser.add_argument("--duration", type=float, metavar="SECONDS", help="to serve for; until Ctrl-C if None")
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="v1", help="Heimdall's version (default: v1)")
+    parser.add_argument("--port", type=int, help="for data, with control on the next (default: 5000 or 8091)")
+    parser.add_argument("--duration", type=float, metavar="SECONDS", help="to serve for (default: until Ctrl-C)")
     scene = parser.add_argument_group(
         "scene",
         f"The signal is {BANDWIDTH_HZ / 1e3:g} kHz wide, {OFFSET_HZ / 1e3:g} kHz above the tuned frequency.",
     )
-    scene.add_argument("--angles", action=ListOption, default=[30], help="of the sources, in degrees")
+    scene.add_argument("--angles", action=ListOption, default=[30], help="of the sources, in degrees (default: 30)")
     scene.add_argument("--powers", action=ListOption, default=[0], help="in dB, one for all or one a source")
-    scene.add_argument("--snr", type=float, default=10.0, metavar="DB", help="over the whole sampled band")
+    scene.add_argument("--snr", type=float, default=10.0, metavar="DB", help="over the whole band (default: 10)")
     scene.add_argument("--multipath", action="store_true", help="all sources carry one signal, as echoes do")
     scene.add_argument(
         "--pilot",
@@ -40,14 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     scene.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise and the paths' phases")
     radio = parser.add_argument_group("antennas and receiver")
-    radio.add_argument("--elements", action=ListOption, default=[0, 1, 4, 7, 9], help="each channel's grid index")
-    radio.add_argument("--spacing-m", type=float, default=0.33, metavar="METRES", help="between grid points")
+    radio.add_argument("--elements", action=ListOption, default=[0, 1, 4, 7, 9], help="default: 0,1,4,7,9")
+    radio.add_argument("--spacing-m", type=float, default=0.33, metavar="METRES", help="of the grid (default: 0.33)")
     radio.add_argument("--cable-phases", action=ListOption, help="each channel's phase error, in degrees")
     radio.add_argument("--cable-gains", action=ListOption, help="each channel's gain error, in dB; -200 unplugs it")
     radio.add_argument(
-        "--frequency", type=frequency_hz, default=FREQUENCY_HZ, metavar="HZ", help="until a client tunes"
+        "--frequency", type=frequency_hz, default=FREQUENCY_HZ, metavar="HZ", help="until a client tunes (default: 433.92e6)"
     )
-    radio.add_argument("--sample-rate", type=float, default=2.4e6, metavar="HZ", help="lower it on a slow computer")
+    radio.add_argument("--sample-rate", type=frequency_hz, default=2.4e6, metavar="HZ", help="default: 2.4e6; a slow computer needs less")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import threading
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,10 @@ from .streams import BLOCK, Faults, PlaneWaves, Signal, add_receiver_noise, nois
 _FULL_SCALE_GAIN_DB = 50.0
 """The gain at which a source of 0 dB just fills the ADC."""
 _NOISE_SOURCE = Scene.checked([0.0])
+# New samples at a KrakenSDR's rate would take a whole core. So the signals loop, and each channel's noise is
+# cut at random from a stock of its own.
+_LOOP_BLOCKS = 16
+_NOISE_BLOCKS = 64
 
 
 class Stage(enum.Enum):
@@ -69,7 +74,11 @@ class SimulatedKraken:
         self._array, self._rng = array, np.random.default_rng(whole_number("seed", seed))
         self._cables = Faults.checked(self.channels, cable_gains_db, cable_phases_deg)
         scene = Scene.checked(angles_deg, powers_db)
-        self._noise_std = noise_std_for(scene, snr_db)
+        self._noise = np.zeros((self.channels, _NOISE_BLOCKS * BLOCK), np.complex64)
+        for piece in np.split(self._noise, _NOISE_BLOCKS, axis=1):
+            add_receiver_noise(piece, noise_std_for(scene, snr_db), self._cables, self._rng)
+        self._loop: deque[np.ndarray] = deque()
+        self._loop_settings: tuple[Stage, float] | None = None
         signal = Signal(offset_hz, bandwidth_hz, "noise", coherent)
         self._transmitters = [(PlaneWaves(sample_rate, signal, self._rng), scene, offset_hz)]
         if pilot_deg is not None:
@@ -102,7 +111,11 @@ class SimulatedKraken:
         """The next `blocks` times BLOCK samples."""
         with self._lock:
             stage = self._stages[0] if self._stages else Stage.READY
-            samples = np.concatenate([self._block(stage) for _ in range(blocks)], axis=1)
+            samples = np.empty((self.channels, blocks * BLOCK), np.complex64)
+            for piece in np.split(samples, blocks, axis=1):
+                starts = self._rng.integers(self._noise.shape[1] - BLOCK, size=self.channels)
+                for out, clean, noise, start in zip(piece, self._clean_block(stage), self._noise, starts, strict=True):
+                    np.add(clean, noise[start : start + BLOCK], out=out)
             self._stage_samples += blocks * BLOCK
             if self._stages and self._stage_samples >= self._calibration_samples / 2:
                 self._stages, self._stage_samples = self._stages[1:], 0
@@ -113,15 +126,19 @@ class SimulatedKraken:
                 np.clip(parts, -1, 1, out=parts)
             return Capture(samples, stage, self.frequency_hz, self.gain_db, clipped)
 
-    def _block(self, stage: Stage) -> np.ndarray:
+    def _clean_block(self, stage: Stage) -> np.ndarray:
+        """The next block of a loop that is made as it is first played."""
+        if self._loop_settings != (settings := (stage, self.frequency_hz)):
+            self._loop_settings, self._loop = settings, deque()
+        block = self._loop.popleft() if len(self._loop) == _LOOP_BLOCKS else self._new_block(stage)
+        self._loop.append(block)
+        return block
+
+    def _new_block(self, stage: Stage) -> np.ndarray:
         if stage is Stage.NOISE_SOURCE:
-            block = self._noise_source.next_block(self._array, _NOISE_SOURCE, Faults.checked(self.channels))
-        else:
-            faults = (
-                self._cables if stage is Stage.READY else replace(self._cables, gains=self._cables.gains * self._tuners)
-            )
-            block = np.zeros((self.channels, BLOCK), np.complex64)
-            for waves, scene, offset_hz in self._transmitters:
-                block += waves.next_block(self._array.at_frequency(self.frequency_hz + offset_hz), scene, faults)
-        add_receiver_noise(block, self._noise_std, self._cables, self._rng)
+            return self._noise_source.next_block(self._array, _NOISE_SOURCE, Faults.checked(self.channels))
+        faults = replace(self._cables, gains=self._cables.gains * (1 if stage is Stage.READY else self._tuners))
+        block = np.zeros((self.channels, BLOCK), np.complex64)
+        for waves, scene, offset_hz in self._transmitters:
+            block += waves.next_block(self._array.at_frequency(self.frequency_hz + offset_hz), scene, faults)
         return block

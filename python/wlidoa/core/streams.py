@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -127,11 +128,22 @@ def noise_std_for(scene: Scene, snr_db: float | None) -> float:
     return float(amplitude * 10 ** (-real_number("snr_db", snr_db, -300, 300) / 20))
 
 
+@functools.cache
+def _noise_values() -> np.ndarray:
+    """Gaussian values to draw from, which is several times faster than making new ones at a radio's rate."""
+    quarter = complex_noise(np.random.default_rng(0), (1 << 14,))
+    quarter /= np.sqrt(np.mean(np.abs(quarter) ** 2))
+    # With every value in all four quadrants, the mean is exactly zero and the noise exactly circular.
+    return np.outer([1, 1j, -1, -1j], quarter).ravel().astype(np.complex64)
+
+
 def add_receiver_noise(block: np.ndarray, noise_std: float, faults: Faults, rng: np.random.Generator) -> None:
-    """Add each channel's noise and DC offset to `block` in place."""
+    """Add each channel's noise and DC offset to `block`, of shape (M, BLOCK), in place."""
     if noise_std:
-        noise = rng.standard_normal((len(block), 2 * block.shape[1]), np.float32)
-        noise *= (noise_std / np.sqrt(2) * faults.noise_scales[:, None]).astype(np.float32)
-        block += noise.view(np.complex64)
+        for channel, scale in zip(block, noise_std * faults.noise_scales, strict=True):
+            picks = rng.bit_generator.random_raw(BLOCK // 4).view(np.uint16)
+            noise = _noise_values().take(picks, mode="wrap").view(np.float32)
+            noise *= np.float32(scale)
+            channel += noise.view(np.complex64)
     if faults.dc_offsets.any():
         block += faults.dc_offsets[:, None].astype(np.complex64)

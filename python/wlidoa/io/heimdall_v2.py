@@ -87,7 +87,9 @@ def why_unusable(header: Header, frequencies_hz: np.ndarray) -> str | None:
 
 def encode_packet(header: Header, frequency_hz: float, gain_db: float, samples: np.ndarray) -> bytes:
     fields = (header.channels, header.length, header.state, header.noise_source, header.hops, 0, header.retuning)
-    codes = np.clip(samples.view(np.float32) * 127 + 128.5, 0, 255).astype(np.uint8)
+    levels = samples.view(np.float32) * 127
+    levels += 128.5
+    codes = np.clip(levels, 0, 255, out=levels).astype(np.uint8)
     return _FIXED.pack(MAGIC, *fields) + struct.pack("<2f", frequency_hz, gain_db) * header.channels + codes.tobytes()
 
 

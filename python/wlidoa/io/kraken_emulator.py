@@ -121,7 +121,8 @@ class KrakenEmulator:
                 sync_state=0 if dummy else v1.TRACKING if ready else 2 if noise else 1,
                 noise_source=noise,
             )
-            yield v1.encode_header(header) + (b"" if dummy else capture.samples.astype("<c8", copy=False).tobytes())
+            payload = b"" if dummy else capture.samples.astype("<c8", copy=False).data
+            yield b"".join((v1.encode_header(header), payload))
 
     @staticmethod
     def _packet_v2(capture: Capture) -> bytes:
