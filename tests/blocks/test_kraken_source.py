@@ -82,6 +82,13 @@ def test_v1_tunes_and_holds_back_the_old_frequency(lines):
     assert requests == [request.ljust(128, b"\0") for request in expected] and not sinks[0].data()
 
 
+def test_v1_is_not_retuned_to_the_frequency_that_it_has(lines):
+    requests = []
+    with connected("v1", [v1_script([v1_frame()])], [v1_control(requests)], frequency_hz=FREQUENCY_HZ, gain_db=0):
+        wait_for(lambda: len(requests) == 2)
+    assert [request[:4] for request in requests] == [b"INIT", b"GAIN"]
+
+
 def test_v2_sends_json_and_reports_the_servers_complaint(lines):
     requests = []
 

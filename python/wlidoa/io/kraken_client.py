@@ -59,7 +59,7 @@ class KrakenClient:
         self._arrived = threading.Condition()
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
-        self._connections = 0
+        self._connections, self._stall_s = 0, STALL_S
         self._control_fault: str | None = None
         self._control_open = self._overflowed = False
         self.status = "not started"
@@ -177,16 +177,19 @@ class KrakenClient:
             with Link(self._host, self._control_port, stop, _CONTROL_TIMEOUT_S) as link:
                 self._control_open, self._control_fault = True, None
                 protocol.greet(link)
-                connections = frequency_hz = gain_db = None
+                connections, sent_hz, sent_db = 0, None, None
                 while True:
                     # The server may have restarted behind a new data connection, with its own settings.
                     if connections != self._connections:
-                        connections, frequency_hz, gain_db = self._connections, None, None
-                    if (wanted := self._frequency_hz) not in (None, frequency_hz) and protocol.ready():
-                        self._control_fault, frequency_hz = None, wanted
-                        protocol.tune(link, frequency_hz)
-                    if (wanted := self._gain_db) not in (None, gain_db) and protocol.ready():
-                        protocol.set_gain(link, gain_db := wanted)
+                        connections, sent_hz, sent_db = self._connections, None, None
+                    ready, wanted_hz, wanted_db = protocol.ready(), self._frequency_hz, self._gain_db
+                    # After a request of ours, the frames may still show the frequency before it.
+                    if ready and wanted_hz and wanted_hz != sent_hz and (sent_hz or not protocol.spare_tuning(wanted_hz)):
+                        self._control_fault, sent_hz = None, wanted_hz
+                        protocol.tune(link, wanted_hz)
+                    if ready and wanted_db is not None and wanted_db != sent_db:
+                        sent_db = wanted_db
+                        protocol.set_gain(link, wanted_db)
                     for self._control_fault in protocol.listen(link):
                         self._report("warn", self._control_fault)
         except (OSError, ValueError) as error:

@@ -77,6 +77,10 @@ class ProtocolV1:
         locking = self._header.sync_state in self._LOCKING_STATES
         return not locking or time.monotonic() - self._unlocked_s > self._LONGEST_LOCKING_S
 
+    def spare_tuning(self, frequency_hz: float) -> bool:
+        """Asked for the frequency that it has, the server would retune without calibrating again."""
+        return self._header is not None and self._header.frequency_hz == round(frequency_hz)
+
     def tune(self, link: Link, frequency_hz: float) -> None:
         self._ask(link, v1.frequency_request(frequency_hz))
 
@@ -144,6 +148,9 @@ class ProtocolV2:
 
     def ready(self) -> bool:
         return True
+
+    def spare_tuning(self, _frequency_hz: float) -> bool:
+        return False
 
     def tune(self, link: Link, frequency_hz: float) -> None:
         link.send(v2.frequency_request(frequency_hz))
