@@ -19,10 +19,10 @@ parameters:
   dtype: file_save
   default: ''
 - id: use_pilot
-  label: Reference
+  label: Use Pilot
   dtype: bool
   options: ['False', 'True']
-  option_labels: [Splitter, Pilot]
+  option_labels: ['No (splitter)', 'Yes']
   default: 'False'
 - id: pilot_deg
   label: Pilot Angle (deg)
@@ -85,7 +85,7 @@ documentation: |-
   Array: a Sparse Array variable.
   Sample Rate (Hz): of the inputs.
   File: loaded at the start, and written after each measurement, with the one before kept as NAME.bak. While it does not exist, results are "uncalibrated". gr-doa's phase and antenna files are read, but never written. Empty passes the streams unchanged until a measurement, and saves nothing.
-  Reference: one signal through a splitter and equal cables, or a pilot transmitter in the open, which covers the antennas too.
+  Use Pilot: whether the reference is a transmitter in the open, which covers the antennas too, or one signal through a splitter and equal cables.
   Pilot Angle (deg): from broadside, positive toward the end with grid point 0.
   Offset (Hz), Bandwidth (Hz): the band in which it measures and checks; normally as in the Snapshots block. A bandwidth of 0 is the whole band. DC is always left out.
   Duration (s): of a measurement.

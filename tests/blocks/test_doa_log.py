@@ -52,6 +52,14 @@ def test_other_messages_are_ignored_and_text_stays_text(tmp_path):
     assert [row["status"] for row in csv.DictReader(log.path.read_text().splitlines())] == ['\'=1,"2"']
 
 
+def test_waiting_results_are_written_at_the_stop(tmp_path):
+    log = wlidoa.doa_log(tmp_path / "a.jsonl")
+    for frame in range(3):
+        log.to_basic_block()._post(pmt.intern("doa"), to_pmt({"status": "ok", "frame": frame}))
+    log.stop()
+    assert [json.loads(line)["frame"] for line in log.path.read_text().splitlines()] == [0, 1, 2]
+
+
 def test_the_name_must_give_the_format(tmp_path):
     with pytest.raises(ValueError, match=r"\.csv or \.jsonl"):
         wlidoa.doa_log(tmp_path / "a.txt")

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from gnuradio import gr, wlidoa
 from gnuradio.wlidoa.cli import main
 from gnuradio.wlidoa.core.simulated_kraken import SimulatedKraken
 from gnuradio.wlidoa.io.kraken_emulator import KrakenEmulator
-from stream_tools import link, running, wait_for
+from stream_tools import capture_log, link, running, wait_for
 
 ARRAY = wlidoa.SparseArray.from_metres([0, 1, 4, 7, 9], 0.33, 433.92e6)
 RATE = 240e3
@@ -44,7 +45,8 @@ def source_for(emulator, protocol, **settings):
 
 
 @pytest.mark.parametrize("protocol", ["v1", "v2"])
-def test_every_bearing_is_right_through_a_retune_and_a_dropped_connection(protocol, tmp_path):
+def test_every_bearing_is_right_through_a_retune_and_a_dropped_connection(protocol, tmp_path, monkeypatch):
+    lines = capture_log(monkeypatch, "kraken_source")
     receiver = SimulatedKraken(ARRAY, [30], sample_rate=RATE, pilot_deg=-10, calibration_s=0.4, **CABLES)
     with KrakenEmulator(receiver, protocol, port=0) as emulator:
         source = source_for(emulator, protocol, frequency_hz=433.92e6)
@@ -59,13 +61,14 @@ def test_every_bearing_is_right_through_a_retune_and_a_dropped_connection(protoc
             source.set_frequency_hz(350e6)
             chain.wait_for_results(calibration="other_frequency")
             chain.calibration.calibrate()
-            before_cut = chain.wait_for_results(status="ok", frequency_hz=350.1e6)
+            chain.wait_for_results(status="ok", frequency_hz=350.1e6)
 
             emulator.cut()
-            wait_for(lambda: source.status != "streaming")
+            wait_for(lambda: any("lost the connection" in line for line in lines))
+            cut_s = time.time()
+            wait_for(lambda: chain.sink.results()[-1]["time_s"] > cut_s)
             after_cut = chain.wait_for_results(status="ok")
 
-    assert after_cut["time_s"] > before_cut["time_s"] + 0.5
     assert after_cut["spacing"] == pytest.approx(0.33 * 350.1e6 / 299_792_458)
     for result in chain.sink.results():
         assert (result["status"] == "ok") == (result["calibration"] == "ok")

@@ -34,6 +34,12 @@ class doa_log(gr.basic_block):
         """The file that is being written."""
         return self._log.path
 
+    def stop(self) -> bool:
+        # The scheduler abandons the messages that are still waiting.
+        while self.nmsgs(symbol("doa")):
+            self.handle_result(self.delete_head_nowait(symbol("doa")))
+        return True
+
     @survives_error
     def handle_result(self, message: Pmt) -> None:
         try:
