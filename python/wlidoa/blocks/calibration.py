@@ -141,6 +141,7 @@ class calibration(gr.basic_block):
             return
         if self._measuring and self._stream.overdrive:
             self._measuring = False
+            self._band.clear()
             log(self, "error", "not calibrated: the receiver is overdriven; lower its gain or weaken the reference")
             return
         rate, band = self._stream.sample_rate, self._band

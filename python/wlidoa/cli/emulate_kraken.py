@@ -44,9 +44,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio.add_argument("--cable-phases", action=ListOption, help="each channel's phase error, in degrees")
     radio.add_argument("--cable-gains", action=ListOption, help="each channel's gain error, in dB; -200 unplugs it")
     radio.add_argument(
-        "--frequency", type=frequency_hz, default=FREQUENCY_HZ, metavar="HZ", help="until a client tunes (default: 433.92e6)"
+        "--frequency",
+        type=frequency_hz,
+        default=FREQUENCY_HZ,
+        metavar="HZ",
+        help="until a client tunes (default: 433.92e6)",
     )
-    radio.add_argument("--sample-rate", type=frequency_hz, default=2.4e6, metavar="HZ", help="default: 2.4e6; a slow computer needs less")
+    radio.add_argument(
+        "--sample-rate",
+        type=frequency_hz,
+        default=2.4e6,
+        metavar="HZ",
+        help="default: 2.4e6; a slow computer needs less",
+    )
 
 
 def run(args: argparse.Namespace) -> int:

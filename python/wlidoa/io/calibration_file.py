@@ -150,9 +150,7 @@ def _from_gr_doa(text: str, channels: int) -> Calibration:
 
 
 def _is_title(line: str) -> bool:
-    return bool(re.match(r"""[\s"']*[^\W\d]""", line)) and not re.match(
-        r"(?i)(nan|inf)\b|\S+[\s,;]+-?\d+\.\d+$", line
-    )
+    return bool(re.match(r"""[\s"']*[^\W\d]""", line)) and not re.match(r"(?i)(nan|inf)\b|\S+[\s,;]+-?\d+\.\d+$", line)
 
 
 def _row(line: str, number: int, alone: bool) -> list[int | float]:

@@ -184,7 +184,12 @@ class KrakenClient:
                         connections, sent_hz, sent_db = self._connections, None, None
                     ready, wanted_hz, wanted_db = protocol.ready(), self._frequency_hz, self._gain_db
                     # After a request of ours, the frames may still show the frequency before it.
-                    if ready and wanted_hz and wanted_hz != sent_hz and (sent_hz or not protocol.spare_tuning(wanted_hz)):
+                    if (
+                        ready
+                        and wanted_hz
+                        and wanted_hz != sent_hz
+                        and (sent_hz or not protocol.spare_tuning(wanted_hz))
+                    ):
                         self._control_fault, sent_hz = None, wanted_hz
                         protocol.tune(link, wanted_hz)
                     if ready and wanted_db is not None and wanted_db != sent_db:
