@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 import numpy as np
-from gnuradio import filter as gr_filter
 from gnuradio import blocks, gr
+from gnuradio import filter as gr_filter
 from gnuradio.fft import window
 
 from ..core.array import SparseArray, checked_array
