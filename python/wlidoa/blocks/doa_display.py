@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from gnuradio import gr
 
 from ..core.array import SparseArray, checked_array
@@ -23,7 +25,7 @@ class doa_display(gr.basic_block):
 
     def __init__(self, array: SparseArray, title: str = "", history_s: float = 30.0) -> None:
         history_s = real_number("history_s", history_s, minimum=1, maximum=86400)
-        self._feed = Feed(checked_array(array), str(title), history_s, from_pmt)
+        self._feed = Feed(checked_array(array), str(title), history_s, _decode)
         self.widget = DoaWidget(self._feed)
         gr.basic_block.__init__(self, name="doa_display", in_sig=None, out_sig=None)
         keep_alive(self)
@@ -33,3 +35,11 @@ class doa_display(gr.basic_block):
     @survives_error
     def handle_result(self, message: Pmt) -> None:
         self._feed.add(message)
+
+
+def _decode(message: Pmt) -> Any:
+    """None for a PMT that has no Python form."""
+    try:
+        return from_pmt(message)
+    except (TypeError, ValueError, RuntimeError):
+        return None

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..core.array import SparseArray
 from .history import TimeAxis
-from .reading import Reading
+from .reading import NOT_A_RESULT, Reading
 from .view import View
 
 SILENCE_S = 3.0
@@ -68,8 +68,8 @@ class Feed:
     def _take(self, arrival_s: float, message: Any) -> None:
         try:
             reading = Reading.of(self._array, self._decode(message), arrival_s)
-        except (TypeError, ValueError, RuntimeError) as error:
-            self._fault = str(error)
+        except (TypeError, ValueError, OverflowError) as error:
+            self._fault = str(error) if isinstance(error, ValueError) else NOT_A_RESULT
             return
         self._fault, readings = "", self._readings
         if readings:

@@ -14,9 +14,9 @@ from ..core.array import SparseArray, checked_array
 from .history import TimeAxis
 from .reading import Reading
 from .shapes import LIGHT, Area, Line, Marks, Shape
-from .view import View
+from .view import USUAL_SIZE_EM, View
 
-_WIDTH_EM, _HEIGHT_EM = 72, 40
+_WIDTH_EM, _HEIGHT_EM = USUAL_SIZE_EM
 _EM_PT = 11
 _MARKERS = {"dot": "o", "ring": "o", "cross": "x", "triangle": "v", "diamond": "D", "square": "s"}
 

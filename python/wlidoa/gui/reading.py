@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..core.array import SparseArray, common_step
+from ..core.checks import real_number
 from ..core.frame import fold
 from ..core.results import OK
 
 PATTERN_ANGLES_DEG = np.linspace(-90, 90, 721)
+NOT_A_RESULT = "a message is not a result; connect the DOA Sink's doa port"
 _POINTS_PER_LOBE = 16
 
 
@@ -44,7 +46,7 @@ class Reading:
     @classmethod
     def of(cls, array: SparseArray, result: Any, time: float) -> Reading:
         if not isinstance(result, Mapping) or "status" not in result or "angles_deg" not in result:
-            raise ValueError("a message is not a result; connect the DOA Sink's doa port")
+            raise ValueError(NOT_A_RESULT)
         live = np.ravel(result.get("live", np.ones(array.sensors))).astype(bool)
         measured, dual, truth = (result.get(name) for name in ("measured", "dual", "true_angles_deg"))
         if len(live) != array.sensors or (measured is not None and np.size(measured) % array.sensors):
@@ -52,9 +54,12 @@ class Reading:
         angles = _numbers(result["angles_deg"])
         powers = _numbers(result.get("powers_db", np.zeros(len(angles))))
         stds = _numbers(result.get("std_deg", np.full(len(angles), math.nan)))
-        if not len(angles) == len(powers) == len(stds) or not np.all(np.abs(angles) <= 90):
+        truth = None if truth is None else np.sort(_numbers(truth))
+        in_view = all(np.all(np.abs(values) <= 90) for values in (angles, truth) if values is not None)
+        if not len(angles) == len(powers) == len(stds) or not in_view:
             raise ValueError("a result needs angles from -90 to 90 degrees, with one power and one std_deg each")
         measured = None if measured is None else np.reshape(measured, (-1, array.sensors))
+        sample_count = result.get("sample_count") or (1 if measured is None else max(len(measured), 1))
         return cls(
             array=array,
             time=time,
@@ -62,15 +67,15 @@ class Reading:
             angles_deg=angles,
             powers_db=powers,
             std_deg=stds,
-            true_angles_deg=None if truth is None else np.sort(_numbers(truth)),
+            true_angles_deg=truth,
             residual_db=float(result.get("residual_db", math.nan)),
             method=str(result.get("method", "")),
             dropped=int(result.get("dropped", 0)),
             calibration=result.get("calibration"),
             overdrive=bool(result.get("overdrive", False)),
-            spacing=float(result.get("spacing", array.spacing)),
+            spacing=real_number("a result's spacing", result.get("spacing", array.spacing), above=0),
             live=live,
-            sample_count=float(result.get("sample_count") or (1 if measured is None else len(measured))),
+            sample_count=real_number("a result's sample_count", sample_count, above=0),
             measured=measured,
             dual=None if dual is None else np.reshape(dual, (-1, array.size)),
         )

@@ -18,6 +18,7 @@ from .reading import Reading
 from .shapes import CHARACTER_EM, LINE_EM, Area, Box, Line, Marker, Marks, Shape, Text, Theme, key
 
 LEAST_SIZE_EM = (50, 28)
+USUAL_SIZE_EM = (68, 38)
 SCORED_FRAMES = 100
 _MARGIN_EM = 0.8
 _ARRAY_EM = 3.4
@@ -94,8 +95,9 @@ class View:
         top = page.top + (LINE_EM * 1.2 if self.title else 0)
         body = Box(page.left, top + 2.4, page.right, page.bottom - 2 * LINE_EM - 0.3)
         split = body.left + 0.58 * body.width
-        # The table's height does not follow the count, or the history would jump with every frame.
-        table = Box(split + 1, body.top, body.right, body.top + min(0.45 * body.height, 10 * LINE_EM))
+        # Room for the highest recent count, or the history would jump with every frame.
+        rows = 1 + max([3, *(len(reading.angles_deg) for reading in self.readings[-SCORED_FRAMES:])])
+        table = Box(split + 1, body.top, body.right, body.top + min(0.55 * body.height, rows * LINE_EM + 0.5))
         compass = Box(body.left, body.top, split, body.bottom - _ARRAY_EM - 0.6)
         title = " ".join(self.title.split())
         return [

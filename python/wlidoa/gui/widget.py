@@ -5,14 +5,15 @@ from __future__ import annotations
 import time
 
 from PyQt5.QtCore import QSize, QTimer
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette
-from PyQt5.QtWidgets import QApplication, QSizePolicy, QWidget
+from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette, QShowEvent
+from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from .feed import Feed
 from .painter import paint
 from .shapes import DARK, LIGHT
-from .view import LEAST_SIZE_EM
+from .view import LEAST_SIZE_EM, USUAL_SIZE_EM
 
+_LEAST_EM_PX = 12
 _REFRESH_S = 0.1
 _LONGEST_REFRESH_S = 1.0
 _PAINTING_SHARE = 0.1
@@ -27,7 +28,7 @@ class DoaWidget(QWidget):
         if not isinstance(QApplication.instance(), QApplication):
             raise ValueError("the DOA Display needs a QApplication; in Companion, set Generate Options to QT GUI")
         super().__init__()
-        self._feed = feed
+        self._feed, self._shown = feed, False
         self.view = feed.view()
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self.setAccessibleName("DOA Display")
@@ -43,10 +44,24 @@ class DoaWidget(QWidget):
         self.update()
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(*LEAST_SIZE_EM) * self.fontInfo().pixelSize()
+        return QSize(*LEAST_SIZE_EM) * _LEAST_EM_PX
 
     def sizeHint(self) -> QSize:
-        return self.minimumSizeHint() * 1.4
+        return QSize(*USUAL_SIZE_EM) * self.fontInfo().pixelSize()
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        if not self._shown:
+            self._shown = True
+            QTimer.singleShot(0, self._make_room)
+
+    def _make_room(self) -> None:
+        """Companion's windows first open too small, with most of the view behind scroll bars."""
+        window = self.window()
+        area = window.findChild(QScrollArea)
+        content = area and area.widget()
+        if content and content.isAncestorOf(self) and content.size() != area.viewport().size():
+            wanted = window.size() - area.viewport().size() + content.sizeHint()
+            window.resize(wanted.boundedTo(self.screen().availableSize() * 0.9).expandedTo(window.size()))
 
     def paintEvent(self, _event: QPaintEvent) -> None:
         started_s = time.thread_time()
