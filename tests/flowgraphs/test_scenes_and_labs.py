@@ -1,0 +1,129 @@
+"""The simulated flowgraphs and the labs, worked through their own sliders and choosers."""
+
+import numpy as np
+import pytest
+from flowgraph_tools import drive
+from gnuradio import wlidoa
+from gnuradio.wlidoa.core.scenes import PAPER_SCENES
+from gnuradio.wlidoa.core.simulated_kraken import SimulatedKraken
+from gnuradio.wlidoa.io.kraken_emulator import KrakenEmulator
+
+CONTROLS = """
+def slide(name, value):
+    getattr(tb, f"_{name}_win").findChild(Qt.QDoubleSpinBox).setValue(value)
+
+def choose(name, value):
+    getattr(tb, f"_{name}_combo_box").setCurrentIndex(list(getattr(tb, f"_{name}_options")).index(value))
+
+def results(wanted=lambda result: True, count=5):
+    '''The next results that are `wanted`. Frames from before a change may still be on their way.'''
+    start = len(tb.sink.results())
+    chosen = lambda: [result for result in tb.sink.results()[start:] if wanted(result)]
+    wait_until(lambda: len(chosen()) >= count)
+    return chosen()[:count]
+
+def scene_is(angles_deg):
+    return lambda result: list(result["true_angles_deg"]) == list(angles_deg)
+
+def method_is(method):
+    return lambda result: result["method"] == method
+
+tb.show()
+report = {}
+"""
+
+
+def assert_finds(results, angles_deg, within_deg):
+    """Which frames a paced stream drops depends on the load, so one may be an unlucky one."""
+    right = [
+        result["status"] == "ok" and result["angles_deg"] == pytest.approx(list(angles_deg), abs=within_deg)
+        for result in results
+    ]
+    assert sum(right) > len(right) / 2, results
+
+
+def test_simulated_scene_follows_its_controls():
+    script = """
+report["start"] = results()
+slide("snr_db", 55); slide("angle_deg", -10); slide("separation_deg", 8)
+report["moved"] = results(scene_is([-35, -10, -2]))
+wait_until(lambda: (shown := tb.display.widget.view.latest) and shown.ok and shown.true_angles_deg[-1] == -2)
+report["shown"] = tb.display.widget.view.latest.angles_deg
+choose("method", "anm")
+report["anm"] = results(method_is("anm"), 3)
+"""
+    report = drive("simulated_scene", CONTROLS + script)
+    assert_finds(report["start"], [-35, 15, 18], 0.5)
+    assert_finds(report["moved"], [-35, -10, -2], 0.02)
+    assert report["shown"] == pytest.approx([-35, -10, -2], abs=0.1)
+    assert_finds(report["anm"], [-35, -10, -2], 0.3)
+
+
+def test_paper_scenes_are_recovered():
+    script = """
+from gnuradio.wlidoa.core.scenes import PAPER_SCENES
+for name, scene in PAPER_SCENES.items():
+    choose("scene", name)
+    report[name] = results(scene_is(scene.angles_deg))
+choose("snr_db", 20)
+report["noisy"] = results(lambda result: result["residual_db"] > -40)
+"""
+    report = drive("paper_scenes", CONTROLS + script)
+    for name, scene in PAPER_SCENES.items():
+        assert_finds(report[name], scene.angles_deg, 0.005)
+    assert_finds(report["noisy"], PAPER_SCENES["d"].angles_deg, 0.2)
+
+
+def test_lab_1_shows_a_ghost_that_completion_removes():
+    script = """
+from gnuradio import blocks
+tb.stop(); tb.wait()
+probes = [blocks.probe_signal_vf(tb.array.size) for _ in range(2)]
+tb.connect(tb.gapped_db, probes[0]); tb.connect(tb.whole_db, probes[1])
+tb.start()
+report["plain"] = results()
+choose("method", "adaptive")
+report["completed"] = results(method_is("adaptive"))
+wait_until(lambda: probes[1].level()[48] > -20)
+report["beams_db"] = [probe.level() for probe in probes]
+"""
+    report = drive("lab_ghosts", CONTROLS + script)
+    assert sum(np.abs(np.subtract(result["angles_deg"], 30)).min() > 5 for result in report["plain"]) >= 3
+    assert_finds(report["completed"], [-20, 30], 0.3)
+    gapped_db, whole_db = np.array(report["beams_db"])
+    sines = np.arange(64) / 32 - 1
+    empty = (np.abs(sines - np.sin(np.radians(-20))) > 0.1) & (np.abs(sines - 0.5) > 0.1)
+    assert whole_db[sines == 0.5] == pytest.approx(-15, abs=1.5)
+    assert whole_db[empty].max() < -30 and gapped_db[empty].max() > -10
+
+
+def test_lab_2_meets_its_bound_and_resolves_a_pair():
+    script = """
+report["one"], report["bound_deg"] = results(), tb.bound_deg
+slide("snr_db", 40); choose("count", 2)
+report["pair"], report["pair_bound_deg"] = results(scene_is([-1, 1])), tb.bound_deg
+"""
+    report = drive("lab_resolution", CONTROLS + script, snapshots=4)
+    assert_finds(report["one"], [0], 4 * report["bound_deg"])
+    assert np.median([result["std_deg"][0] for result in report["one"]]) == pytest.approx(report["bound_deg"], rel=0.3)
+    assert_finds(report["pair"], [-1, 1], 0.1)
+    assert report["pair_bound_deg"] == pytest.approx(report["bound_deg"] * np.sqrt(2) / 10)
+
+
+def test_lab_3_calibrates_on_the_pilot_and_separates_an_echo():
+    script = """
+report["before"] = results(count=3)
+choose("offset_hz", -100e3)
+results(lambda result: result["frequency_hz"] < 433.92e6, 1)
+tb.calibrate_button.click()
+report["pilot"] = results(lambda result: result["calibration"] == "ok")
+choose("offset_hz", 100e3)
+report["after"] = results(lambda result: result["frequency_hz"] > 433.92e6)
+"""
+    array = wlidoa.SparseArray.from_metres([0, 1, 4, 7, 9], 0.33, 433.92e6)
+    cables = {"cable_phases_deg": [0, 40, -60, 25, 90], "pilot_deg": 0, "sample_rate": 240e3}
+    with KrakenEmulator(SimulatedKraken(array, [30, -20], [0, -6], coherent=True, **cables), port=0) as emulator:
+        report = drive("lab_calibration", CONTROLS + script, port=emulator.port, control_port=emulator.control_port)
+    assert all(result["status"] != "ok" for result in report["before"])
+    assert_finds(report["pilot"], [0], 0.1)
+    assert_finds(report["after"], [-20, 30], 0.3)
