@@ -1,0 +1,100 @@
+"""Every grc/*.block.yml, as GNU Radio Companion loads it."""
+
+import re
+
+import pytest
+import yaml
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+from gnuradio.wlidoa.resources import BLOCKS_DIR, FLOWGRAPHS_DIR
+
+DEFINITIONS = {
+    path.name.removesuffix(".block.yml"): yaml.safe_load(path.read_text()) for path in BLOCKS_DIR.glob("*.yml")
+}
+ARRAY_BLOCK = "variable_wlidoa_array"
+every_block = pytest.mark.parametrize("key", sorted(DEFINITIONS))
+
+# By a parameter's type: no setting of this module can be so far below zero.
+BAD_BY_TYPE = {"int": "-1000", "real": "-1e12", "float": "-1e12", "raw": "'text'"}
+BAD_BY_NAME = {
+    "elements": "[0, 1, 1]",
+    "angles_deg": "[91]",
+    "weight_bounds": "[2, 1]",
+    "method": "guess",
+    "scene": "z",
+    "protocol": "v3",
+    "host": "two words",
+}
+# Refused only when the flowgraph starts.
+NOT_FLAGGED = {
+    "wlidoa_calibration": {"array"},
+    "wlidoa_recorder": {"array"},
+    "wlidoa_recording_source": {"array"},
+    "wlidoa_usrp_source": {"gain_db"},
+}
+
+
+@pytest.fixture(scope="module")
+def platform():
+    platform = Platform(name="test", prefs=gr.prefs(), version=gr.version())
+    # The last path wins, should another version be installed.
+    platform.build_library([*platform.config.block_paths, str(BLOCKS_DIR)])
+    return platform
+
+
+def errors(platform, key, **values):
+    """What Companion shows in red on a new block, beside a Sparse Array in a new flowgraph."""
+    flowgraph = platform.make_flow_graph()
+    flowgraph.import_data(platform.parse_flow_graph(platform.config.default_flow_graph))
+    array = flowgraph.new_block(ARRAY_BLOCK)
+    block = array if key == ARRAY_BLOCK else flowgraph.new_block(key)
+    block.params["id"].set_value("under_test")
+    array.params["id"].set_value("array")
+    for name, value in values.items():
+        block.params[name].set_value(value)
+    flowgraph.rewrite()
+    flowgraph.validate()
+    return [message for _, message in block.iter_error_messages() if "not connected" not in message]
+
+
+@every_block
+def test_is_in_the_one_category(platform, key):
+    assert platform.blocks[key].category == ["WLi DOA"]
+
+
+@every_block
+def test_documents_every_parameter(key):
+    headings = re.findall(r"^([^:\n]+):", DEFINITIONS[key]["documentation"], re.MULTILINE)
+    missing = [
+        parameter["label"]
+        for parameter in DEFINITIONS[key]["parameters"]
+        if not any(parameter["label"] in heading for heading in headings)
+    ]
+    assert not missing
+
+
+@every_block
+def test_defaults_are_valid(platform, key):
+    assert errors(platform, key) == []
+
+
+@every_block
+def test_bad_values_are_flagged(platform, key):
+    bad = {
+        parameter["id"]: value
+        for parameter in DEFINITIONS[key]["parameters"]
+        if (value := BAD_BY_NAME.get(parameter["id"], BAD_BY_TYPE.get(parameter["dtype"])))
+    }
+    bad = bad or {"path": "''"}  # a block that takes nothing but a file
+    accepted = {name for name, value in bad.items() if not errors(platform, key, **{name: value})}
+    assert accepted <= NOT_FLAGGED.get(key, set())
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FLOWGRAPHS_DIR.glob("*.grc")))
+def test_shipped_flowgraph_has_a_note_and_names_only_what_exists(platform, name):
+    """Companion silently drops an unknown parameter, and grcc an unknown block."""
+    blocks = platform.parse_flow_graph(str(FLOWGRAPHS_DIR / f"{name}.grc"))["blocks"]
+    assert any(block["id"] == "note" for block in blocks)
+    for block in blocks:
+        known = platform.make_flow_graph().new_block(block["id"])
+        assert known is not None and set(block["parameters"]) <= set(known.params), block["name"]
