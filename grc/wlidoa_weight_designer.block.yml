@@ -74,7 +74,7 @@ parameters:
 - id: tolerance
   label: Tolerance
   dtype: real
-  default: '2e-4'
+  default: '5e-4'
   hide: part
   category: Advanced
 - id: max_iterations

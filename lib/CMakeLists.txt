@@ -9,8 +9,8 @@ set(flags_avx2 -mavx2 -mfma)
 
 foreach(set IN LISTS instruction_sets)
     add_library(wlidoa_${set} STATIC
-        adaptive.cc admm.cc counting.cc factors.cc lifting.cc plane_waves.cc projection.cc
-        reweighting.cc source_search.cc)
+        adaptive.cc admm.cc counting.cc factors.cc lifting.cc plane_waves.cc products.cc
+        projection.cc reweighting.cc source_search.cc)
     target_include_directories(wlidoa_${set} PUBLIC ${PROJECT_SOURCE_DIR}/include)
     target_link_libraries(wlidoa_${set} PUBLIC Eigen3::Eigen)
     # Inputs are checked to be finite and scaled, so complex products need no NaN recovery.

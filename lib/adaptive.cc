@@ -3,23 +3,29 @@
 #include <gnuradio/wlidoa/source_search.h>
 
 #include <algorithm>
-#include <cstdlib>
 
 namespace gr::wlidoa
 {
 namespace
 {
-double env(const char* n, double d) { return getenv(n) ? atof(getenv(n)) : d; }
-const int start_iterations = env("SI", 20);
-const int start_width = env("AW", 12);
+// The ADMM only has to give the first round its weights.
+constexpr int start_iterations = 10;
+constexpr int start_width = 8;
 constexpr Index start_columns = 2;
-const double first_epsilon = env("E0", 0.3); // of the largest singular value
-const double epsilon_shrink = env("ES", 0.6);
-const double last_epsilon = env("E1", 1e-4);
-const int rounds_a_stage = env("RS", 3);
-const int max_stages = env("MS", 6);
-const double spare = env("SP", 10);
-const Index wide = env("WD", 4);
+
+// As shares of the largest singular value.
+constexpr double first_epsilon = 0.3;
+constexpr double last_epsilon = 1e-4;
+constexpr double epsilon_shrink = 0.6;
+constexpr int rounds_a_stage = 3;
+constexpr int max_stages = 6;
+
+// The search stops early on a fit that leaves so many values to check it against: fewer if it
+// takes nearly all the energy.
+constexpr double spare_if_dominant = 10, spare_otherwise = 30;
+constexpr double dominant_residual = 0.05;
+// Past this many sensors a start is seldom poor, and the last, wide search would cost the most.
+constexpr Index wide_breadth = 6, wide_max_sensors = 32;
 
 MatrixXcd convex_start(const Measurements& data, const VectorXd& weights, AdmmInfo& info)
 {
@@ -50,7 +56,8 @@ double spare_values(const Measurements& data, Index count)
 {
     double values = -0.5 * double(count);
     for (const Group& group : data.groups)
-        values += double((group.elements.size() - count) * std::max<Index>(1, group.signal_columns));
+        values +=
+            double((group.elements.size() - count) * std::max<Index>(1, group.signal_columns));
     return values;
 }
 } // namespace
@@ -67,31 +74,37 @@ AdaptiveResult fit_adaptive(const Measurements& measurements, const VectorXd& we
     bool settled = false;
     for (int stage = 0; stage < max_stages && !settled; ++stage) {
         for (int round = 0; round < rounds_a_stage; ++round) {
-            result.rounds +=
-                completion.round(epsilon * completion.singular_values()(0));
+            result.rounds += completion.round(epsilon * completion.singular_values()(0));
             epsilon = std::max(epsilon * epsilon_shrink, last_epsilon);
         }
         const VectorXd& values = completion.singular_values();
         const Index rank = (values.array() > 0.1 * values(0)).count();
-        const Index top = std::min({search.max_count(), values.size() - 1,
-                                    std::max(rank, search.winner().count() + 1)});
+        const Index top = std::min(
+            {search.max_count(), values.size() - 1, std::max(rank, search.winner().count() + 1)});
         for (Index count = std::max<Index>(2, search.winner().count() - 1); count <= top; ++count)
             search.offer(completion.frequencies(count));
         if (stage == 0)
             search.explore(1, max_sources, 2);
         else
-            search.explore(2, env("LB", 1), stage == 1 ? env("LA", 2) : 4);
+            search.explore(2, 1, stage == 1 ? 2 : 4);
 
         // A fit that a further stage left alone stands, if enough of the data vouches for it.
         const Fit& winner = search.winner();
         const bool repeated = std::abs(winner.residual - previous) < 0.01 * previous;
-        const bool dominant = winner.residual < 0.05 * search.best(0).residual;
+        const bool dominant = winner.residual < dominant_residual * search.best(0).residual;
         settled = winner.residual <= rule.exact_residual ||
-                  (repeated && spare_values(measurements, winner.count()) >= (dominant ? spare : 30));
+                  (repeated && spare_values(measurements, winner.count()) >=
+                                   (dominant ? spare_if_dominant : spare_otherwise));
         previous = winner.residual;
     }
-    if (!settled)
-        search.explore(wide, max_sources, 6);
+    if (!settled && measurements.groups[0].elements.size() <= wide_max_sensors)
+        search.explore(wide_breadth, max_sources, 6);
+    // An exact fit may still carry a wave that it does not need.
+    for (Index count = 0;
+         search.winner().residual <= rule.exact_residual && count != search.winner().count();) {
+        count = search.winner().count();
+        search.explore(3, 1, 0);
+    }
 
     result.fit = search.refined(search.answer());
     result.rival = search.refined(search.rival(result.fit));

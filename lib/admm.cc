@@ -2,15 +2,15 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 namespace gr::wlidoa
 {
 namespace
 {
-const double relaxation = getenv("AL") ? atof(getenv("AL")) : 1.6;
+// Much above 1.6 the factors no longer keep up, and the iteration cycles.
+constexpr double relaxation = 1.45;
 constexpr int check_interval = 10;
-const Index start_width = getenv("SW") ? atoi(getenv("SW")) : 8;
+constexpr Index start_width = 8;
 // rho Lambda certifies the optimum if its spectral norm is at most one. Well above, a direction
 // is missing from the factors.
 constexpr double certificate_slack = 1.02;
@@ -22,9 +22,9 @@ AdmmSettings checked(AdmmSettings settings, const Lifting& lifting)
     require(settings.tolerance >= 0, "tolerance must be 0 or more");
     require(settings.max_iterations >= 1, "max_iterations must be 1 or more");
     require(settings.width >= 0, "width must be 0 or more");
-    // Singular values grow with the root of the number of entries, and 1 / rho thresholds them.
+    // 1 / rho thresholds the singular values, which grow with the matrix. 25 by 25 gets 1.
     if (settings.rho == 0)
-        settings.rho = 16 / std::sqrt(double(lifting.source().size()));
+        settings.rho = 5 / std::pow(double(lifting.source().size()), 0.25);
     return settings;
 }
 
@@ -80,7 +80,8 @@ double AdmmSolver::ball_multiplier(const Mask& observed, double radius) const
             if (!observed(n))
                 continue;
             const double reciprocal = 1 / (d_coverage(n) + multiplier);
-            const double term = std::norm((d_signal(n) - d_samples(n)) * (d_coverage(n) * reciprocal));
+            const double term =
+                std::norm((d_signal(n) - d_samples(n)) * (d_coverage(n) * reciprocal));
             squared += term;
             slope += term * reciprocal;
         }
@@ -116,17 +117,18 @@ void AdmmSolver::update_signal(const Mask& observed, double radius)
             d_signal(n) += (d_samples(n) - d_signal(n)) * (pull / (d_coverage(n) + pull));
 }
 
-// F = X + Lambda, over-relaxed. Returns |X - S R^H|^2.
-double AdmmSolver::update_target()
+// F = X + Lambda, over-relaxed.
+void AdmmSolver::update_target()
 {
     const int* source = d_lifting.source().data();
     const Index plain = d_lifting.rows() * d_lifting.first_conjugate();
+    const auto step = [&](Index e, Complex sample) {
+        d_target(e) += relaxation * (d_weights(e) * sample - d_low_rank(e));
+    };
     for (Index e = 0; e < plain; ++e)
-        d_scratch(e) = d_weights(e) * d_signal(source[e]) - d_low_rank(e);
+        step(e, d_signal(source[e]));
     for (Index e = plain; e < d_target.size(); ++e)
-        d_scratch(e) = d_weights(e) * std::conj(d_signal(source[e])) - d_low_rank(e);
-    d_target += relaxation * d_scratch;
-    return d_scratch.squaredNorm();
+        step(e, std::conj(d_signal(source[e])));
 }
 
 AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, double radius, bool warm)
@@ -148,19 +150,23 @@ AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, doubl
     }
     d_scale = norm / std::sqrt(double(observed.count()));
     d_samples *= 1 / d_scale;
-    if (!warm || !d_has_solution)
+    const bool resumed = warm && d_has_solution;
+    if (!resumed)
         cold_start();
     d_has_solution = true;
 
     info.status = AdmmStatus::max_iterations;
     while (info.iterations < d_settings.max_iterations) {
         ++info.iterations;
-        update_signal(observed, radius / d_scale);
-        const double mismatch = update_target();
-        d_factors.update(d_target, d_settings.rho);
-
-        const bool check = info.iterations % check_interval == 0 || info.iterations == 1 ||
+        const bool check = info.iterations % check_interval == 0 ||
+                           (info.iterations == 1 && resumed) ||
                            info.iterations == d_settings.max_iterations;
+        update_signal(observed, radius / d_scale);
+        if (check)
+            d_scratch = d_target;
+        update_target();
+        const double mismatch = check ? (d_target - d_scratch).norm() / relaxation : 0;
+        d_factors.update(d_target, d_settings.rho);
         if (check)
             d_scratch = d_low_rank;
         d_factors.multiply(d_low_rank);
@@ -169,7 +175,7 @@ AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, doubl
 
         // With a small gamma the solution can be zero, so the data's own size is the least scale.
         const double lifted = (d_coverage.array() * d_signal.array().abs2()).sum();
-        info.primal_residual = std::sqrt(mismatch / std::max(lifted, 1.0));
+        info.primal_residual = mismatch / std::sqrt(std::max(lifted, 1.0));
         const double change = (d_low_rank - d_scratch).norm();
         d_scratch = d_target - d_low_rank;
         info.dual_residual = change / std::max(d_scratch.norm(), 1e-12);

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 namespace gr::wlidoa
 {
@@ -11,8 +10,7 @@ namespace
 // Errors that vary smoothly along an array widen each source's beam, and two waves within a beam
 // then fit better than one. Such a split takes only a part of the residual, and a small part of
 // the energy; a true pair takes more of one or the other.
-const double crowded_beams = getenv("CB") ? atof(getenv("CB")) : 0.8;
-const double split_residual_share = getenv("C1") ? atof(getenv("C1")) : 1;
+constexpr double crowded_beams = 0.8;
 constexpr double split_energy_share = 0.03;
 
 Index crowded_pairs(const Frequencies& frequencies, double beamwidth)
@@ -52,8 +50,7 @@ bool CountRule::prefers(const Fit& more, const Fit& fewer, double beamwidth, dou
     const Index splits =
         crowded_pairs(more.frequencies, beamwidth) - crowded_pairs(fewer.frequencies, beamwidth);
     if (more.count() > independent &&
-        gain < double(splits) *
-                   std::min(split_residual_share * more.residual, split_energy_share * energy))
+        gain < double(splits) * std::min(more.residual, split_energy_share * energy))
         return false;
 
     return log_drop(fewer.signal_residual, more.signal_residual) > step(signal_penalty) ||

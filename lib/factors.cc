@@ -7,8 +7,9 @@ namespace gr::wlidoa
 {
 
 Factors::Factors(Index rows, Index cols, Index capacity)
-    : d_left(rows, capacity), d_right(cols, capacity), d_scratch(rows, capacity),
-      d_inverse(capacity, capacity), d_pivot(capacity), d_u(rows), d_v(cols)
+    : d_products(rows * capacity), d_left(rows, capacity), d_right(capacity, cols),
+      d_scratch(rows, capacity), d_gram(capacity, capacity), d_pivot(capacity, 2), d_u(rows),
+      d_v(cols)
 {
 }
 
@@ -36,55 +37,65 @@ bool Factors::grow(MatrixXcd& remainder, Index count, double threshold)
         return false;
     for (const Index end = std::min(d_width + count, capacity()); d_width < end;) {
         d_left.col(d_width) = std::sqrt(value) * d_u;
-        d_right.col(d_width) = std::sqrt(value) * d_v;
-        remainder.noalias() -= d_left.col(d_width) * d_right.col(d_width).adjoint();
+        d_right.row(d_width) = std::sqrt(value) * d_v.adjoint();
+        remainder.noalias() -= d_left.col(d_width) * d_right.row(d_width);
         if (++d_width < end)
             value = leading_pair(remainder);
     }
     return true;
 }
 
-// (I / rho + factor^H factor)^-1. At these sizes Gauss-Jordan and one product beat two triangular
+// Turns G into (I / rho + G)^-1. At these sizes Gauss-Jordan and one product beat two triangular
 // solves, and a positive definite matrix needs no pivoting.
-void Factors::regularised_inverse(const Eigen::Ref<const MatrixXcd>& factor, double rho)
+void Factors::invert_gram(double rho)
 {
-    auto inverse = d_inverse.topLeftCorner(d_width, d_width);
-    auto pivot_column = d_pivot.head(d_width);
-    inverse.noalias() = factor.adjoint() * factor;
+    auto inverse = d_gram.topLeftCorner(d_width, d_width);
     inverse.diagonal().array() += 1 / rho;
+    // In real arithmetic: a complex multiple of the pivot column mixes it and j times it.
+    double* __restrict pivot = reinterpret_cast<double*>(d_pivot.col(0).data());
+    double* __restrict quadrature = reinterpret_cast<double*>(d_pivot.col(1).data());
     for (Index k = 0; k < d_width; ++k) {
         const double reciprocal = 1 / inverse(k, k).real();
-        pivot_column = inverse.col(k) * reciprocal;
-        pivot_column(k) = 1 - reciprocal;
-        for (Index j = 0; j < d_width; ++j)
-            if (j != k)
-                inverse.col(j) -= Complex(inverse(k, j)) * pivot_column;
-        inverse.col(k) = -pivot_column;
-        inverse(k, k) = reciprocal;
+        inverse(k, k) -= 1;
+        for (Index i = 0; i < d_width; ++i) {
+            pivot[2 * i] = quadrature[2 * i + 1] = inverse(i, k).real() * reciprocal;
+            pivot[2 * i + 1] = inverse(i, k).imag() * reciprocal;
+            quadrature[2 * i] = -pivot[2 * i + 1];
+        }
+        inverse.col(k).setZero();
+        inverse(k, k) = 1;
+        for (Index j = 0; j < d_width; ++j) {
+            double* __restrict column = reinterpret_cast<double*>(&inverse(0, j));
+            const double real = column[2 * k], imaginary = column[2 * k + 1];
+            for (Index i = 0; i < 2 * d_width; ++i)
+                column[i] -= real * pivot[i] + imaginary * quadrature[i];
+        }
     }
 }
 
 void Factors::update(const MatrixXcd& target, double rho)
 {
     auto left = d_left.leftCols(d_width);
-    auto right = d_right.leftCols(d_width);
-    const auto inverse = d_inverse.topLeftCorner(d_width, d_width);
+    auto right = d_right.topRows(d_width);
+    auto gram = d_gram.topLeftCorner(d_width, d_width);
+    auto product = d_scratch.leftCols(d_width);
 
     // S = F R (I / rho + R^H R)^-1
-    regularised_inverse(right, rho);
-    auto product = d_scratch.topLeftCorner(left.rows(), d_width);
-    product.noalias() = target * right;
-    left.noalias() = product * inverse;
+    d_products.multiply_adjoint(right, right, gram);
+    invert_gram(rho);
+    d_products.multiply_adjoint(target, right, product);
+    d_products.multiply(product, gram, left);
 
     // R = F^H S (I / rho + S^H S)^-1
-    regularised_inverse(left, rho);
-    product.noalias() = left * inverse;
-    right.noalias() = target.adjoint() * product;
+    d_products.adjoint_multiply(left, left, gram);
+    invert_gram(rho);
+    d_products.multiply(left, gram, product);
+    d_products.adjoint_multiply(product, target, right);
 }
 
-void Factors::multiply(MatrixXcd& product) const
+void Factors::multiply(MatrixXcd& product)
 {
-    product.noalias() = d_left.leftCols(d_width) * d_right.leftCols(d_width).adjoint();
+    d_products.multiply(d_left.leftCols(d_width), d_right.topRows(d_width), product);
 }
 
 } // namespace gr::wlidoa

@@ -25,7 +25,8 @@ Lifting::Lifting(Structure structure, Index size, Index pencil, Index snapshots,
     d_first_conjugate = cols;
     d_source.resize(rows, cols * copies);
     for (Index col = 0; col < cols; ++col) {
-        const Index shift = structure == Structure::toeplitz ? width - 1 - col % width : col % width;
+        const Index shift =
+            structure == Structure::toeplitz ? width - 1 - col % width : col % width;
         for (Index row = 0; row < rows; ++row) {
             const Index snapshot = row / pencil + col / width;
             d_source(row, col) = int(snapshot * size + (row % pencil + shift) % size);

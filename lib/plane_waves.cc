@@ -52,7 +52,8 @@ Fit PlaneWaveFitter::polish(const Frequencies& start, double tolerance, double r
 {
     const Index count = start.size();
     Fit fit = evaluate(start);
-    double damping = 1e-3;
+    // Damping must fade with the residual, or it would hide what close waves have left to gain.
+    double damping = std::min(1e-3, fit.residual);
     bool moved = true;
     for (int step = 0; step < max_steps && count > 0 && std::isfinite(fit.residual); ++step) {
         if (moved) {
@@ -79,7 +80,8 @@ Fit PlaneWaveFitter::polish(const Frequencies& start, double tolerance, double r
         moved = trial.residual < fit.residual;
         if (moved)
             fit = trial;
-        damping = moved ? damping / 8 : std::max(damping * 8, 0.03);
+        damping = moved ? std::min(damping / 8, fit.residual)
+                        : std::max(damping * 8, std::min(0.03, 10 * fit.residual));
     }
     std::sort(fit.frequencies.begin(), fit.frequencies.end());
     return fit;

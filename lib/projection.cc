@@ -17,7 +17,8 @@ Projection::Projection(Group group, Index max_count, Index scan_points) : d_grou
     const Index sensors = d_group.elements.size(), snapshots = d_group.columns.cols();
     require(d_group.gains.size() == sensors && d_group.columns.rows() == sensors && snapshots >= 1,
             "gains and columns must have one row a sensor");
-    require(d_group.columns.allFinite() && d_group.gains.allFinite() && d_group.gains.minCoeff() > 0,
+    require(d_group.columns.allFinite() && d_group.gains.allFinite() &&
+                d_group.gains.minCoeff() > 0,
             "columns must be finite, and gains finite and above 0");
     require(d_group.signal_columns >= 0 && d_group.signal_columns <= snapshots,
             "signal_columns must be from 0 to the number of columns");
@@ -115,7 +116,8 @@ void Projection::add_linearisation(MatrixXd& curvature, VectorXd& gradient)
         for (Index j = 0; j < d_count; ++j)
             derivative -= d_basis.col(j).dot(derivative) * d_basis.col(j);
         for (Index t = 0; t < d_remainder.cols(); ++t)
-            gradient(k) += std::real(std::conj(d_amplitudes(k, t)) * derivative.dot(d_remainder.col(t)));
+            gradient(k) +=
+                std::real(std::conj(d_amplitudes(k, t)) * derivative.dot(d_remainder.col(t)));
         for (Index j = 0; j <= k; ++j)
             curvature(k, j) += std::real(derivative.dot(d_derivatives.col(j)) *
                                          d_amplitudes.row(k).dot(d_amplitudes.row(j)));

@@ -15,8 +15,8 @@ const double root_two = std::sqrt(2.0);
 // the centre entry if there is one, then their differences over j.
 Reweighter::Reweighter(const std::vector<Group>& groups, Index size)
     : d_size(size), d_pencil((size + 1) / 2), d_real_waves(size, d_pencil), d_waves(size, size),
-      d_eigen(d_pencil),
-      d_real_covariance(d_pencil, d_pencil), d_cost(size, size), d_covariance(d_pencil, d_pencil)
+      d_eigen(d_pencil), d_real_covariance(d_pencil, d_pencil), d_cost(size, size),
+      d_covariance(d_pencil, d_pencil)
 {
     require(size >= 3 && size % 2 == 1, "size must be odd and 3 or more");
     std::vector<int> elements;
@@ -26,7 +26,8 @@ Reweighter::Reweighter(const std::vector<Group>& groups, Index size)
         for (Index m = 0; m < sensors.size(); ++m) {
             const int element = group.elements(m);
             require(element >= 0 && element < size, "elements must lie on the grid");
-            sensors(m) = int(std::find(elements.begin(), elements.end(), element) - elements.begin());
+            sensors(m) =
+                int(std::find(elements.begin(), elements.end(), element) - elements.begin());
             if (size_t(sensors(m)) == elements.size())
                 elements.push_back(element);
         }

@@ -148,8 +148,11 @@ const Fit& SourceSearch::answer()
 {
     if (d_sources < 2)
         return winner();
-    const auto last = [&](const VectorXd& table) { return table(d_sources) - table(d_sources - 1); };
-    const double chance = std::expm1(std::min(last(d_rule.signal_penalty), last(d_rule.rest_penalty)));
+    const auto last = [&](const VectorXd& table) {
+        return table(d_sources) - table(d_sources - 1);
+    };
+    const double chance =
+        std::expm1(std::min(last(d_rule.signal_penalty), last(d_rule.rest_penalty)));
     const double noise_peak = chance * winner().residual;
     for (const Candidate& candidate : d_pools[size_t(d_sources)])
         if (candidate.fit.residual < winner().residual + noise_peak &&

@@ -9,9 +9,9 @@ namespace gr::wlidoa
 {
 
 struct AdaptiveResult {
-    Fit fit;                     //!< the chosen sources
-    Fit rival;                   //!< the best other placement of as many
-    std::vector<Fit> by_count;   //!< the best fit found of each count, from 0
+    Fit fit;                   //!< the chosen sources
+    Fit rival;                 //!< the best other placement of as many
+    std::vector<Fit> by_count; //!< the best fit found of each count, from 0
     AdmmInfo admm;
     int rounds = 0;
 };

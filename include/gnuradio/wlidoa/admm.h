@@ -10,7 +10,7 @@ namespace gr::wlidoa
 struct AdmmSettings {
     double rho = 0;          //!< penalty; 0 chooses it from the matrix's size
     double gamma = 0;        //!< above 0: pay gamma/2 |g - y|^2 and ignore the noise ball
-    double tolerance = 2e-4; //!< on both relative residuals; 0 runs every iteration
+    double tolerance = 5e-4; //!< on both relative residuals; 0 runs every iteration
     int max_iterations = 5000;
     int width = 0; //!< columns of the factors; 0 grows them as the solution needs
 };
@@ -53,7 +53,7 @@ private:
     void cold_start();
     void update_signal(const Mask& observed, double radius);
     double ball_multiplier(const Mask& observed, double radius) const;
-    double update_target();
+    void update_target();
 
     Lifting d_lifting;
     AdmmSettings d_settings;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/wlidoa/types.h>
+#include <gnuradio/wlidoa/products.h>
 
 namespace gr::wlidoa
 {
@@ -27,14 +27,16 @@ public:
 
     //! One update of S, then of R.
     void update(const MatrixXcd& target, double rho);
-    void multiply(MatrixXcd& product) const;
+    void multiply(MatrixXcd& product);
 
 private:
     double leading_pair(const MatrixXcd& matrix);
-    void regularised_inverse(const Eigen::Ref<const MatrixXcd>& factor, double rho);
+    void invert_gram(double rho);
 
-    MatrixXcd d_left, d_right, d_scratch, d_inverse;
-    VectorXcd d_pivot, d_u, d_v;
+    Products d_products;
+    MatrixXcd d_left, d_right; // S and R^H
+    MatrixXcd d_scratch, d_gram, d_pivot;
+    VectorXcd d_u, d_v;
     Index d_width = 0;
 };
 

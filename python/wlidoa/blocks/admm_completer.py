@@ -10,6 +10,7 @@ from ..core import pipeline
 from ..core.array import SparseArray, checked_array
 from ..core.lifted import Completer
 from ..core.methods import Settings
+from ..core.results import BAD_SETTINGS
 from .base import survives_error
 from .frame_block import FrameBlock
 from .pmts import to_pmt
@@ -54,7 +55,12 @@ class admm_completer(FrameBlock):
     def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
         own = self._own
         settings = replace(tags.settings(), noise_std=own.noise_std, array_error=own.array_error)
-        filled = pipeline.fill(self._array, tags.frame(samples), settings, tags.weights(), self._completer)
+        frame = tags.frame(samples)
+        try:
+            filled = pipeline.fill(self._array, frame, settings, tags.weights(), self._completer)
+        except ValueError as error:
+            self.report_once(error)
+            filled = pipeline.Filled.unsolved(self._array, frame, BAD_SETTINGS)
         report = vars(filled.completion).copy()
         completed = report.pop("samples")
         tags.pop(WEIGHTS, None)

@@ -14,13 +14,13 @@ from ..core.checks import whole_number
 from ..core.frame import fold
 from ..core.methods import Settings
 from ..core.problem import live_mask
-from ..core.results import OK, UNCALIBRATED, Completion
+from ..core.results import BAD_SETTINGS, OK, UNCALIBRATED, Completion, Estimate
 from .base import survives_error
 from .frame_block import FrameBlock
 from .pmts import symbol, to_pmt
 from .tags import ESTIMATE, MEASURED, SOLVER, Tags
 
-KEPT_RESULTS = 10_000
+KEPT_RESULTS = 2000
 _PASSED_TAGS = ("frequency_hz", "calibration", "overdrive", "true_angles_deg")
 
 
@@ -49,7 +49,7 @@ class doa_sink(FrameBlock):
         self._sources = None if sources is None else whole_number("sources", sources)
 
     def results(self) -> list[dict[str, Any]]:
-        """The messages of the last 10,000 frames, less their `measured` samples."""
+        """The messages of the last 2,000 frames, less their `measured` samples."""
         return list(self._results.copy())
 
     def is_slow(self, tags: Tags) -> bool:
@@ -65,7 +65,11 @@ class doa_sink(FrameBlock):
         else:
             # No completer upstream, as with an array that has no gaps.
             frame, filled = tags.frame(samples[:, array.elements]), None
-        result = pipeline.locate(array, frame, settings, filled).as_dict()
+        try:
+            result = pipeline.locate(array, frame, settings, filled).as_dict()
+        except ValueError as error:
+            self.report_once(error)
+            result = Estimate(BAD_SETTINGS).as_dict()
 
         result.update((key, tags.value(key)) for key in _PASSED_TAGS if key in tags)
         if result["status"] == OK and result.get("calibration") in ("stale", "other_frequency"):

@@ -11,7 +11,7 @@ from gnuradio import gr
 from ..core.array import SparseArray, checked_array
 from ..core.checks import whole_number
 from ..core.threads import one_blas_thread
-from .base import align_output_buffer, ends_on_error, keep_alive
+from .base import align_output_buffer, ends_on_error, keep_alive, log
 from .pmts import symbol, to_pmt
 from .tags import Tags
 
@@ -53,6 +53,7 @@ class FrameBlock(gr.basic_block):
         if width_out:
             align_output_buffer(self, 8 * self._snapshots * width_out)
         self._dropped = 0
+        self._last_error = ""
         one_blas_thread()
         keep_alive(self)
 
@@ -63,6 +64,12 @@ class FrameBlock(gr.basic_block):
     def is_slow(self, tags: Tags) -> bool:
         """Whether this frame takes so long that live frames should be dropped to keep up."""
         return False
+
+    def report_once(self, error: ValueError) -> None:
+        """For settings that do not suit the frames. They can change while running, so the stream goes on."""
+        if str(error) != self._last_error:
+            self._last_error = str(error)
+            log(self, "error", self._last_error)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs

@@ -44,7 +44,7 @@ def fold(samples: np.ndarray) -> np.ndarray:
     return samples if len(samples) <= samples.shape[1] else covariance_rows(outer_sum(samples))
 
 
-def independent_share(samples: np.ndarray) -> float:
+def estimated_independence(samples: np.ndarray) -> float:
     """The share of the snapshots in `samples` (T, M) that count as independent.
 
     Noise that was filtered to part of the band is correlated from one snapshot to the next. The

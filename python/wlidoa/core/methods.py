@@ -52,7 +52,7 @@ class Tuning:
     weights: tuple[ArrayLike, ArrayLike] | None = None
     gamma: float | None = None
     rho: float | None = None
-    tolerance: float = 2e-4
+    tolerance: float = 5e-4
     max_iterations: int = 5000
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ from .frame import Frame
 from .methods import LIFTED_METHODS, Settings, Tuning
 from .problem import Problem, UnsolvableFrame
 from .report import Sources, interpolate, to_estimate
-from .results import INVALID_INPUT, NO_SIGNAL, NOT_CONVERGED, OK, Completion, Estimate, SolverInfo
+from .results import BAD_SETTINGS, INVALID_INPUT, NO_SIGNAL, NOT_CONVERGED, OK, Completion, Estimate, SolverInfo
 from .weights import Weights
 
 
@@ -76,6 +76,10 @@ class Filled:
     estimate: Estimate | None = None
     """From the methods that find the sources on their way to the completion."""
 
+    @classmethod
+    def unsolved(cls, array: SparseArray, frame: Frame, status: str) -> Filled:
+        return cls(Completion(np.zeros((len(frame.samples), array.size), complex), status), Estimate(status))
+
 
 def design(array: SparseArray, frame: Frame, settings: Settings) -> Weights | None:
     """Stage one: the diagonal weights of the paper's methods. The adaptive ones design theirs as they go."""
@@ -98,8 +102,7 @@ def fill(
     try:
         problem = Problem.of(array, frame, settings)
     except UnsolvableFrame as error:
-        status = error.args[0]
-        return Filled(Completion(np.zeros((len(frame.samples), array.size), complex), status), Estimate(status))
+        return Filled.unsolved(array, frame, error.args[0])
 
     result = None
     if settings.method in LIFTED_METHODS:
@@ -122,7 +125,7 @@ def locate(array: SparseArray, frame: Frame, settings: Settings, filled: Filled 
         filled = fill(array, frame, settings)
     if filled is not None and filled.estimate is not None:
         done = filled.estimate
-        if settings.sources is None or done.status in (INVALID_INPUT, NO_SIGNAL):
+        if settings.sources is None or done.status in (BAD_SETTINGS, INVALID_INPUT, NO_SIGNAL):
             return done
     try:
         problem = Problem.of(array, frame, settings)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .array import SparseArray, common_step
 from .checks import real_number, whole_number
-from .frame import Frame, fold, independent_share
+from .frame import Frame, estimated_independence, fold
 from .methods import Settings
 from .results import INVALID_INPUT, NO_SIGNAL
 
@@ -65,7 +65,7 @@ class Problem:
             raise UnsolvableFrame(NO_SIGNAL)
         samples /= peak
         if frame.sample_count is None and (live == live[0]).all():
-            oversampling = 1 / independent_share(samples[:, live[0]])
+            oversampling = 1 / estimated_independence(samples[:, live[0]])
         rms = np.sqrt(np.vdot(samples, samples).real / (live.sum() * raw_a_row))
         samples /= rms
 

@@ -15,6 +15,7 @@ NOT_CONVERGED = "not_converged"
 UNCALIBRATED = "uncalibrated"
 INVALID_INPUT = "invalid_input"
 NO_SIGNAL = "no_signal"
+BAD_SETTINGS = "bad_settings"
 
 STATUS_MEANINGS = {
     OK: "plane waves explain the data",
@@ -25,6 +26,7 @@ STATUS_MEANINGS = {
     UNCALIBRATED: "the calibration no longer fits or is for another frequency; calibrate again",
     INVALID_INPUT: "the frame holds NaN or infinity",
     NO_SIGNAL: "the frame is all zeros, or fewer than two channels are live",
+    BAD_SETTINGS: "the method or the count does not suit these frames; the console says why",
 }
 
 

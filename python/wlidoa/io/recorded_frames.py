@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.frame import Frame, covariance_rows, independent_share, outer_sum
+from ..core.frame import Frame, covariance_rows, estimated_independence, outer_sum
 from .formats.base import Segment
 from .recording import Recording
 
@@ -74,6 +74,6 @@ def _read_frame(
 
     # Folding hides what the pipeline would see in raw snapshots: channels of zeros, and correlated noise.
     live = covariance.diagonal() != 0
-    count = max(1, round(segment.length * (independent_share(head[:, live]) if live.any() else 1)))
+    count = max(1, round(segment.length * (estimated_independence(head[:, live]) if live.any() else 1)))
     frame = Frame(covariance_rows(covariance * count), count, live, frequency_hz=segment.frequency_hz)
     return RecordedFrame(frame, segment, covariance, dc)
