@@ -84,16 +84,17 @@ tb.start()
 report["plain"] = results()
 choose("method", "adaptive")
 report["completed"] = results(method_is("adaptive"))
-wait_until(lambda: probes[1].level()[48] > -20)
+wait_until(lambda: probes[1].level()[54] > -20)
 report["beams_db"] = [probe.level() for probe in probes]
 """
     report = drive("lab_ghosts", CONTROLS + script)
-    assert sum(np.abs(np.subtract(result["angles_deg"], 30)).min() > 5 for result in report["plain"]) >= 3
-    assert_finds(report["completed"], [-20, 30], 0.3)
+    assert sum(np.abs(np.subtract(result["angles_deg"], 43)).min() > 3 for result in report["plain"]) >= 3
+    assert_finds(report["completed"], [-20, 43], 0.3)
     gapped_db, whole_db = np.array(report["beams_db"])
     sines = np.arange(64) / 32 - 1
-    empty = (np.abs(sines - np.sin(np.radians(-20))) > 0.1) & (np.abs(sines - 0.5) > 0.1)
-    assert whole_db[sines == 0.5] == pytest.approx(-15, abs=1.5)
+    from_strong, from_weak = np.abs(sines - np.sin(np.radians([[-20], [43]])))
+    empty = (from_strong > 0.1) & (from_weak > 0.1)
+    assert whole_db[np.argmin(from_weak)] == pytest.approx(-15, abs=1.5)
     assert whole_db[empty].max() < -30 and gapped_db[empty].max() > -10
 
 

@@ -121,17 +121,11 @@ class View:
         latest = self.latest
         if latest is None:
             return []
-        truth = latest.true_angles_deg
         room = int(box.height / LINE_EM + 1e-6) - 1
         count = len(latest.angles_deg)
         shown = np.sort(np.argsort(-latest.powers_db)[: count if count <= room else room - 1])
-        rows = [["angle", "std", "power", "" if truth is None else "true"]]
-        for index in shown:
-            angle, std = latest.angles_deg[index], latest.std_deg[index]
-            nearest = "" if truth is None or not len(truth) else f"{truth[np.argmin(np.abs(truth - angle))]:+.2f}°"
-            sure = [f"{angle:+.2f}°", "" if math.isnan(std) else f"{std:.3f}°" if std < 0.1 else f"{std:.2f}°"]
-            rows.append([*(sure if self.trusted else [f"{angle:+.0f}° ?", ""]), f"{latest.powers_db[index]:.1f} dB"])
-            rows[-1].append(nearest)
+        rows = [["angle", "std", "power", "" if latest.true_angles_deg is None else "true"]]
+        rows += [self._cells(latest, index) for index in shown]
         shapes: list[Shape] = []
         for row, cells in enumerate(rows):
             colour = theme.text if row and self.trusted else theme.faint
@@ -142,6 +136,14 @@ class View:
             corner = complex(box.left + 1, box.top + (len(rows) + 0.5) * LINE_EM)
             shapes.append(Text(corner, f"and {count - len(shown)} weaker", theme.faint, size=0.9))
         return shapes
+
+    def _cells(self, reading: Reading, index: int) -> list[str]:
+        angle, std, truth = reading.angles_deg[index], reading.std_deg[index], reading.true_angles_deg
+        power = f"{round(reading.powers_db[index], 1) + 0:.1f} dB"  # adding 0 drops the sign of -0.0
+        nearest = "" if truth is None or not len(truth) else f"{truth[np.argmin(np.abs(truth - angle))]:+.2f}°"
+        if not self.trusted:
+            return [f"{angle:+.0f}° ?", "", power, nearest]
+        return [f"{angle:+.2f}°", "" if math.isnan(std) else f"{std:.{3 if std < 0.1 else 2}f}°", power, nearest]
 
     def _array(self, box: Box, theme: Theme) -> list[Shape]:
         """Grid point 0 is on the right, the side of the positive angles."""
