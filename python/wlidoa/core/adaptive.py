@@ -82,10 +82,14 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
     fit = linear_fit(problem, frequencies)
     error_power = _error_power(attempt)
     status = OK
-    if (attempt.result.rival.residual - attempt.result.fit.residual) * attempt.evidence.energy < (
-        _RIVAL_LOG_ODDS * error_power
-    ):
+    rival = attempt.result.rival
+    log_odds = (rival.residual - attempt.result.fit.residual) * attempt.evidence.energy / error_power
+    if log_odds < _RIVAL_LOG_ODDS:
         status = AMBIGUOUS
+        # Waves that mimic others partly cancel, so of two fits alike the one with less power is likelier.
+        other = linear_fit(problem, rival.frequencies)
+        if len(frequencies) * np.log(fit.powers.sum() / other.powers.sum()) > abs(log_odds):
+            frequencies, fit = rival.frequencies, other
     if misfits(problem, fit, noise_power):
         status = POOR_FIT
     found = Sources(
@@ -136,13 +140,13 @@ def _error_power(attempt: _Attempt) -> float:
     evidence, fit = attempt.evidence, attempt.result.fit
     count = len(fit.frequencies)
     if evidence.error_stated and fit.residual <= attempt.rule.known_residual[count]:
-        return evidence.error_power
+        return max(evidence.error_power, 1e-40)
     # The signal columns set the accuracy, and they alone carry the array's errors.
     signal_freedom = sum((len(b.positions) - count) * b.signal_columns for b in evidence.blocks) - count / 2
     parts = [(fit.residual, float(evidence.freedom(count))), (fit.signal_residual, signal_freedom)]
     power = max(residual / freedom * student_factor(freedom) for residual, freedom in parts if freedom > 0)
     known = evidence.error_power if evidence.error_stated else 0
-    return float(max(power * evidence.energy, known))
+    return float(max(power * evidence.energy, known, 1e-40))
 
 
 def _unit_variances(evidence: Evidence, frequencies: np.ndarray) -> np.ndarray:

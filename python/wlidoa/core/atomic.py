@@ -49,7 +49,7 @@ def gridless(positions: np.ndarray, size: int, columns: np.ndarray, radius: floa
     centred = waves(np.arange(size) - (size - 1) / 2, frequencies)
     # A unitary map that makes every centred wave real, and the large products with it.
     to_real = (np.eye(size) * (1 + 1j) + np.eye(size)[::-1] * (1 - 1j)) / 2
-    real_waves = (to_real @ centred).real
+    real_waves = (to_real @ centred).real.copy()  # NumPy calls BLAS on contiguous arrays only
     if len(positions) == size:
         turned = to_real[:, positions] @ columns
         powers, split, steps, converged = _minimise(

@@ -14,7 +14,7 @@ from .subspace import Subspace
 
 FALSE_ALARM = 0.01
 # When the eigenvalues have shown that a signal is there, only its being a plane wave is in doubt.
-_KNOWN_SIGNAL_FALSE_ALARM = 0.1
+_FIRST_SIGNAL_FALSE_ALARM, _LATER_SIGNAL_FALSE_ALARM = 0.1, 0.03
 # Every array is taken to have this much error, so that a strong source's does not drown a weak one.
 _LEAST_ARRAY_ERROR = 0.02
 # Single-precision samples leave about 1e-15 of the energy.
@@ -49,6 +49,10 @@ class Evidence:
     """Whether that includes the noise."""
     error_stated: bool
     """Whether the user vouches for it. If not, the array may have errors of any size."""
+    error_slack: float = 1.0
+    """How far past that variance's own bound a residual may lie."""
+    separable: bool = False
+    """Whether the columns are so clean that each wave may account for one of them in full."""
 
     @property
     def energy(self) -> float:
@@ -100,6 +104,9 @@ def gather(problem: Problem, subspaces: list[Subspace], most_signals: int) -> Ev
         error_power=error_power,
         error_complete=None not in noise_powers,
         error_stated=problem.noise_std is not None or problem.array_error > 0,
+        # Element errors are the same in every column and often all phase, so their sum has a long tail.
+        error_slack=2.0 if problem.array_error > 0 else 1.0,
+        separable=long and len(blocks) == 1,
     )
 
 
@@ -134,7 +141,8 @@ def count_rule(evidence: Evidence, aperture: int, max_count: int | None = None) 
     signal = tuple((len(block.positions), block.signal_columns) for block in evidence.blocks)
     rest = tuple((len(block.positions), block.rest_snapshots) for block in evidence.blocks)
     # A search over the circle gives chance about three tries a grid point.
-    chance = np.where(counts <= evidence.independent, _KNOWN_SIGNAL_FALSE_ALARM, FALSE_ALARM)[1:] / (3 * aperture)
+    relaxed = np.where(counts == 1, _FIRST_SIGNAL_FALSE_ALARM, _LATER_SIGNAL_FALSE_ALARM)
+    chance = np.where(counts <= evidence.independent, relaxed, FALSE_ALARM)[1:] / (3 * aperture)
     error_power = evidence.error_power / evidence.energy
     snapshots = sum(block.signal_columns + block.rest_snapshots for block in evidence.blocks)
     tested = sum(block.signal_columns for block in evidence.blocks) or snapshots
@@ -144,22 +152,27 @@ def count_rule(evidence: Evidence, aperture: int, max_count: int | None = None) 
     freedom = evidence.freedom(counts)
     vouches = evidence.error_complete & ((counts <= evidence.independent) | (evidence.error_stated & (freedom >= 2)))
     return CountRule(
-        _penalties(signal, tuple(chance)),
-        _penalties(rest, (FALSE_ALARM / (3 * aperture),) * len(chance)),
+        _penalties(signal, tuple(chance), evidence.separable),
+        _penalties(rest, (FALSE_ALARM / (3 * aperture),) * len(chance), False),
         known_gain,
-        np.where(vouches, error_power * gammainccinv(freedom, FALSE_ALARM), 0),
+        np.where(vouches, evidence.error_slack * error_power * gammainccinv(freedom, FALSE_ALARM), 0),
         _EXACT_RESIDUAL,
         evidence.independent,
     )
 
 
 @lru_cache(maxsize=256)
-def _penalties(shapes: tuple[tuple[int, int], ...], chances: tuple[float, ...]) -> np.ndarray:
+def _penalties(shapes: tuple[tuple[int, int], ...], chances: tuple[float, ...], separable: bool) -> np.ndarray:
     """Cumulative. In white errors the k-th wave takes a Beta-distributed share of the residual."""
     counts = np.arange(1, len(chances) + 1)
-    taken = sum(columns for _, columns in shapes)
+    taken = np.full(len(counts), sum(columns for _, columns in shapes))
     left = sum((sensors - counts) * columns for sensors, columns in shapes) - counts / 2
+    if separable:
+        # Columns that earlier waves have accounted for are no evidence for this one.
+        accounted = np.minimum(counts, taken) - 1
+        taken = taken - accounted
+        left = left - accounted * (shapes[0][0] - counts - 0.5)
     possible = (left > 0) & (taken > 0)
-    kept = betaincinv(np.where(possible, left, 1), max(taken, 1), chances)
+    kept = betaincinv(np.where(possible, left, 1), np.maximum(taken, 1), chances)
     penalties = np.where(possible, -np.log(np.maximum(kept, 1e-300)), 1e3)
     return np.concatenate([[0], np.cumsum(penalties)])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from .checks import whole_number
 from .lifting import Shape
@@ -16,6 +17,7 @@ from .weights import Weights, cheapest, own_weights
 _RANK_FLOOR = 1e-8
 _FIRST_PASS_RANK_FLOOR = 0.1
 _DESIGN_STEPS = 20
+_SHARPNESS = 10
 
 
 def leverage_scores(samples: ArrayLike, rank: int | None = None, tuning: Tuning | None = None) -> np.ndarray:
@@ -73,8 +75,9 @@ def leverage_weights(lifting: Any, signal: np.ndarray, observed: np.ndarray, bou
     weights = [np.ones(len(basis)) for basis in bases]
     for step in range(_DESIGN_STEPS):
         by_rows, by_cols = _sides(source, bases, (weights[0], weights[1]))
-        left_binds = by_rows >= by_cols
-        costs = ((share * left_binds)[source].sum(axis=1), (share * ~left_binds)[source].sum(axis=0))
+        # A soft maximum: the two sides start equal, and a hard one would zigzag between them.
+        left_binds = expit(_SHARPNESS * (by_rows - by_cols) / (by_rows + by_cols + 1e-300))
+        costs = ((share * left_binds)[source].sum(axis=1), (share * (1 - left_binds))[source].sum(axis=0))
         for side, (basis, cost) in enumerate(zip(bases, costs, strict=True)):
             orthonormal = np.linalg.qr(weights[side][:, None] * basis)[0]
             mixed = orthonormal @ ((orthonormal.conj().T * cost) @ orthonormal)

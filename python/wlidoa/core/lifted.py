@@ -20,7 +20,7 @@ from .waves import waves
 from .weights import Weights, geometry_weights, own_weights
 
 # The completion has taken out most of the noise, so total variation may stray from it by less.
-_TOLERANCE_SHARE = 0.3
+_TOLERANCE_SHARE = 0.6
 # What the ADMM's own inaccuracy leaves in the completed array, as a share of its amplitude.
 _SOLVER_ERROR = 1e-3
 _DYNAMIC_RANGE = 10**-4.5

@@ -89,6 +89,10 @@ def measured_sources(
         # So many waves fit any data.
         status = AMBIGUOUS
     variance = max(fit.noise_power, noise_power or 0) * student_factor(fit.freedom)
+    if noise_power is not None and problem.count > 1:
+        # A misfit beyond the noise is bias, which further snapshots do not average away.
+        excess = fit.residual - noise_power * gammainccinv(max(fit.freedom, 0.5), 0.05)
+        variance = max(variance, excess * problem.count / max(fit.freedom, 0.5))
     return Sources(
         frequencies,
         fit.powers if powers is None else powers,
