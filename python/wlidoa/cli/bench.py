@@ -1,0 +1,61 @@
+"""wlidoa bench: speed beside the peers, the default method's accuracy, or memory over a long stream."""
+
+from __future__ import annotations
+
+import argparse
+import platform
+from pathlib import Path
+
+from ..bindings import INSTRUCTION_SETS
+from ..core.checks import real_number, whole_number
+from ..core.threads import one_blas_thread
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("what", nargs="?", choices=("speed", "accuracy", "memory"), default="speed")
+    parser.add_argument("--trials", type=int, default=200, help="accuracy: trials a figure (default: 200)")
+    parser.add_argument("--seed", type=int, default=0, help="accuracy: the seed")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="accuracy: also use the recordings in FOLDER")
+    parser.add_argument("--minutes", type=float, default=10, help="memory: the stream's length (default: 10)")
+
+
+def run(args: argparse.Namespace) -> int:
+    one_blas_thread()
+    {"speed": _speed, "accuracy": _accuracy, "memory": _memory}[args.what](args)
+    return 0
+
+
+def _speed(_args: argparse.Namespace) -> None:
+    from ..experiments import convex, speed, streaming
+
+    convex.import_cvxpy()
+    print(f"Medians on {platform.machine()}, {INSTRUCTION_SETS[0]} build, one thread unless stated.\n")
+    print(f"{'what':<39}{'ours':<18}{'against':<40}{'ratio':>7}  target")
+    for benchmark in (
+        speed.admm_against_scs,
+        speed.admm_iteration,
+        speed.default_estimate,
+        streaming.four_blocks,
+        speed.two_threads,
+        streaming.full_rate,
+        speed.scaling,
+    ):
+        for row in benchmark():
+            print(f"{row.what:<39}{row.ours:<18}{row.theirs:<40}{row.ratio:7.2f}  {row.target}", flush=True)
+
+
+def _accuracy(args: argparse.Namespace) -> None:
+    from ..experiments import accuracy
+
+    trials, seed = whole_number("--trials", args.trials, minimum=1), whole_number("--seed", args.seed)
+    for case in [*accuracy.simulated_cases(), *(accuracy.measured_cases(args.data) if args.data else ())]:
+        print(f"{case.name:<70}{case.measure(trials, seed)}", flush=True)
+
+
+def _memory(args: argparse.Namespace) -> None:
+    from ..experiments.streaming import soak
+
+    duration_s = 60 * real_number("--minutes", args.minutes, above=0)
+    print("seconds   frames   resident MB")
+    for time_s, frames, resident_mb in soak(duration_s):
+        print(f"{time_s:7.0f}{frames:9}{resident_mb:14.1f}", flush=True)

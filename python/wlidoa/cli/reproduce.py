@@ -1,0 +1,48 @@
+"""wlidoa reproduce: the paper's experiments."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..core.checks import one_of, whole_number
+from ..experiments import figures
+from ..experiments.convex import import_cvxpy
+from ..experiments.paper import EXPERIMENTS
+from ..experiments.trials import run_trials
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(EXPERIMENTS)} (default: all)")
+    parser.add_argument("--quick", action="store_true", help="few points and trials: minutes in place of hours")
+    parser.add_argument("--trials", type=int, help="trials a point (default: the paper's)")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, help="processes (default: one a core)")
+    parser.add_argument("--output", type=Path, default=Path("results"), metavar="FOLDER", help="default: results")
+
+
+def run(args: argparse.Namespace) -> int:
+    names = [one_of("experiment", name, EXPERIMENTS) for name in args.names or EXPERIMENTS]
+    for flag, value, least in (("--trials", args.trials, 1), ("--jobs", args.jobs, 1), ("--seed", args.seed, 0)):
+        if value is not None:
+            whole_number(flag, value, least)
+    if any(name.startswith("convex") for name in names):
+        import_cvxpy()
+    args.output.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        experiment = EXPERIMENTS[name]
+        count = experiment.quick_trials if args.quick else experiment.trials
+        if args.trials and experiment.panels:
+            count = args.trials
+        settings = experiment.settings[:: experiment.quick_stride if args.quick else 1]
+        try:
+            outcomes = run_trials(
+                experiment.trial, settings, count, args.seed, args.output / f"{name}.trials.jsonl", args.jobs
+            )
+        except KeyboardInterrupt:
+            print("wlidoa: stopped; finished trials are kept, and the same command resumes", file=sys.stderr)
+            raise
+        figures.save(name, experiment, outcomes, args.output)
+        print(f"{args.output / name}.png and .csv", flush=True)
+    return 0

@@ -1,0 +1,107 @@
+"""The completion program in cvxpy: the yardstick for the ADMM's accuracy and speed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..bindings import native
+from ..core.array import SparseArray
+from ..core.lifting import Shape
+from ..core.methods import Tuning
+from ..core.weights import Weights, geometry_weights
+
+
+def import_cvxpy() -> Any:
+    try:
+        import cvxpy
+    except ImportError:
+        raise ValueError(
+            f"this comparison needs cvxpy; run: pip install cvxpy numpy=={np.__version__} "
+            "(GNU Radio needs its NumPy kept)"
+        ) from None
+    return cvxpy
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise the weighted lifted matrix's nuclear norm. `samples` and `observed` have shape (N, T)."""
+
+    lifting: Any
+    weights: Weights
+    samples: np.ndarray
+    observed: np.ndarray
+    radius: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        array: SparseArray,
+        samples: np.ndarray,
+        noise_std: float,
+        method: str = "wli-emac",
+        tuning: Tuning | None = None,
+    ) -> Program:
+        """The program that one of the paper's methods solves for `samples`, shape (T, M)."""
+        tuning, snapshots = tuning or Tuning(), len(samples)
+        on_grid = np.zeros((array.size, snapshots), complex)
+        observed = np.zeros(on_grid.shape, bool)
+        on_grid[array.elements], observed[array.elements] = samples.T, True
+        shape = Shape.of(method, array.size, tuning)
+        sides = geometry_weights(shape, observed[:, 0], tuning.weight_bounds if method.startswith("wli") else (1, 1))
+        weights = shape.spread(*(np.tile(side, (snapshots, 1)) for side in sides))
+        return cls(shape.lifting(snapshots), weights, on_grid, observed, noise_std * np.sqrt(samples.size))
+
+    @property
+    def entry_weights(self) -> np.ndarray:
+        left, right = self.weights
+        return np.sqrt(np.outer(left / left.mean(), right / right.mean()))
+
+    def objective(self, signal: np.ndarray) -> float:
+        return float(np.linalg.norm(self.entry_weights * self.lifting.lift(signal), "nuc"))
+
+    def admm(self, **settings: float) -> tuple[np.ndarray, Any]:
+        solver = native.AdmmSolver(self.lifting, *self.weights, **settings)
+        signal, info = solver.solve(self.samples, self.observed, self.radius)
+        return signal, info
+
+    def scs(self, eps: float, gamma: float = 0.0) -> tuple[np.ndarray, float]:
+        """The solution, moved onto the constraint, and SCS's own time in seconds.
+
+        A `gamma` replaces the constraint by gamma / 2 times the squared misfit, for data of unit rms.
+        """
+        cp = import_cvxpy()
+        source = self.lifting.source
+        seen = np.flatnonzero(self.observed.ravel("F"))
+        scale = np.sqrt(np.mean(np.abs(self.samples[self.observed]) ** 2))
+        data = self.samples.ravel("F")[seen] / scale
+
+        # Lifting j shows which entries are conjugated.
+        signs = self.lifting.lift(np.full(self.samples.shape, 1j)).imag
+        real, imaginary = cp.Variable(self.samples.size), cp.Variable(self.samples.size)
+        x, y = (
+            cp.reshape(
+                sparse.csr_matrix((factors.ravel("F"), (np.arange(source.size), source.ravel("F")))) @ part,
+                source.shape,
+                order="F",
+            )
+            for factors, part in ((self.entry_weights, real), (self.entry_weights * signs, imaginary))
+        )
+        norm = cp.normNuc(cp.bmat([[x, -y], [y, x]])) / 2
+        misfit = cp.hstack([real[seen] - data.real, imaginary[seen] - data.imag])
+        if gamma:
+            problem = cp.Problem(cp.Minimize(norm + gamma / 2 * cp.sum_squares(misfit)))
+        else:
+            problem = cp.Problem(
+                cp.Minimize(norm), [cp.norm(misfit) <= self.radius / scale if self.radius else misfit == 0]
+            )
+        problem.solve(solver=cp.SCS, eps=eps)
+
+        signal = real.value + 1j * imaginary.value
+        if not gamma:
+            excess = signal[seen] - data
+            signal[seen] = data + excess * min(1, self.radius / scale / max(np.linalg.norm(excess), 1e-300))
+        return scale * signal.reshape(self.samples.shape, order="F"), float(problem.solver_stats.solve_time)

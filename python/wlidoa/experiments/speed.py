@@ -1,0 +1,168 @@
+"""The solvers' speed beside their peers. Each pair is timed in turns, so that a busy machine slows both."""
+
+from __future__ import annotations
+
+import ctypes
+import multiprocessing
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..core import adaptive
+from ..core.array import SparseArray
+from ..core.frame import Frame
+from ..core.methods import Settings
+from ..core.pipeline import estimate
+from ..core.problem import Problem
+from ..core.report import to_estimate
+from ..core.results import Estimate
+from ..core.scenes import complex_noise, random_array, simulate
+from ..core.threads import one_blas_thread
+from . import plain_numpy
+from .convex import Program
+from .scoring import paper_frame
+
+_OBJECTIVE_GAP = 1e-3
+
+
+@dataclass(frozen=True)
+class Row:
+    what: str
+    ours: str
+    theirs: str
+    ratio: float
+    target: str = ""
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start_s = time.perf_counter()
+    work()
+    return time.perf_counter() - start_s
+
+
+def median_seconds(works: Sequence[Callable[[], object]], repeats: int) -> np.ndarray:
+    return np.median([[seconds(work) for work in works] for _ in range(repeats)], axis=0)
+
+
+def _milliseconds(time_s: float) -> str:
+    return f"{1e3 * time_s:.3g} ms" if time_s < 1 else f"{time_s:.3g} s"
+
+
+def _faster(what: str, ours_s: float, theirs_s: float, peer: str, target: str = "") -> Row:
+    return Row(what, _milliseconds(ours_s), f"{peer} {_milliseconds(theirs_s)}", theirs_s / ours_s, target)
+
+
+def admm_against_scs() -> Iterator[Row]:
+    """Each solver gets the loosest stop that brings it within 0.1% of the optimum."""
+    times_s = []
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        array = random_array(49, 18, rng)
+        program = Program.of(array, simulate(array, rng.uniform(-90, 90, 4), seed=rng).samples, 0)
+        goal = (1 + _OBJECTIVE_GAP) * program.objective(program.scs(1e-5)[0])
+        runs = (partial(program.admm, tolerance=0, max_iterations=count) for count in range(5, 1000, 5))
+        run = next(run for run in runs if program.objective(run()[0]) <= goal)
+        solutions = map(program.scs, (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5))
+        scs_s = next(time_s for signal, time_s in solutions if program.objective(signal) <= goal)
+        times_s.append((median_seconds([run], 9)[0], scs_s))
+    yield _faster("ADMM to 0.1%, N 49, M 18", *np.median(times_s, axis=0), peer="SCS", target="100")
+
+
+def admm_iteration() -> Iterator[Row]:
+    """The difference between a long run and a short one, which leaves out the start."""
+    rng = np.random.default_rng(0)
+    array, frame = paper_frame("c", 101, 20, rng)
+    program = Program.of(array, frame.samples, 0)
+    target, factor, count = complex_noise(rng, (51, 51)), complex_noise(rng, (51, 16)), 200
+    adjoint = factor.conj().T.copy()
+
+    def ours(iterations: int) -> object:
+        return program.admm(tolerance=0, max_iterations=iterations, width=16)
+
+    def plain(iterations: int) -> object:
+        return plain_numpy.admm(program.samples[:, 0], program.observed[:, 0], program.weights[0], 16, iterations)
+
+    def products() -> None:
+        for _ in range(count):
+            _ = target @ factor, adjoint @ target, factor @ adjoint
+
+    runs = [partial(run, iterations) for run in (ours, plain) for iterations in (10 + count, 10)]
+    times_s = median_seconds([*runs, products], 15) / count
+    ours_s = times_s[0] - times_s[1]
+    yield _faster("one ADMM iteration, N 101, width 16", ours_s, times_s[2] - times_s[3], "NumPy", "3")
+    yield _faster("the same", ours_s, times_s[4], "its 3 large products in BLAS")
+
+
+def estimate_in_numpy(samples: np.ndarray, array: SparseArray) -> Estimate:
+    problem = Problem.of(array, Frame(samples), Settings())
+    return to_estimate(problem, adaptive.solve(problem, None, plain_numpy.kernel)[0])
+
+
+def _frames(size: int, sensors: int, count: int) -> list[tuple[np.ndarray, SparseArray]]:
+    draws = (paper_frame("c", size, sensors, np.random.default_rng(seed), 20) for seed in range(count))
+    return [(frame.samples, array) for array, frame in draws]
+
+
+def default_estimate() -> Iterator[Row]:
+    times_s = [
+        median_seconds([partial(estimate, *frame), partial(estimate_in_numpy, *frame)], 1)
+        for frame in _frames(101, 20, 60)
+    ]
+    yield _faster("default estimate, N 101, M 20, 20 dB", *np.median(times_s, axis=0), peer="NumPy", target="8")
+
+
+def two_threads() -> Iterator[Row]:
+    samples, arrays = zip(*_frames(101, 20, 100), strict=True)
+
+    def batch(threads: int) -> list[list[float]]:
+        with ThreadPoolExecutor(threads) as pool:
+            return [result.angles_deg.tolist() for result in pool.map(estimate, samples, arrays)]
+
+    if batch(1) != batch(2):
+        raise RuntimeError("two threads gave other results than one")
+    times_s = median_seconds([partial(batch, 2), partial(batch, 1)], 5)
+    yield _faster("100 such frames on two threads", *times_s, peer="one thread", target="1.7")
+
+
+def _status_mb(key: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 1024
+
+
+def _time_and_memory(size: int, sensors: int, count: int) -> tuple[float, float, float]:
+    """Median seconds, then the process's megabytes before and at its peak."""
+    one_blas_thread()
+    frames = _frames(size, sensors, count)
+    estimate(*_frames(20, 10, 1)[0])
+    # Hand freed memory back and reset the peak, or the slack would hide all that a small array needs.
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before_mb = _status_mb("VmRSS")
+    time_s = np.median([seconds(partial(estimate, *frame)) for frame in frames])
+    return float(time_s), before_mb, _status_mb("VmHWM")
+
+
+def scaling() -> Iterator[Row]:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        small, large = (pool.apply(_time_and_memory, shape) for shape in ((101, 20, 30), (1001, 200, 3)))
+    growth = 1001 / 101
+    yield Row(
+        "time at N 1001, M 200",
+        _milliseconds(large[0]),
+        f"N 101 {_milliseconds(small[0])}",
+        large[0] / small[0],
+        f"under {growth**3:.0f}",
+    )
+    added_mb = [after - before for _, before, after in (small, large)]
+    yield Row(
+        "memory that it adds",
+        f"{added_mb[1]:.0f} MB of {large[2]:.0f} MB",
+        f"N 101 {added_mb[0]:.1f} MB",
+        added_mb[1] / added_mb[0],
+        f"under {growth**2:.0f}",
+    )
