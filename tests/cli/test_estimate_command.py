@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -45,13 +44,6 @@ def run(capsys):
         return [json.loads(row, parse_constant=pytest.fail) for row in printed.out.splitlines()]
 
     return results
-
-
-@pytest.fixture
-def real_data():
-    if "WLIDOA_REAL_DATA" not in os.environ:
-        pytest.skip("WLIDOA_REAL_DATA does not name the folder of measured recordings")
-    return Path(os.environ["WLIDOA_REAL_DATA"])
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.mat", "a.c64", "rx*.c64", "a.iqf", "a.sigmf-meta"])

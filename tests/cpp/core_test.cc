@@ -1,0 +1,167 @@
+// Drives every part of the core through awkward sizes, for the sanitizers. The Python tests check
+// the numerics against a convex solver.
+#include <gnuradio/wlidoa/adaptive.h>
+#include <gnuradio/wlidoa/reweighting.h>
+
+#include <gtest/gtest.h>
+
+using namespace gr::wlidoa;
+
+namespace
+{
+const double low = -0.21, high = 0.13;
+
+MatrixXcd two_waves(const VectorXi& elements, Index snapshots)
+{
+    MatrixXcd signal(elements.size(), snapshots);
+    for (Index t = 0; t < snapshots; ++t)
+        for (Index m = 0; m < elements.size(); ++m)
+            signal(m, t) = std::polar(1.0, -two_pi * low * elements(m) + 0.9 * double(t)) +
+                           std::polar(0.7, -two_pi * high * elements(m) - 1.7 * double(t) + 1);
+    return signal;
+}
+
+VectorXi grid(int size)
+{
+    return VectorXi::LinSpaced(size, 0, size - 1);
+}
+
+Mask two_in_three(Index size, Index snapshots)
+{
+    Mask observed(size, snapshots);
+    for (Index n = 0; n < observed.size(); ++n)
+        observed(n) = n * n % 7 != 2;
+    return observed;
+}
+
+AdmmSolver uniform_solver(const Lifting& lifting, const AdmmSettings& settings = {})
+{
+    return {lifting, VectorXd::Ones(lifting.rows()), VectorXd::Ones(lifting.cols()), settings};
+}
+
+Group group_of(const VectorXi& elements, Index snapshots)
+{
+    const MatrixXcd columns = two_waves(elements, snapshots);
+    return {elements, VectorXd::Ones(elements.size()), columns / columns.norm(), snapshots};
+}
+
+CountRule rule_for(Index max_count)
+{
+    const VectorXd penalty = VectorXd::LinSpaced(max_count + 1, 0, 2.0 * double(max_count));
+    return {penalty, penalty, 0 * penalty, 0 * penalty, 1e-12, 0};
+}
+
+const VectorXi sparse = (VectorXi(8) << 0, 1, 4, 6, 11, 15, 18, 20).finished();
+} // namespace
+
+TEST(Lifting, AdjointHoldsForEveryStructureAndPencil)
+{
+    for (const auto structure : {Structure::hankel, Structure::double_hankel, Structure::toeplitz,
+                                 Structure::wrap_hankel}) {
+        for (const Index pencil : {1, 3, 6}) {
+            const Lifting lifting(structure, 6, pencil, 3, 1 + pencil % 3);
+            const MatrixXcd signal = MatrixXcd::Random(6, 3);
+            const MatrixXcd matrix = MatrixXcd::Random(lifting.rows(), lifting.cols());
+            EXPECT_NEAR(lifting.lift(signal).conjugate().cwiseProduct(matrix).sum().real(),
+                        signal.conjugate().cwiseProduct(lifting.adjoint(matrix)).sum().real(),
+                        1e-12);
+        }
+    }
+}
+
+TEST(Products, MatchEigensOwnOnBlocksWithAStride)
+{
+    const MatrixXcd storage = MatrixXcd::Random(9, 9);
+    const auto a = storage.block(1, 1, 5, 3), b = storage.block(2, 0, 3, 7);
+    Products products(35);
+    MatrixXcd product(5, 7), gram(3, 3);
+    products.multiply(a, b, product);
+    EXPECT_TRUE(product.isApprox(a.lazyProduct(b)));
+    products.adjoint_multiply(a, a, gram);
+    EXPECT_TRUE(gram.isApprox(a.adjoint().lazyProduct(a)));
+    products.multiply_adjoint(b, b, gram);
+    EXPECT_TRUE(gram.isApprox(b.lazyProduct(b.adjoint())));
+}
+
+TEST(Admm, CompletesWithoutAllocating)
+{
+    for (const auto structure : {Structure::hankel, Structure::double_hankel}) {
+        for (const int size : {22, 23}) {
+            const MatrixXcd truth = two_waves(grid(size), 2);
+            const Mask observed = two_in_three(size, 2);
+            AdmmSolver solver = uniform_solver({structure, size, size / 2, 2});
+            Eigen::internal::set_is_malloc_allowed(false);
+            const AdmmInfo info = solver.solve(truth, observed, 1e-3);
+            Eigen::internal::set_is_malloc_allowed(true);
+            EXPECT_EQ(info.status, AdmmStatus::solved);
+            EXPECT_TRUE(solver.solution().isApprox(truth, 1e-2));
+        }
+    }
+}
+
+TEST(Admm, KeepsExactDataOnTheSmallestGrids)
+{
+    for (const int size : {1, 2, 3}) {
+        const MatrixXcd truth = two_waves(grid(size), 1);
+        AdmmSolver solver = uniform_solver({Structure::hankel, size, (size + 1) / 2});
+        solver.solve(truth, Mask::Ones(size, 1), 0);
+        EXPECT_TRUE(solver.solution().isApprox(truth));
+    }
+}
+
+TEST(Admm, RefusesMisuse)
+{
+    const Lifting lifting(Structure::hankel, 5, 3);
+    EXPECT_THROW(Lifting(Structure::hankel, 5, 6), std::invalid_argument);
+    EXPECT_THROW(uniform_solver(lifting, {-1}), std::invalid_argument);
+    EXPECT_THROW(uniform_solver(lifting).solve(MatrixXcd::Ones(4, 1), Mask::Ones(4, 1), 0),
+                 std::invalid_argument);
+}
+
+TEST(Reweighter, ReachesTheTrueRankFromZerosForOddAndEvenPencils)
+{
+    for (const Index size : {21, 23}) {
+        const Group group = group_of(sparse, 1);
+        MatrixXcd start = MatrixXcd::Zero(size, 1);
+        for (Index m = 0; m < sparse.size(); ++m)
+            start(sparse(m)) = group.columns(m);
+        Reweighter completion({group}, size);
+        completion.analyse(start);
+        for (double epsilon = 0.3; epsilon > 1e-5; epsilon *= 0.6)
+            ASSERT_TRUE(completion.round(epsilon));
+        EXPECT_LT(completion.singular_values()(2), 1e-4 * completion.singular_values()(0));
+        EXPECT_NEAR(completion.frequencies(2).minCoeff(), low, 1e-5);
+        EXPECT_NEAR(completion.frequencies(2).maxCoeff(), high, 1e-5);
+    }
+}
+
+TEST(Adaptive, FindsTwoWavesInOneGroupOrSeveral)
+{
+    const Group other = group_of((VectorXi(6) << 2, 3, 6, 9, 16, 20).finished(), 3);
+    for (const auto& groups : {std::vector{group_of(sparse, 1)}, {group_of(sparse, 1), other}}) {
+        for (const Index sources : {-1, 2}) {
+            const Fit fit =
+                fit_adaptive({groups, 0.4}, VectorXd::Ones(11), rule_for(4), sources).fit;
+            ASSERT_EQ(fit.count(), 2);
+            EXPECT_NEAR(fit.frequencies(0), low, 1e-8);
+            EXPECT_NEAR(fit.frequencies(1), high, 1e-8);
+        }
+    }
+}
+
+TEST(Adaptive, SearchesNoiseToTheEnd)
+{
+    for (const int sensors : {2, 3, 8}) {
+        Group noise = group_of(sparse.head(sensors), 1);
+        noise.columns.setRandom().normalize();
+        const auto result =
+            fit_adaptive({{noise}}, VectorXd::Ones(11), rule_for((2 * sensors - 1) / 3));
+        EXPECT_LT(result.by_count.back().residual, result.by_count.front().residual);
+    }
+}
+
+TEST(Adaptive, RefusesElementsOffItsGrid)
+{
+    EXPECT_THROW(fit_adaptive({{group_of(sparse, 1)}}, VectorXd::Ones(5), rule_for(3)),
+                 std::invalid_argument);
+}
