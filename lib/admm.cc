@@ -66,7 +66,7 @@ void AdmmSolver::cold_start()
     d_scratch = d_target;
     d_factors.clear();
     d_factors.grow(d_scratch, d_settings.width > 0 ? d_settings.width : start_width, 0);
-    d_factors.multiply(d_low_rank);
+    d_factors.product(d_low_rank);
 }
 
 // The gamma / rho that puts the observed samples on the edge of the ball. The reciprocal of the
@@ -169,7 +169,7 @@ AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, doubl
         d_factors.update(d_target, d_settings.rho);
         if (check)
             d_scratch = d_low_rank;
-        d_factors.multiply(d_low_rank);
+        d_factors.product(d_low_rank);
         if (!check)
             continue;
 

@@ -1,4 +1,5 @@
 #include <gnuradio/wlidoa/factors.h>
+#include <gnuradio/wlidoa/products.h>
 
 #include <algorithm>
 #include <cmath>
@@ -7,9 +8,9 @@ namespace gr::wlidoa
 {
 
 Factors::Factors(Index rows, Index cols, Index capacity)
-    : d_products(rows * capacity), d_left(rows, capacity), d_right(capacity, cols),
-      d_scratch(rows, capacity), d_gram(capacity, capacity), d_pivot(capacity, 2), d_u(rows),
-      d_v(cols)
+    : d_left(rows, capacity), d_right(capacity, cols), d_tall(rows, capacity),
+      d_wide(capacity, rows), d_adjoint(capacity, rows), d_gram(capacity, capacity),
+      d_pivot(capacity, 2), d_u(rows), d_v(cols)
 {
 }
 
@@ -45,57 +46,32 @@ bool Factors::grow(MatrixXcd& remainder, Index count, double threshold)
     return true;
 }
 
-// Turns G into (I / rho + G)^-1. At these sizes Gauss-Jordan and one product beat two triangular
-// solves, and a positive definite matrix needs no pivoting.
-void Factors::invert_gram(double rho)
-{
-    auto inverse = d_gram.topLeftCorner(d_width, d_width);
-    inverse.diagonal().array() += 1 / rho;
-    // In real arithmetic: a complex multiple of the pivot column mixes it and j times it.
-    double* __restrict pivot = reinterpret_cast<double*>(d_pivot.col(0).data());
-    double* __restrict quadrature = reinterpret_cast<double*>(d_pivot.col(1).data());
-    for (Index k = 0; k < d_width; ++k) {
-        const double reciprocal = 1 / inverse(k, k).real();
-        inverse(k, k) -= 1;
-        for (Index i = 0; i < d_width; ++i) {
-            pivot[2 * i] = quadrature[2 * i + 1] = inverse(i, k).real() * reciprocal;
-            pivot[2 * i + 1] = inverse(i, k).imag() * reciprocal;
-            quadrature[2 * i] = -pivot[2 * i + 1];
-        }
-        inverse.col(k).setZero();
-        inverse(k, k) = 1;
-        for (Index j = 0; j < d_width; ++j) {
-            double* __restrict column = reinterpret_cast<double*>(&inverse(0, j));
-            const double real = column[2 * k], imaginary = column[2 * k + 1];
-            for (Index i = 0; i < 2 * d_width; ++i)
-                column[i] -= real * pivot[i] + imaginary * quadrature[i];
-        }
-    }
-}
-
 void Factors::update(const MatrixXcd& target, double rho)
 {
-    auto left = d_left.leftCols(d_width);
-    auto right = d_right.topRows(d_width);
+    auto left = d_left.leftCols(d_width), tall = d_tall.leftCols(d_width);
+    auto right = d_right.topRows(d_width), wide = d_wide.topRows(d_width);
+    auto adjoint = d_adjoint.topRows(d_width);
     auto gram = d_gram.topLeftCorner(d_width, d_width);
-    auto product = d_scratch.leftCols(d_width);
 
     // S = F R (I / rho + R^H R)^-1
-    d_products.multiply_adjoint(right, right, gram);
-    invert_gram(rho);
-    d_products.multiply_adjoint(target, right, product);
-    d_products.multiply(product, gram, left);
+    multiply_adjoint(right, right, gram);
+    gram.diagonal().array() += 1 / rho;
+    invert(gram, d_pivot);
+    multiply_adjoint(target, right, tall);
+    multiply(tall, gram, left);
 
-    // R = F^H S (I / rho + S^H S)^-1
-    d_products.adjoint_multiply(left, left, gram);
-    invert_gram(rho);
-    d_products.multiply(left, gram, product);
-    d_products.adjoint_multiply(product, target, right);
+    // R^H = (I / rho + S^H S)^-1 S^H F
+    adjoint = left.adjoint();
+    multiply(adjoint, left, gram);
+    gram.diagonal().array() += 1 / rho;
+    invert(gram, d_pivot);
+    multiply(gram, adjoint, wide);
+    multiply(wide, target, right);
 }
 
-void Factors::multiply(MatrixXcd& product)
+void Factors::product(MatrixXcd& result) const
 {
-    d_products.multiply(d_left.leftCols(d_width), d_right.topRows(d_width), product);
+    multiply(d_left.leftCols(d_width), d_right.topRows(d_width), result);
 }
 
 } // namespace gr::wlidoa

@@ -1,6 +1,7 @@
 // Drives every part of the core through awkward sizes, for the sanitizers. The Python tests check
 // the numerics against a convex solver.
 #include <gnuradio/wlidoa/adaptive.h>
+#include <gnuradio/wlidoa/products.h>
 #include <gnuradio/wlidoa/reweighting.h>
 
 #include <gtest/gtest.h>
@@ -69,18 +70,23 @@ TEST(Lifting, AdjointHoldsForEveryStructureAndPencil)
     }
 }
 
-TEST(Products, MatchEigensOwnOnBlocksWithAStride)
+TEST(Products, MatchEigensOwnAtEveryTileEdge)
 {
-    const MatrixXcd storage = MatrixXcd::Random(9, 9);
-    const auto a = storage.block(1, 1, 5, 3), b = storage.block(2, 0, 3, 7);
-    Products products(35);
-    MatrixXcd product(5, 7), gram(3, 3);
-    products.multiply(a, b, product);
-    EXPECT_TRUE(product.isApprox(a.lazyProduct(b)));
-    products.adjoint_multiply(a, a, gram);
-    EXPECT_TRUE(gram.isApprox(a.adjoint().lazyProduct(a)));
-    products.multiply_adjoint(b, b, gram);
-    EXPECT_TRUE(gram.isApprox(b.lazyProduct(b.adjoint())));
+    const MatrixXcd storage = MatrixXcd::Random(32, 32);
+    for (Index rows = 1; rows <= 30; ++rows) {
+        const MatrixXcd a = storage.block(1, 1, rows, 1 + rows % 5);
+        const auto b = storage.block(2, 0, a.cols(), 3 + rows % 7);
+        MatrixXcd product(rows, b.cols()), gram(rows, rows), scratch(rows, 2);
+        multiply(a, b, product);
+        EXPECT_TRUE(product.isApprox(a.lazyProduct(b)));
+        multiply_adjoint(a, a, gram);
+        EXPECT_TRUE(gram.isApprox(a.lazyProduct(a.adjoint())));
+
+        gram.diagonal().array() += 1;
+        MatrixXcd inverse = gram;
+        invert(inverse, scratch);
+        EXPECT_TRUE(inverse.lazyProduct(gram).isIdentity(1e-10));
+    }
 }
 
 TEST(Admm, CompletesWithoutAllocating)

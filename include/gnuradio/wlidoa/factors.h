@@ -1,6 +1,6 @@
 #pragma once
 
-#include <gnuradio/wlidoa/products.h>
+#include <gnuradio/wlidoa/types.h>
 
 namespace gr::wlidoa
 {
@@ -27,15 +27,13 @@ public:
 
     //! One update of S, then of R.
     void update(const MatrixXcd& target, double rho);
-    void multiply(MatrixXcd& product);
+    void product(MatrixXcd& result) const;
 
 private:
     double leading_pair(const MatrixXcd& matrix);
-    void invert_gram(double rho);
 
-    Products d_products;
     MatrixXcd d_left, d_right; // S and R^H
-    MatrixXcd d_scratch, d_gram, d_pivot;
+    MatrixXcd d_tall, d_wide, d_adjoint, d_gram, d_pivot;
     VectorXcd d_u, d_v;
     Index d_width = 0;
 };

@@ -2,30 +2,22 @@
 
 #include <gnuradio/wlidoa/types.h>
 
+// The ADMM's matrices fit the cache, where Eigen spends half its time on packing and shuffling.
+// These work in place on small matrices, and hand large ones to Eigen. No two arguments may
+// overlap.
 namespace gr::wlidoa
 {
 
-/*!
- * Complex matrix products, each done as one real product. The arithmetic is the same, but Eigen's
- * real kernel needs no shuffles and runs twice as fast on the ADMM's sizes.
- */
-class Products
-{
-public:
-    using Input = const Eigen::Ref<const MatrixXcd>&;
-    using Output = Eigen::Ref<MatrixXcd>;
+using MatrixIn = const Eigen::Ref<const MatrixXcd>&;
+using MatrixOut = Eigen::Ref<MatrixXcd>;
 
-    //! `entries` bounds the size of `a` in the first two products, and of `out` in the third.
-    explicit Products(Index entries) : d_scratch(2 * entries) {}
+//! out = a b
+void multiply(MatrixIn a, MatrixIn b, MatrixOut out);
 
-    void multiply(Input a, Input b, Output out);         //!< a b
-    void adjoint_multiply(Input a, Input b, Output out); //!< a^H b
-    void multiply_adjoint(Input a, Input b, Output out); //!< a b^H
+//! out = a b^H
+void multiply_adjoint(MatrixIn a, MatrixIn b, MatrixOut out);
 
-private:
-    Eigen::Map<MatrixXcd> with_quadratures(Input a);
-
-    VectorXcd d_scratch;
-};
+//! Inverts a Hermitian positive definite matrix. `scratch` needs as many rows, and two columns.
+void invert(MatrixOut matrix, MatrixOut scratch);
 
 } // namespace gr::wlidoa
