@@ -50,7 +50,7 @@ parameters:
 - id: weight_bounds
   label: Weight Bounds
   dtype: real_vector
-  default: '[0.5, 1.5]'
+  default: '[0.7, 1.3]'
   hide: part
   category: Advanced
 - id: weights

@@ -53,7 +53,9 @@ def test_each_snapshot_gets_weights_for_its_own_live_elements():
     live = np.array([np.arange(11) < 6, np.arange(11) >= 5])
     _, right = pipeline.design(array, Frame(np.ones((2, 11)), live=live), Settings("wli-emac"))
     for block, mask in zip(np.split(right, 2), live, strict=True):
-        np.testing.assert_allclose(block, geometry_weights(Shape("hankel", 11, 6), mask, (0.5, 1.5))[1])
+        np.testing.assert_allclose(
+            block, geometry_weights(Shape("hankel", 11, 6), mask, wlidoa.Tuning().weight_bounds)[1]
+        )
 
 
 def test_leverage_scores_follow_the_papers_definition():

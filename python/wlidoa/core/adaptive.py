@@ -11,10 +11,10 @@ import numpy as np
 from ..bindings import native
 from .evidence import CountRule, Evidence, count_rule, gather
 from .problem import Problem
-from .report import LinearFit, Sources, linear_fit, misfits, student_factor
+from .report import LinearFit, Sources, linear_fit, misfits, student_factor, unit_variances
 from .results import AMBIGUOUS, OK, POOR_FIT, SolverInfo
 from .subspace import Subspace, analyse
-from .waves import information, variances, waves
+from .waves import waves
 from .weights import square_weights
 
 # A rival placement less than 20 times less likely makes a result ambiguous.
@@ -31,6 +31,11 @@ def native_kernel(evidence: Evidence, weights: np.ndarray, rule: CountRule, max_
     return native.fit_adaptive(
         native.Measurements(groups, max_frequency), weights, native.CountRule(**vars(rule)), sources
     )
+
+
+def solver_info(result: Any) -> SolverInfo:
+    admm = result.admm
+    return SolverInfo(OK, admm.iterations + result.rounds, admm.primal_residual, admm.dual_residual)
 
 
 def start_weights(positions: np.ndarray) -> np.ndarray:
@@ -73,8 +78,7 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
         attempts.append(_attempt(problem, subspaces, signals, sources, kernel))
     attempt = attempts[-1]
 
-    admm = attempt.result.admm
-    info = SolverInfo(OK, admm.iterations + attempt.result.rounds, admm.primal_residual, admm.dual_residual)
+    info = solver_info(attempt.result)
     frequencies = attempt.result.fit.frequencies
     if not len(frequencies):
         return _nothing(problem, noise_power, long, signals), info
@@ -95,7 +99,7 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
     found = Sources(
         frequencies,
         fit.powers,
-        error_power * _unit_variances(attempt.evidence, frequencies),
+        error_power * unit_variances(frequencies, [(b.positions, b.gains, b.columns) for b in attempt.evidence.blocks]),
         fit.residual,
         fit.noise_power,
         status,
@@ -128,7 +132,7 @@ def _noise_power(problem: Problem, subspaces: list[Subspace]) -> float | None:
 
 def _nothing(problem: Problem, noise_power: float | None, long: bool, signals: int) -> Sources:
     none = np.empty(0)
-    fit = LinearFit(none, problem.energy, problem.values, np.empty((0, 0)))
+    fit = LinearFit(none, problem.energy, problem.values)
     # A long record without signals is noise, however unequal the receivers.
     judged = not long or signals > 0 or problem.noise_std is not None
     status = POOR_FIT if judged and misfits(problem, fit, noise_power) else OK
@@ -147,14 +151,6 @@ def _error_power(attempt: _Attempt) -> float:
     power = max(residual / freedom * student_factor(freedom) for residual, freedom in parts if freedom > 0)
     known = evidence.error_power if evidence.error_stated else 0
     return float(max(power * evidence.energy, known, 1e-40))
-
-
-def _unit_variances(evidence: Evidence, frequencies: np.ndarray) -> np.ndarray:
-    total = np.zeros((len(frequencies),) * 2)
-    for block in evidence.blocks:
-        steering = block.gains[:, None] * waves(block.positions, frequencies)
-        total += information(block.positions, steering, np.linalg.lstsq(steering, block.columns, rcond=1e-10)[0])
-    return variances(total)
 
 
 def _without_noise_power(problem: Problem, sources: Sources) -> Sources:

@@ -81,7 +81,7 @@ def on_grid(
     if not start.support.size:
         return start
     atoms = waves(positions, frequencies)
-    nearest = np.searchsorted(frequencies, start.support)
+    nearest = np.searchsorted(frequencies, start.support[: 2 * size])
     # Some that span every sensor's sample, so that the data can always be met.
     steps, active = start.steps, qr(atoms, mode="r", pivoting=True)[1][: len(positions)]
     for _ in range(20):
@@ -91,6 +91,8 @@ def on_grid(
         heights = np.sum(np.abs(atoms.conj().T @ at_sensors) ** 2, axis=1)
         tops = (heights > np.roll(heights, 1)) & (heights >= np.roll(heights, -1))
         nearest = np.flatnonzero(tops & (heights > 1 + 1e-3))
+        # A solution needs two frequencies a sensor at most. More peaks than that are a flat polynomial's ripple.
+        nearest = nearest[np.argsort(-heights[nearest])[: 2 * len(positions)]]
         if not nearest.size:
             break
     dual = np.zeros((size, columns.shape[1]), complex)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from .adaptive import native_kernel, start_weights
+from .adaptive import native_kernel, solver_info, start_weights
 from .array import MAX_GRID_POINTS
 from .baselines import only_group
 from .evidence import FALSE_ALARM, Block, Evidence, count_rule
@@ -22,6 +22,8 @@ from .results import OK, POOR_FIT, SolverInfo
 from .waves import beam_power_grid, grid_points, variances, waves, wrapped
 
 _MAX_SOURCES = 24
+_PROPOSED_AT_ONCE = 8
+_LOOKAHEAD = 3
 # Keeps a noiseless covariance invertible; the mean power is one.
 _LOADING = 1e-4
 _LEAST_ARRAY_ERROR = 0.01
@@ -60,11 +62,10 @@ def solve(problem: Problem, sources: int | None) -> tuple[Sources, SolverInfo]:
             f"this frame has {group.count}"
         )
     sample = group.rows.T @ group.rows.conj() / group.count + _LOADING * np.eye(sensors)
-    proposals, info = _proposals(sample, positions, problem.max_frequency)
-    if sources is not None and sources >= len(proposals):
-        raise ValueError(
-            f"{sources} sources are more than this array's lags can place; the most is {len(proposals) - 1}"
-        )
+    lags = _lag_snapshot(sample, positions)
+    most = min(max(len(lags.positions) // 2 - 1, 1), _MAX_SOURCES)
+    if sources is not None and sources > most:
+        raise ValueError(f"{sources} sources are more than this array's lags can place; the most is {most}")
 
     # Element errors act like fewer snapshots, the more so the stronger the sources.
     sensitivity = np.mean(np.diag(sample).real * np.diag(np.linalg.inv(sample)).real)
@@ -76,8 +77,12 @@ def solve(problem: Problem, sources: int | None) -> tuple[Sources, SolverInfo]:
     cost_a_source = np.log(6 * len(problem.lattice) / FALSE_ALARM)
     fits: list[_Fit] = []
     chosen = 0
-    for count, proposal in enumerate(proposals[: None if sources is None else sources + 1]):
-        starts = [proposal] if len(proposal) == count else []
+    proposals, info = [np.empty(0)], SolverInfo()
+    for count in range(1 + (most if sources is None else sources)):
+        if count == len(proposals):
+            # High counts cost the most, so they are proposed only when the search gets there.
+            proposals, info = _proposals(lags, min(most, count + _PROPOSED_AT_ONCE - 1), problem.max_frequency)
+        starts = [proposals[count]] if len(proposals[count]) == count else []
         if fits:
             starts.append(_with_one_more(sample, positions, fits[-1].model, problem.max_frequency))
         fits.append(
@@ -85,7 +90,7 @@ def solve(problem: Problem, sources: int | None) -> tuple[Sources, SolverInfo]:
         )
         if snapshots * (fits[chosen].divergence - fits[-1].divergence) > cost_a_source * (count - chosen):
             chosen = count
-        if sources is None and snapshots * fits[chosen].divergence < cost_a_source:
+        if sources is None and (snapshots * fits[chosen].divergence < cost_a_source or count == chosen + _LOOKAHEAD):
             break
     fit = fits[chosen if sources is None else sources]
 
@@ -99,23 +104,23 @@ def solve(problem: Problem, sources: int | None) -> tuple[Sources, SolverInfo]:
     ), info
 
 
-def _proposals(sample: np.ndarray, positions: np.ndarray, max_frequency: float) -> tuple[list[np.ndarray], SolverInfo]:
-    """Frequencies for each count from 0. Lag 0 holds the noise, so it is a hole like the others."""
+def _lag_snapshot(sample: np.ndarray, positions: np.ndarray) -> Block:
+    """The mean covariance at each lag. Lag 0 holds the noise, so it is a hole like the missing ones."""
     lags = np.subtract.outer(positions, positions)
     apart = lags != 0
     present, index, repeats = np.unique(lags[apart], return_inverse=True, return_counts=True)
     means = (np.bincount(index, sample[apart].real) + 1j * np.bincount(index, sample[apart].imag)) / repeats
-    most = min(max(len(present) // 2 - 1, 1), _MAX_SOURCES)
-    if not means.any():
+    return Block(present - present[0], np.sqrt(repeats), (means * np.sqrt(repeats))[:, None], 1, 0)
+
+
+def _proposals(block: Block, most: int, max_frequency: float) -> tuple[list[np.ndarray], SolverInfo]:
+    """Frequencies for each count from 0 to `most`."""
+    if not block.columns.any():
         return [np.empty(0)] * (most + 1), SolverInfo()
-    block = Block(present - present[0], np.sqrt(repeats), (means * np.sqrt(repeats))[:, None], 1, 0)
     evidence = Evidence((block,), independent=0, error_power=0, error_complete=False, error_stated=False)
-    rule = count_rule(evidence, len(present), most)
+    rule = count_rule(evidence, len(block.positions), most)
     result = native_kernel(evidence, start_weights(block.positions), rule, max_frequency, most)
-    info = SolverInfo(
-        OK, result.admm.iterations + result.rounds, result.admm.primal_residual, result.admm.dual_residual
-    )
-    return [fit.frequencies for fit in result.by_count], info
+    return [fit.frequencies for fit in result.by_count], solver_info(result)
 
 
 def _with_one_more(sample: np.ndarray, positions: np.ndarray, model: _Model, max_frequency: float) -> np.ndarray:

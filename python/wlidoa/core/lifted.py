@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from ..bindings import native
 from . import atomic
+from .evidence import FALSE_ALARM
 from .frame import fold
 from .leverage import leverage_weights
 from .lifting import Shape
 from .methods import Tuning
 from .problem import Problem
-from .report import Sources, measured_sources
+from .report import Sources, linear_fit, measured_sources
 from .results import NOT_CONVERGED, OK, SolverInfo
 from .waves import waves
 from .weights import Weights, geometry_weights, own_weights
@@ -24,6 +26,7 @@ _TOLERANCE_SHARE = 0.6
 # What the ADMM's own inaccuracy leaves in the completed array, as a share of its amplitude.
 _SOLVER_ERROR = 1e-3
 _DYNAMIC_RANGE = 10**-4.5
+_WEAK = 0.1
 
 
 def _folds(problem: Problem, shape: Shape, tuning: Tuning) -> bool:
@@ -123,11 +126,7 @@ def from_support(
     amplitudes = np.linalg.lstsq(waves(np.arange(size), frequencies), columns, rcond=1e-6)[0]
     powers = np.sum(np.abs(amplitudes) ** 2, axis=1) / problem.count
     if sources is None:
-        # Noise alone raises a beam to about this.
-        noise_floor = noise_power * (problem.count + np.log(300 * size) * np.sqrt(problem.count)) / problem.values
-        kept = np.flatnonzero(
-            powers > max(noise_floor / np.sqrt(problem.count), _DYNAMIC_RANGE * powers.max(initial=0))
-        )
+        kept = _significant(problem, frequencies, powers, noise_power)
     else:
         kept = np.argsort(-powers)[:sources]
     frequencies = np.clip(frequencies[kept], -problem.max_frequency, problem.max_frequency)
@@ -137,3 +136,20 @@ def from_support(
     dual[:, :: problem.lattice.step][:, :size] = solution.dual.T
     found = measured_sources(problem, frequencies, noise_power, powers[kept], dual)
     return found if solution.converged else replace(found, status=NOT_CONVERGED)
+
+
+def _significant(problem: Problem, frequencies: np.ndarray, powers: np.ndarray, noise_power: float) -> np.ndarray:
+    """Which waves to report. A completion's errors appear as weak ones that the measured samples can do without."""
+    chance = gammainccinv(problem.count, FALSE_ALARM / (3 * len(problem.lattice)))
+    strongest = powers.max(initial=0)
+    kept = powers > max(noise_power * (chance - problem.count) / problem.values, _DYNAMIC_RANGE * strongest)
+    fit = linear_fit(problem, frequencies[kept])
+    for k in np.argsort(powers):
+        if kept[k] and powers[k] < _WEAK * strongest:
+            kept[k] = False
+            without = linear_fit(problem, frequencies[kept])
+            if without.residual - fit.residual > chance * max(noise_power, fit.noise_power, _SOLVER_ERROR**2):
+                kept[k] = True
+            else:
+                fit = without
+    return np.flatnonzero(kept)

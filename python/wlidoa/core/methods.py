@@ -48,7 +48,7 @@ class Tuning:
     pencil: int | None = None
     time_pencil: int = 1
     design: str = "geometry"
-    weight_bounds: tuple[float, float] = (0.5, 1.5)
+    weight_bounds: tuple[float, float] = (0.7, 1.3)
     weights: tuple[ArrayLike, ArrayLike] | None = None
     gamma: float | None = None
     rho: float | None = None
@@ -67,7 +67,7 @@ class Tuning:
                 real_number(name, getattr(self, name), above=0)
         real_number("tolerance", self.tolerance, minimum=0)
         if len(self.weight_bounds) != 2:
-            raise ValueError(f"weight_bounds must be two numbers, such as (0.5, 1.5), not {self.weight_bounds!r}")
+            raise ValueError(f"weight_bounds must be two numbers, such as (0.7, 1.3), not {self.weight_bounds!r}")
         low = real_number("the lower weight bound", self.weight_bounds[0], above=0, maximum=1)
         high = real_number("the upper weight bound", self.weight_bounds[1], minimum=1)
         object.__setattr__(self, "weight_bounds", (low, high))
@@ -94,5 +94,5 @@ class Settings:
         real_number("array_error", self.array_error, minimum=0, maximum=1)
         if not isinstance(self.tuning, Tuning):
             raise TypeError(f"tuning must be a wlidoa.Tuning, not {type(self.tuning).__name__}")
-        if self.method not in LIFTED_METHODS and (self.tuning.weights is not None or self.tuning != Tuning()):
+        if self.method not in LIFTED_METHODS and (self.tuning.weights is not None or self.tuning != Settings.tuning):
             raise ValueError(f"method {self.method} has no expert settings; they are for {', '.join(LIFTED_METHODS)}")

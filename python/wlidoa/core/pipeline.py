@@ -16,6 +16,8 @@ from .report import Sources, interpolate, to_estimate
 from .results import BAD_SETTINGS, INVALID_INPUT, NO_SIGNAL, NOT_CONVERGED, OK, Completion, Estimate, SolverInfo
 from .weights import Weights
 
+_DEFAULT_TUNING = Tuning()
+
 
 def estimate(
     samples: ArrayLike,
@@ -46,7 +48,7 @@ def estimate(
         The sources, and a status. A frame of NaN or zeros gets a status; misuse raises ValueError.
     """
     frame = _frame(samples, array, live, sample_count)
-    settings = Settings(method, sources, noise_std, array_error, tuning or Tuning())
+    settings = Settings(method, sources, noise_std, array_error, tuning or _DEFAULT_TUNING)
     return locate(array, frame, settings)
 
 
@@ -63,7 +65,7 @@ def complete(
 ) -> Completion:
     """Fill in the grid points that hold no sensor. The arguments are those of `estimate`."""
     frame = _frame(samples, array, live, sample_count)
-    settings = Settings(method, None, noise_std, array_error, tuning or Tuning())
+    settings = Settings(method, None, noise_std, array_error, tuning or _DEFAULT_TUNING)
     completion = fill(array, frame, settings).completion
     return replace(completion, samples=completion.samples[0]) if np.ndim(samples) == 1 else completion
 

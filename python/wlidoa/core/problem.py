@@ -64,7 +64,7 @@ class Problem:
         if peak < np.finfo(float).tiny:
             raise UnsolvableFrame(NO_SIGNAL)
         samples /= peak
-        if frame.sample_count is None and (live == live[0]).all():
+        if frame.sample_count is None and len(live) > 1 and (live == live[0]).all():
             oversampling = 1 / estimated_independence(samples[:, live[0]])
         rms = np.sqrt(np.vdot(samples, samples).real / (live.sum() * raw_a_row))
         samples /= rms
@@ -112,7 +112,7 @@ class Problem:
         return min(self.spacing, 0.5)
 
     def angles_deg(self, frequencies: np.ndarray) -> np.ndarray:
-        return np.degrees(np.arcsin(np.clip(frequencies / self.spacing, -1, 1)))
+        return np.degrees(np.arcsin(np.minimum(np.maximum(frequencies / self.spacing, -1), 1)))
 
     @property
     def count(self) -> int:
@@ -132,14 +132,16 @@ class Problem:
 def live_mask(frame: Frame) -> np.ndarray:
     """Which samples count, shape (T, M). A channel of exact zeros is dead, and one sensor is no array."""
     shape = frame.samples.shape
-    live = np.ones(shape[1], bool) if frame.live is None else np.asarray(frame.live)
-    if live.shape not in (shape, shape[1:]) or not np.isin(live, (0, 1)).all():
-        raise ValueError(
-            f"live must hold True or False for each channel, in shape {shape[1:]} or {shape}, "
-            f"not {live.dtype} values in shape {live.shape}"
-        )
-    live = np.broadcast_to(live.astype(bool), shape)
-    live = live & (live & (frame.samples != 0)).any(axis=0)
+    live = np.ones(shape, bool)
+    if frame.live is not None:
+        given = np.asarray(frame.live)
+        if given.shape not in (shape, shape[1:]) or not np.array_equal(given, given.astype(bool)):
+            raise ValueError(
+                f"live must hold True or False for each channel, in shape {shape[1:]} or {shape}, "
+                f"not {given.dtype} values in shape {given.shape}"
+            )
+        live &= given.astype(bool)
+    live &= (live & (frame.samples != 0)).any(axis=0)
     return live & (live.sum(axis=1) >= 2)[:, None]
 
 

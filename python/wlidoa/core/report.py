@@ -38,7 +38,6 @@ class LinearFit:
     powers: np.ndarray
     residual: float
     freedom: float
-    information: np.ndarray
 
     @property
     def noise_power(self) -> float:
@@ -47,16 +46,23 @@ class LinearFit:
 
 def linear_fit(problem: Problem, frequencies: np.ndarray) -> LinearFit:
     count = len(frequencies)
-    energies, residual, total = np.zeros(count), 0.0, np.zeros((count, count))
+    energies, residual = np.zeros(count), 0.0
     for group in problem.groups:
-        positions = problem.positions(group)
-        steering = waves(positions, frequencies)
+        steering = waves(problem.positions(group), frequencies)
         amplitudes = np.linalg.lstsq(steering, group.rows.T, rcond=1e-10)[0]
         energies += np.sum(np.abs(amplitudes) ** 2, axis=1)
         residual += float(np.sum(np.abs(group.rows.T - steering @ amplitudes) ** 2))
-        total += information(positions, steering, amplitudes)
     freedom = problem.values - count * (problem.count + 0.5)
-    return LinearFit(energies / problem.count, residual, freedom, total)
+    return LinearFit(energies / problem.count, residual, freedom)
+
+
+def unit_variances(frequencies: np.ndarray, parts: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray:
+    """Of the frequencies, in unit noise. Each part is one group's positions, gains and whitened columns."""
+    total = np.zeros((len(frequencies),) * 2)
+    for positions, gains, columns in parts:
+        steering = gains[:, None] * waves(positions, frequencies)
+        total += information(positions, steering, np.linalg.lstsq(steering, columns, rcond=1e-10)[0])
+    return variances(total)
 
 
 def student_factor(freedom: float) -> float:
@@ -93,10 +99,11 @@ def measured_sources(
         # A misfit beyond the noise is bias, which further snapshots do not average away.
         excess = fit.residual - noise_power * gammainccinv(max(fit.freedom, 0.5), 0.05)
         variance = max(variance, excess * problem.count / max(fit.freedom, 0.5))
+    parts = [(problem.positions(group), np.ones(len(group.channels)), group.rows.T) for group in problem.groups]
     return Sources(
         frequencies,
         fit.powers if powers is None else powers,
-        variance * variances(fit.information),
+        variance * unit_variances(frequencies, parts),
         fit.residual,
         fit.noise_power if noise_power is None else noise_power,
         status,
@@ -120,9 +127,8 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
     order = np.argsort(sources.frequencies)
     frequencies, powers = sources.frequencies[order], sources.powers[order]
     deviations = np.sqrt(sources.variances[order])
-    angles_deg = problem.angles_deg(frequencies)
     # Half the wider side of two deviations, which stays finite at endfire.
-    below, above = (problem.angles_deg(frequencies + sign * 2 * deviations) for sign in (-1, 1))
+    below, angles_deg, above = problem.angles_deg(frequencies + np.outer([-2, 0, 2], deviations))
     std_deg = np.maximum(angles_deg - below, above - angles_deg) / 2
 
     status = sources.status
@@ -130,14 +136,14 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
         status = NO_SOURCE
     elif status == OK and _confusable(problem, frequencies, deviations):
         status = AMBIGUOUS
-    best_guess = frequencies[[np.argmax(powers)]] if len(frequencies) else beam_peaks(problem, 1)
+    best_guess_deg = angles_deg[powers.argmax()] if len(powers) else problem.angles_deg(beam_peaks(problem, 1))[0]
     return Estimate(
         status,
         angles_deg,
         10 * np.log10(np.maximum(powers, 1e-30)) + 20 * np.log10(problem.scale),
         std_deg,
         float(10 * np.log10(max(sources.residual / problem.energy, 1e-30))),
-        float(problem.angles_deg(best_guess)[0]),
+        float(best_guess_deg),
         sources.dual,
     )
 
@@ -145,7 +151,7 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
 def _confusable(problem: Problem, frequencies: np.ndarray, deviations: np.ndarray) -> bool:
     """Whether a source could be its neighbour, or lie at the other end of the sector."""
     merged = np.diff(frequencies) < deviations[1:] + deviations[:-1]
-    wraps = np.abs(frequencies) + 2 * deviations + 1e-7 > 1 - problem.max_frequency
+    wraps = np.abs(frequencies) + 3 * deviations + 1e-7 > 1 - problem.max_frequency
     # Dead channels can leave a common step of which the array itself gave no warning.
     aliased = (problem.lattice.step > problem.array.step) & (1 - np.abs(frequencies) <= problem.spacing)
     return bool(merged.any() or wraps.any() or aliased.any())

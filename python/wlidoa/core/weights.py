@@ -21,9 +21,11 @@ Weights = tuple[np.ndarray, np.ndarray]
 def cheapest(costs: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
     """The weights within `bounds`, of mean one, that minimise costs . weights. Equal costs share alike."""
     low, high = bounds
-    _, level, sizes = np.unique(np.round(costs, 10), return_inverse=True, return_counts=True)
-    spare = (1 - low) * len(costs) - (high - low) * (np.cumsum(sizes) - sizes)
-    return (low + np.clip(spare / sizes, 0, high - low))[level]
+    costs = costs.round(10)
+    ranked = np.sort(costs)
+    cheaper, no_dearer = ranked.searchsorted(costs, "left"), ranked.searchsorted(costs, "right")
+    spare = (1 - low) * len(costs) - (high - low) * cheaper
+    return low + np.minimum(np.maximum(spare / (no_dearer - cheaper), 0), high - low)
 
 
 def square_weights(observed: np.ndarray, bounds: tuple[float, float] = Tuning.weight_bounds) -> np.ndarray:
