@@ -1,0 +1,36 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from gnuradio.wlidoa.core.methods import METHODS
+from gnuradio.wlidoa.core.results import STATUS_MEANINGS
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_block_reference_is_current():
+    reference = runpy.run_path(ROOT / "tools" / "block_reference.py")["reference"]
+    assert (ROOT / "docs" / "blocks.md").read_text() == reference(), "run tools/block_reference.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), anchor
+    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+
+
+def test_api_page_names_every_method_and_status_and_its_example_runs(capsys):
+    text = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in (*METHODS, *STATUS_MEANINGS) if f"`{name}`" not in text] == []
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    assert capsys.readouterr().out.startswith("ok")
