@@ -10,9 +10,10 @@ set(flags_avx2 -mavx2 -mfma)
 foreach(set IN LISTS instruction_sets)
     add_library(wlidoa_${set} STATIC
         adaptive.cc admm.cc counting.cc factors.cc lifting.cc plane_waves.cc products.cc
-        projection.cc reweighting.cc source_search.cc)
+        projection.cc reweighting.cc signal_rank.cc source_search.cc)
     target_include_directories(wlidoa_${set} PUBLIC ${PROJECT_SOURCE_DIR}/include)
     target_link_libraries(wlidoa_${set} PUBLIC Eigen3::Eigen)
+    target_compile_definitions(wlidoa_${set} PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
     # Inputs are checked to be finite and scaled, so complex products need no NaN recovery.
     target_compile_options(wlidoa_${set} PUBLIC ${flags_${set}} -Wall -Wextra -fno-math-errno
         $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${WLIDOA_WERROR}>:-Werror>)

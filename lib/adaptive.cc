@@ -96,6 +96,12 @@ AdaptiveResult fit_adaptive(const Measurements& measurements, const VectorXd& we
                   (repeated && spare_values(measurements, winner.count()) >=
                                    (dominant ? spare_if_dominant : spare_otherwise));
         previous = winner.residual;
+        // One wave a signal that leaves just the known errors needs only a look for rivals.
+        if (!settled && winner.count() > 0 && winner.count() == rule.independent &&
+            winner.residual <= rule.known_residual(winner.count())) {
+            search.explore(3, 1, 1);
+            settled = true;
+        }
     }
     if (!settled && measurements.groups[0].elements.size() <= wide_max_sensors)
         search.explore(wide_breadth, max_sources, 6);

@@ -7,10 +7,20 @@
 namespace gr::wlidoa
 {
 
+namespace
+{
+// Four complex values fill a cache line, and vector loads that straddle two are slow.
+Index padded(Index rows)
+{
+    return (rows + 3) / 4 * 4;
+}
+} // namespace
+
 Factors::Factors(Index rows, Index cols, Index capacity)
-    : d_left(rows, capacity), d_right(capacity, cols), d_tall(rows, capacity),
-      d_wide(capacity, rows), d_adjoint(capacity, rows), d_gram(capacity, capacity),
-      d_pivot(capacity, 2), d_u(rows), d_v(cols)
+    : d_left(padded(rows), capacity), d_right(padded(capacity), cols),
+      d_tall(padded(rows), capacity), d_wide(padded(capacity), rows),
+      d_adjoint(padded(capacity), rows), d_gram(padded(capacity), capacity),
+      d_pivot(padded(capacity), 2), d_u(rows), d_v(cols)
 {
 }
 
@@ -37,9 +47,10 @@ bool Factors::grow(MatrixXcd& remainder, Index count, double threshold)
     if (value <= threshold)
         return false;
     for (const Index end = std::min(d_width + count, capacity()); d_width < end;) {
-        d_left.col(d_width) = std::sqrt(value) * d_u;
+        d_left.col(d_width).head(d_u.size()) = std::sqrt(value) * d_u;
         d_right.row(d_width) = std::sqrt(value) * d_v.adjoint();
-        remainder.noalias() -= d_left.col(d_width) * d_right.row(d_width);
+        d_u *= value;
+        remainder.noalias() -= d_u * d_v.adjoint();
         if (++d_width < end)
             value = leading_pair(remainder);
     }
@@ -48,7 +59,8 @@ bool Factors::grow(MatrixXcd& remainder, Index count, double threshold)
 
 void Factors::update(const MatrixXcd& target, double rho)
 {
-    auto left = d_left.leftCols(d_width), tall = d_tall.leftCols(d_width);
+    auto left = d_left.topLeftCorner(target.rows(), d_width);
+    auto tall = d_tall.topLeftCorner(target.rows(), d_width);
     auto right = d_right.topRows(d_width), wide = d_wide.topRows(d_width);
     auto adjoint = d_adjoint.topRows(d_width);
     auto gram = d_gram.topLeftCorner(d_width, d_width);
@@ -71,7 +83,7 @@ void Factors::update(const MatrixXcd& target, double rho)
 
 void Factors::product(MatrixXcd& result) const
 {
-    multiply(d_left.leftCols(d_width), d_right.topRows(d_width), result);
+    multiply(d_left.topLeftCorner(result.rows(), d_width), d_right.topRows(d_width), result);
 }
 
 } // namespace gr::wlidoa

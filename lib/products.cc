@@ -14,7 +14,7 @@ namespace gr::wlidoa
 namespace
 {
 constexpr Index max_small_entries = 160 * 160;
-constexpr int native_lanes = std::max(2, EIGEN_MAX_STATIC_ALIGN_BYTES / 8);
+constexpr int native_lanes = std::max(2, EIGEN_IDEAL_MAX_ALIGN_BYTES / 8);
 
 // A product on interleaved real and imaginary parts. All sizes and strides count doubles, except
 // depth and cols.

@@ -3,6 +3,7 @@
 #include <gnuradio/wlidoa/adaptive.h>
 #include <gnuradio/wlidoa/products.h>
 #include <gnuradio/wlidoa/reweighting.h>
+#include <gnuradio/wlidoa/signal_rank.h>
 
 #include <gtest/gtest.h>
 
@@ -139,6 +140,20 @@ TEST(Reweighter, ReachesTheTrueRankFromZerosForOddAndEvenPencils)
         EXPECT_NEAR(completion.frequencies(2).minCoeff(), low, 1e-5);
         EXPECT_NEAR(completion.frequencies(2).maxCoeff(), high, 1e-5);
     }
+}
+
+TEST(SignalRank, TellsSignalsFromUnequalNoise)
+{
+    const VectorXd noise = VectorXd::LinSpaced(8, 1, 2), limits = VectorXd::Constant(8, 50);
+    for (const Index signals : {0, 1, 2}) {
+        const MatrixXcd waves = two_waves(sparse, signals);
+        MatrixXcd covariance = waves.lazyProduct(waves.adjoint());
+        covariance.diagonal() += noise;
+        const SignalRank found = find_signal_rank(covariance, 1e4, limits);
+        EXPECT_EQ(found.rank, signals);
+        EXPECT_NEAR(std::pow(found.gains(0) / found.gains(7), 2), 2, 0.05);
+    }
+    EXPECT_EQ(find_signal_rank(MatrixXcd::Zero(8, 8), 100, limits).rank, 0);
 }
 
 TEST(Adaptive, FindsTwoWavesInOneGroupOrSeveral)

@@ -1,6 +1,7 @@
 // Compiled once an instruction set, as WLIDOA_MODULE. Types are module-local so that the builds
 // can be loaded side by side.
 #include <gnuradio/wlidoa/adaptive.h>
+#include <gnuradio/wlidoa/signal_rank.h>
 
 #include <pybind11/eigen.h>
 #include <pybind11/pybind11.h>
@@ -82,6 +83,17 @@ void bind_admm(py::module_& m)
             "samples"_a, "observed"_a, "radius"_a = 0.0, "warm"_a = false, release_gil());
 }
 
+void bind_signal_rank(py::module_& m)
+{
+    py::class_<SignalRank>(m, "SignalRank", py::module_local())
+        .def_readonly("rank", &SignalRank::rank)
+        .def_readonly("gains", &SignalRank::gains)
+        .def_readonly("energies", &SignalRank::energies)
+        .def_readonly("vectors", &SignalRank::vectors);
+    m.def("find_signal_rank", &find_signal_rank, "outer_sum"_a, "count"_a, "limits"_a,
+          release_gil());
+}
+
 void bind_adaptive(py::module_& m)
 {
     m.attr("MAX_SOURCES") = max_sources;
@@ -113,8 +125,10 @@ void bind_adaptive(py::module_& m)
 
 PYBIND11_MODULE(WLIDOA_MODULE, m)
 {
-    m.def("instruction_sets", &instruction_sets, "The builds that this CPU can run, fastest first.");
+    m.def("instruction_sets", &instruction_sets,
+          "The builds that this CPU can run, fastest first.");
     bind_lifting(m);
     bind_admm(m);
+    bind_signal_rank(m);
     bind_adaptive(m);
 }

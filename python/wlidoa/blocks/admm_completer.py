@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +18,9 @@ from .base import survives_error
 from .frame_block import FrameBlock
 from .pmts import to_pmt
 from .tags import ESTIMATE, MEASURED, SETTINGS, SOLVER, WEIGHTS, Tags, settings_pmt
+
+# The Python around the C++ core holds the GIL for a quarter of the time, so more would only wait.
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 class admm_completer(FrameBlock):
@@ -51,6 +57,13 @@ class admm_completer(FrameBlock):
 
     def is_slow(self, tags: Tags) -> bool:
         return True
+
+    def process_all(self, frames: np.ndarray, tags: list[Tags]) -> Iterable[np.ndarray | None]:
+        # The paper's methods share one ADMM solver, which a warm start needs to see the frames in order.
+        if len(frames) == 1 or any(WEIGHTS in frame_tags for frame_tags in tags):
+            return super().process_all(frames, tags)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            return list(pool.map(self.process, frames, tags))
 
     def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
         own = self._own

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,8 @@ class FrameBlock(gr.basic_block):
         outputs = frame_signature(self._snapshots, width_out) if width_out else None
         gr.basic_block.__init__(self, name, frame_signature(self._snapshots, width_in), outputs)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        # While it waits for input, the scheduler calls forecast() once for each halving of this number.
+        self.set_max_noutput_items(_MAX_BATCH)
         if width_out:
             align_output_buffer(self, 8 * self._snapshots * width_out)
         self._dropped = 0
@@ -60,6 +63,10 @@ class FrameBlock(gr.basic_block):
     def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray | None:
         """One frame. Changes to `tags` go downstream."""
         raise NotImplementedError
+
+    def process_all(self, frames: np.ndarray, tags: list[Tags]) -> Iterable[np.ndarray | None]:
+        """The frames that are waiting, with their results in order."""
+        return map(self.process, frames, tags)
 
     def is_slow(self, tags: Tags) -> bool:
         """Whether this frame takes so long that live frames should be dropped to keep up."""
@@ -87,10 +94,10 @@ class FrameBlock(gr.basic_block):
         if (first, count) != (0, 1):
             tags = self._tags(first, count)
 
-        for index, frame_tags in enumerate(tags):
-            if self._dropped:
-                frame_tags["dropped"] = to_pmt(frame_tags.value("dropped", 0) + self._dropped)
-            result = self.process(input_items[0][first + index].reshape(self._snapshots, -1), frame_tags)
+        for frame_tags in tags if self._dropped else ():
+            frame_tags["dropped"] = to_pmt(frame_tags.value("dropped", 0) + self._dropped)
+        frames = input_items[0][first : first + count].reshape(count, self._snapshots, -1)
+        for index, (result, frame_tags) in enumerate(zip(self.process_all(frames, tags), tags, strict=True)):
             if result is not None:
                 output_items[0][index] = result.ravel()
                 offset = self.nitems_written(0) + index

@@ -14,7 +14,7 @@ from .problem import Problem
 from .report import LinearFit, Sources, linear_fit, misfits, student_factor, unit_variances
 from .results import AMBIGUOUS, OK, POOR_FIT, SolverInfo
 from .subspace import Subspace, analyse
-from .waves import waves
+from .waves import pseudo_inverse, waves
 from .weights import square_weights
 
 # A rival placement less than 20 times less likely makes a result ambiguous.
@@ -156,5 +156,5 @@ def _error_power(attempt: _Attempt) -> float:
 def _without_noise_power(problem: Problem, sources: Sources) -> Sources:
     """Least-squares amplitudes hold some noise, which would overstate a weak source's power."""
     steering = waves(problem.positions(problem.groups[0]), sources.frequencies)
-    leak = sources.noise_power * np.sum(np.abs(np.linalg.pinv(steering)) ** 2, axis=1)
+    leak = sources.noise_power * (abs(pseudo_inverse(steering)) ** 2).sum(axis=1)
     return replace(sources, powers=np.maximum(sources.powers - leak, 0.01 * sources.powers))

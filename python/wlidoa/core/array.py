@@ -6,6 +6,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,7 @@ class SparseArray:
         self._elements.flags.writeable = False
         self._spacing = real_number("spacing (in wavelengths)", spacing, above=0)
         self._spacing_m: float | None = None
+        self._tuned: tuple[float, SparseArray] | None = None
         if self.unambiguous_deg < 90:
             warnings.warn(
                 f"the sensors are multiples of {self.step * self._spacing:.3g} wavelengths apart, so directions "
@@ -94,7 +96,7 @@ class SparseArray:
         """The distance between grid points in metres, if the array was described that way."""
         return self._spacing_m
 
-    @property
+    @cached_property
     def step(self) -> int:
         """The largest number of grid points that divides every distance between sensors."""
         return common_step(self._elements)
@@ -108,7 +110,12 @@ class SparseArray:
         """The same antennas at another frequency. A spacing given in wavelengths does not change."""
         if self._spacing_m is None or not frequency_hz:
             return self
-        return SparseArray.from_metres(self._elements, self._spacing_m, frequency_hz, self._size)
+        # Every frame asks, and the answer changes only at a retune.
+        tuned = self._tuned
+        if tuned is None or tuned[0] != frequency_hz:
+            tuned = frequency_hz, SparseArray.from_metres(self._elements, self._spacing_m, frequency_hz, self._size)
+            self._tuned = tuned
+        return tuned[1]
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
         """The response to K directions: shape (M, K), or (N, K) for the `full` grid."""

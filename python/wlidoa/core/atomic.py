@@ -129,8 +129,8 @@ class _Point:
             self._factor = cholesky(covariance + mu * np.eye(len(atoms)), lower=True, check_finite=False)
             self.dual = cho_solve((self._factor, True), data, check_finite=False)
             self._whitened_dual = solve_triangular(self._factor, self.dual, lower=True, check_finite=False)
-            norm = np.linalg.norm(self.dual)
-            self._stiffness = max(norm**2 - mu * np.linalg.norm(self._whitened_dual) ** 2, 1e-12 * norm**2)
+            norm = float(np.linalg.norm(self.dual))
+            self._stiffness = max(norm**2 - mu * float(np.linalg.norm(self._whitened_dual)) ** 2, 1e-12 * norm**2)
             change = 1 + (mu * norm / radius - 1) * norm**2 / self._stiffness
             if abs(change - 1) < 1e-6:
                 break

@@ -33,7 +33,8 @@ def cramer_rao_bound_deg(
     to the estimator, as are the other angles.
     """
     angles, signals, noise_power = _checked(angles_deg, waveforms, noise_std)
-    fisher = information(checked_array(array).elements, array.steering(angles), signals.T)
+    steering = checked_array(array).steering(angles)
+    fisher = information(array.elements, steering, steering @ signals.T)
     return _degrees(np.sqrt(noise_power * variances(fisher)) / array.spacing, angles)
 
 

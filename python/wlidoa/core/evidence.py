@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import betaincinv, gammainccinv
@@ -54,7 +54,7 @@ class Evidence:
     separable: bool = False
     """Whether the columns are so clean that each wave may account for one of them in full."""
 
-    @property
+    @cached_property
     def energy(self) -> float:
         return float(sum(np.vdot(block.columns, block.columns).real for block in self.blocks))
 
@@ -64,7 +64,7 @@ class Evidence:
             sum((len(b.positions) - counts) * (b.signal_columns + b.rest_snapshots) for b in self.blocks) - counts / 2
         )
 
-    @property
+    @cached_property
     def max_count(self) -> int:
         """The most sources that leave something to check a fit against."""
         counts = np.arange(min(native.MAX_SOURCES + 1, *(len(block.positions) for block in self.blocks)))

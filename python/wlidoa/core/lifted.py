@@ -125,10 +125,7 @@ def from_support(
     frequencies = solution.support[np.abs(solution.support) < problem.max_frequency + 0.5 / size]
     amplitudes = np.linalg.lstsq(waves(np.arange(size), frequencies), columns, rcond=1e-6)[0]
     powers = np.sum(np.abs(amplitudes) ** 2, axis=1) / problem.count
-    if sources is None:
-        kept = _significant(problem, frequencies, powers, noise_power)
-    else:
-        kept = np.argsort(-powers)[:sources]
+    kept = _significant(problem, frequencies, powers, noise_power) if sources is None else np.argsort(-powers)[:sources]
     frequencies = np.clip(frequencies[kept], -problem.max_frequency, problem.max_frequency)
 
     # The dual's coefficients go back on the array's own grid.

@@ -9,12 +9,14 @@ from scipy.special import gammainccinv, stdtrit
 
 from .problem import Problem
 from .results import AMBIGUOUS, NO_SOURCE, OK, POOR_FIT, Estimate
-from .waves import beam_power, beam_power_grid, grid_points, information, peaks, variances, waves
+from .waves import beam_power, beam_power_grid, grid_points, information, peaks, pseudo_inverse, variances, waves
 
 # Element errors of up to this relative power pass as those of a usable array.
 _TOLERATED_ERROR = 0.25**2
 # Without a noise level, only a residual above this share of the energy is held against a fit.
 _TOLERATED_RESIDUAL = 0.6
+# A deviation beyond this share of a beam no longer says which lobe a source is in.
+_VAGUE_BEAMS = 0.35
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,9 @@ def linear_fit(problem: Problem, frequencies: np.ndarray) -> LinearFit:
     energies, residual = np.zeros(count), 0.0
     for group in problem.groups:
         steering = waves(problem.positions(group), frequencies)
-        amplitudes = np.linalg.lstsq(steering, group.rows.T, rcond=1e-10)[0]
-        energies += np.sum(np.abs(amplitudes) ** 2, axis=1)
-        residual += float(np.sum(np.abs(group.rows.T - steering @ amplitudes) ** 2))
+        amplitudes = pseudo_inverse(steering) @ group.rows.T
+        energies += (abs(amplitudes) ** 2).sum(axis=1)
+        residual += float((abs(group.rows.T - steering @ amplitudes) ** 2).sum())
     freedom = problem.values - count * (problem.count + 0.5)
     return LinearFit(energies / problem.count, residual, freedom)
 
@@ -61,7 +63,7 @@ def unit_variances(frequencies: np.ndarray, parts: list[tuple[np.ndarray, np.nda
     total = np.zeros((len(frequencies),) * 2)
     for positions, gains, columns in parts:
         steering = gains[:, None] * waves(positions, frequencies)
-        total += information(positions, steering, np.linalg.lstsq(steering, columns, rcond=1e-10)[0])
+        total += information(positions, steering, columns)
     return variances(total)
 
 
@@ -149,25 +151,25 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
 
 
 def _confusable(problem: Problem, frequencies: np.ndarray, deviations: np.ndarray) -> bool:
-    """Whether a source could be its neighbour, or lie at the other end of the sector."""
-    merged = np.diff(frequencies) < deviations[1:] + deviations[:-1]
+    """Whether a source could be its neighbour, in another lobe, or at the other end of the sector."""
+    merged = frequencies[1:] - frequencies[:-1] < deviations[1:] + deviations[:-1]
+    vague = deviations > _VAGUE_BEAMS / len(problem.lattice)
     wraps = np.abs(frequencies) + 3 * deviations + 1e-7 > 1 - problem.max_frequency
     # Dead channels can leave a common step of which the array itself gave no warning.
-    aliased = (problem.lattice.step > problem.array.step) & (1 - np.abs(frequencies) <= problem.spacing)
-    return bool(merged.any() or wraps.any() or aliased.any())
+    aliased = problem.lattice.step > problem.array.step and np.any(1 - np.abs(frequencies) <= problem.spacing)
+    return bool(merged.any() or vague.any() or wraps.any() or aliased)
 
 
 def interpolate(problem: Problem, sources: Sources) -> np.ndarray:
     """The sources' signal at every grid point, shape (T, N): the linear estimate of least error."""
     array = problem.array
-    steering = waves(np.arange(array.size) / problem.lattice.step, sources.frequencies) * np.sqrt(sources.powers)
+    steering = waves(np.arange(array.size) / problem.lattice.step, sources.frequencies)
+    ridge = sources.noise_power / np.maximum(sources.powers, 1e-30)
     full = np.zeros((len(problem.samples), array.size), complex)
     for group in problem.groups:
         elements = array.elements[group.channels]
         measured = problem.samples[group.snapshots][:, group.channels]
-        left, values, right = np.linalg.svd(steering[elements], full_matrices=False)
-        inverse = (right.conj().T * (values / (values**2 + sources.noise_power + 1e-24))) @ left.conj().T
-        full[group.snapshots] = measured @ (steering @ inverse).T
+        full[group.snapshots] = measured @ (steering @ pseudo_inverse(steering[elements], ridge)).T
         if sources.status == POOR_FIT or not len(sources.frequencies):
             # The model is no better than the measurements.
             full[np.ix_(group.snapshots, elements)] = measured

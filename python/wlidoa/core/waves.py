@@ -9,7 +9,7 @@ import numpy as np
 
 def waves(positions: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Shape (positions, frequencies)."""
-    return np.exp(-2j * np.pi * np.outer(positions, frequencies))
+    return np.exp(-2j * np.pi * np.multiply.outer(positions, frequencies))
 
 
 def wrapped(frequencies: np.ndarray) -> np.ndarray:
@@ -17,18 +17,28 @@ def wrapped(frequencies: np.ndarray) -> np.ndarray:
     return frequencies - np.rint(frequencies)
 
 
-def information(positions: np.ndarray, steering: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-    """The Fisher information on the frequencies in unit noise, with `amplitudes` (K, T) unknown."""
-    derivatives = -2j * np.pi * positions[:, None] * steering
-    basis = np.linalg.qr(steering)[0]
-    derivatives -= basis @ (basis.conj().T @ derivatives)
-    return 2 * np.real((derivatives.conj().T @ derivatives) * (amplitudes.conj() @ amplitudes.T))
+def pseudo_inverse(steering: np.ndarray, ridge: float | np.ndarray = 0.0) -> np.ndarray:
+    """(A^H A + diag(ridge))^-1 A^H. At a frame's sizes, a tenth of the time of np.linalg.pinv."""
+    adjoint = steering.conj().T
+    gram = adjoint @ steering
+    # The least ridge makes sense of coinciding waves, and of more waves than sensors.
+    gram.flat[:: len(gram) + 1] += ridge + 1e-12 * len(steering)
+    return np.linalg.solve(gram, adjoint)
+
+
+def information(positions: np.ndarray, steering: np.ndarray, signal: np.ndarray) -> np.ndarray:
+    """The Fisher information on the frequencies in unit noise, with the amplitudes in `signal` (M, T) unknown."""
+    inverse = pseudo_inverse(steering)
+    amplitudes = inverse @ signal
+    derivatives = -2j * np.pi * (positions - positions.mean())[:, None] * steering
+    derivatives -= steering @ (inverse @ derivatives)
+    return 2 * ((derivatives.conj().T @ derivatives) * (amplitudes.conj() @ amplitudes.T)).real
 
 
 def variances(information_matrix: np.ndarray) -> np.ndarray:
     """The diagonal of the inverse, huge where there is no information."""
-    scale = np.sqrt(np.maximum(np.diag(information_matrix), 1e-100))
-    values, vectors = np.linalg.eigh(information_matrix / np.outer(scale, scale))
+    scale = np.sqrt(np.maximum(information_matrix.diagonal(), 1e-100))
+    values, vectors = np.linalg.eigh(information_matrix / (scale[:, None] * scale))
     return (vectors**2 / np.maximum(values, 1e-14)).sum(axis=1) / scale**2
 
 

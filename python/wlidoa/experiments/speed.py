@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import multiprocessing
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -53,7 +53,8 @@ def _milliseconds(time_s: float) -> str:
     return f"{1e3 * time_s:.3g} ms" if time_s < 1 else f"{time_s:.3g} s"
 
 
-def _faster(what: str, ours_s: float, theirs_s: float, peer: str, target: str = "") -> Row:
+def _faster(what: str, times_s: Iterable[float], peer: str, target: str = "") -> Row:
+    ours_s, theirs_s = times_s
     return Row(what, _milliseconds(ours_s), f"{peer} {_milliseconds(theirs_s)}", theirs_s / ours_s, target)
 
 
@@ -70,7 +71,7 @@ def admm_against_scs() -> Iterator[Row]:
         solutions = map(program.scs, (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5))
         scs_s = next(time_s for signal, time_s in solutions if program.objective(signal) <= goal)
         times_s.append((median_seconds([run], 9)[0], scs_s))
-    yield _faster("ADMM to 0.1%, N 49, M 18", *np.median(times_s, axis=0), peer="SCS", target="100")
+    yield _faster("ADMM to 0.1%, N 49, M 18", np.median(times_s, axis=0), peer="SCS", target="100")
 
 
 def admm_iteration() -> Iterator[Row]:
@@ -94,8 +95,8 @@ def admm_iteration() -> Iterator[Row]:
     runs = [partial(run, iterations) for run in (ours, plain) for iterations in (10 + count, 10)]
     times_s = median_seconds([*runs, products], 15) / count
     ours_s = times_s[0] - times_s[1]
-    yield _faster("one ADMM iteration, N 101, width 16", ours_s, times_s[2] - times_s[3], "NumPy", "3")
-    yield _faster("the same", ours_s, times_s[4], "its 3 large products in BLAS")
+    yield _faster("one ADMM iteration, N 101, width 16", (ours_s, times_s[2] - times_s[3]), "NumPy", "3")
+    yield _faster("the same", (ours_s, times_s[4]), "its 3 large products in BLAS")
 
 
 def estimate_in_numpy(samples: np.ndarray, array: SparseArray) -> Estimate:
@@ -113,7 +114,7 @@ def default_estimate() -> Iterator[Row]:
         median_seconds([partial(estimate, *frame), partial(estimate_in_numpy, *frame)], 1)
         for frame in _frames(101, 20, 60)
     ]
-    yield _faster("default estimate, N 101, M 20, 20 dB", *np.median(times_s, axis=0), peer="NumPy", target="8")
+    yield _faster("default estimate, N 101, M 20, 20 dB", np.median(times_s, axis=0), peer="NumPy", target="8")
 
 
 def two_threads() -> Iterator[Row]:
@@ -126,7 +127,7 @@ def two_threads() -> Iterator[Row]:
     if batch(1) != batch(2):
         raise RuntimeError("two threads gave other results than one")
     times_s = median_seconds([partial(batch, 2), partial(batch, 1)], 5)
-    yield _faster("100 such frames on two threads", *times_s, peer="one thread", target="1.7")
+    yield _faster("100 such frames on two threads", times_s, peer="one thread", target="1.7")
 
 
 def _status_mb(key: str) -> float:

@@ -17,6 +17,7 @@ from ..blocks.doa_sink import doa_sink
 from ..blocks.sla_source import sla_source
 from ..blocks.sla_stream_source import sla_stream_source
 from ..blocks.snapshots import snapshots
+from ..blocks.streams import enlarge_outputs
 from ..blocks.weight_designer import weight_designer
 from ..core.array import SparseArray
 from ..core.pipeline import estimate
@@ -48,7 +49,13 @@ def four_blocks() -> Iterator[Row]:
         flowgraph.run()
 
     ours, loop = count / median_seconds([in_flowgraph, lambda: [estimate(frame, array) for frame in frames]], 3)
-    yield Row("the four blocks, N 59, M 20", f"{ours:.0f} frames/s", f"a loop {loop:.0f} frames/s", ours / loop, "0.8")
+    yield Row(
+        "the four blocks, N 59, M 20, all cores",
+        f"{ours:.0f} frames/s",
+        f"a loop {loop:.0f} frames/s",
+        ours / loop,
+        "0.8",
+    )
 
 
 def _stream_seconds(array: SparseArray, sample_rate: float, duration_s: float) -> float:
@@ -62,8 +69,12 @@ def _stream_seconds(array: SparseArray, sample_rate: float, duration_s: float) -
     flowgraph = gr.top_block()
     folder = snapshots(array, sample_rate, _FRAME_RATE_HZ, _OFFSET_HZ, _BANDWIDTH_HZ)
     for channel, stream in enumerate(samples):
+        source = blocks.vector_source_c(stream.tolist(), True)
         head = blocks.head(gr.sizeof_gr_complex, int(duration_s * sample_rate))
-        flowgraph.connect(blocks.vector_source_c(stream.tolist(), True), head, (folder, channel))
+        for block in (source, head):
+            enlarge_outputs(block, 1, sample_rate)  # as the radio sources do
+        # The first stream to end stops them all.
+        flowgraph.connect(source, *([] if channel else [head]), (folder, channel))
     sink = _solver(flowgraph, folder, array, array.sensors)
     time_s = seconds(flowgraph.run)
     right = [np.min(np.abs(result["best_guess_deg"] - np.array(_ANGLES_DEG))) < 1 for result in sink.results()]
