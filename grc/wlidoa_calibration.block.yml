@@ -58,6 +58,7 @@ outputs:
   multiplicity: ${ array.sensors }
 
 asserts:
+- ${ array.sensors >= 2 }
 - ${ sample_rate > 0 }
 - ${ -90 <= pilot_deg <= 90 }
 - ${ bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }

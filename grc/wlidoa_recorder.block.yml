@@ -40,6 +40,7 @@ inputs:
   multiplicity: ${ array.sensors }
 
 asserts:
+- ${ array.sensors >= 2 }
 - ${ len(path.strip()) > 0 and not path.endswith('/') }
 - ${ 0 < sample_rate <= 1e12 }
 - ${ duration_s >= 0 }

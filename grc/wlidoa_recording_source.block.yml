@@ -61,6 +61,7 @@ outputs:
   multiplicity: ${ array.sensors }
 
 asserts:
+- ${ array.sensors >= 2 }
 - ${ len(path.strip()) > 0 }
 - ${ channels is None or len(set(channels)) == len(channels) == array.sensors }
 - ${ channels is None or all(channel % 1 == 0 and channel >= 0 for channel in channels) }

@@ -60,6 +60,7 @@ asserts:
 - ${ 2 <= channels <= 256 }
 - ${ sample_rate > 0 }
 - ${ frequency_hz > 0 }
+- ${ -50 <= gain_db <= 120 }
 
 templates:
   imports: from gnuradio import wlidoa

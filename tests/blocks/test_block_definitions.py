@@ -25,13 +25,6 @@ BAD_BY_NAME = {
     "protocol": "v3",
     "host": "two words",
 }
-# Refused only when the flowgraph starts.
-NOT_FLAGGED = {
-    "wlidoa_calibration": {"array"},
-    "wlidoa_recorder": {"array"},
-    "wlidoa_recording_source": {"array"},
-    "wlidoa_usrp_source": {"gain_db"},
-}
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +80,7 @@ def test_bad_values_are_flagged(platform, key):
     }
     bad = bad or {"path": "''"}  # a block that takes nothing but a file
     accepted = {name for name, value in bad.items() if not errors(platform, key, **{name: value})}
-    assert accepted <= NOT_FLAGGED.get(key, set())
+    assert not accepted
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FLOWGRAPHS_DIR.glob("*.grc")))

@@ -31,7 +31,7 @@ from .tuning_options import add_tuning_options, tuning_from
 
 # Fewer snapshots cannot tell a fault from chance.
 _SNAPSHOTS_TO_DIAGNOSE = 256
-_ONLY_FOR_THE_PLOT = ("measured", "live", "dropped")
+_ONLY_FOR_THE_PLOT = ("measured", "live", "dropped", "dual")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
                 print(json_line(printed) if args.json else table.rows(printed), flush=True)
                 if plot_path:
                     if plotted:
-                        del plotted[-1]["measured"]
+                        del plotted[-1]["measured"], plotted[-1]["dual"]
                     plotted.append(result)
     if not args.json:
         sys.stdout.write(table.notes())
@@ -119,6 +119,7 @@ def _results(
             "measured": measured,
             "live": live,
             "dropped": 0,
+            "dual": result.dual,
         }
 
 
