@@ -38,6 +38,12 @@ bool positive(const VectorXd& weights)
 {
     return weights.allFinite() && (weights.array() > 0).all();
 }
+
+// The real and imaginary parts from one entry on. Plain loops over these vectorise well.
+double* parts(MatrixXcd& matrix, Index entry)
+{
+    return reinterpret_cast<double*>(matrix.data() + entry);
+}
 } // namespace
 
 AdmmSolver::AdmmSolver(Lifting lifting, const VectorXd& left, const VectorXd& right,
@@ -48,8 +54,10 @@ AdmmSolver::AdmmSolver(Lifting lifting, const VectorXd& left, const VectorXd& ri
     require(left.size() == d_lifting.rows() && right.size() == d_lifting.cols(),
             "there must be one left weight a row and one right weight a column");
     require(positive(left) && positive(right), "weights must be finite and above 0");
-    d_weights = (left / left.mean()).cwiseSqrt() * (right / right.mean()).cwiseSqrt().transpose();
-    d_coverage = d_lifting.adjoint(d_weights.cwiseAbs2().cast<Complex>()).real();
+    const MatrixXd weights =
+        (left / left.mean()).cwiseSqrt() * (right / right.mean()).cwiseSqrt().transpose();
+    d_weights = weights.reshaped().transpose().replicate(2, 1);
+    d_coverage = d_lifting.adjoint(weights.cwiseAbs2().cast<Complex>()).real();
     d_samples.setZero(d_lifting.size(), d_lifting.snapshots());
     d_signal = d_samples;
     d_target.setZero(d_lifting.rows(), d_lifting.cols());
@@ -99,10 +107,15 @@ void AdmmSolver::update_signal(const Mask& observed, double radius)
     const int* source = d_lifting.source().data();
     const Index plain = d_lifting.rows() * d_lifting.first_conjugate();
     d_signal.setZero();
-    for (Index e = 0; e < plain; ++e)
-        d_signal(source[e]) += d_weights(e) * (2.0 * d_low_rank(e) - d_target(e));
+    for (Index e = 0; e < plain; e += d_lifting.run()) {
+        double* __restrict sum = parts(d_signal, source[e]);
+        const double *weight = &d_weights(0, e), *low_rank = parts(d_low_rank, e),
+                     *target = parts(d_target, e);
+        for (Index i = 0; i < 2 * d_lifting.run(); ++i)
+            sum[i] += weight[i] * (2 * low_rank[i] - target[i]);
+    }
     for (Index e = plain; e < d_target.size(); ++e)
-        d_signal(source[e]) += d_weights(e) * std::conj(2.0 * d_low_rank(e) - d_target(e));
+        d_signal(source[e]) += d_weights(0, e) * std::conj(2.0 * d_low_rank(e) - d_target(e));
     d_signal.array() /= d_coverage.array();
 
     const bool penalised = d_settings.gamma > 0;
@@ -122,13 +135,16 @@ void AdmmSolver::update_target()
 {
     const int* source = d_lifting.source().data();
     const Index plain = d_lifting.rows() * d_lifting.first_conjugate();
-    const auto step = [&](Index e, Complex sample) {
-        d_target(e) += relaxation * (d_weights(e) * sample - d_low_rank(e));
-    };
-    for (Index e = 0; e < plain; ++e)
-        step(e, d_signal(source[e]));
+    for (Index e = 0; e < plain; e += d_lifting.run()) {
+        double* __restrict target = parts(d_target, e);
+        const double *weight = &d_weights(0, e), *low_rank = parts(d_low_rank, e),
+                     *signal = parts(d_signal, source[e]);
+        for (Index i = 0; i < 2 * d_lifting.run(); ++i)
+            target[i] += relaxation * (weight[i] * signal[i] - low_rank[i]);
+    }
     for (Index e = plain; e < d_target.size(); ++e)
-        step(e, std::conj(d_signal(source[e])));
+        d_target(e) +=
+            relaxation * (d_weights(0, e) * std::conj(d_signal(source[e])) - d_low_rank(e));
 }
 
 AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, double radius, bool warm)

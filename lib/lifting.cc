@@ -9,7 +9,7 @@ constexpr double max_entries = 1 << 24;
 } // namespace
 
 Lifting::Lifting(Structure structure, Index size, Index pencil, Index snapshots, Index time_pencil)
-    : d_size(size), d_snapshots(snapshots)
+    : d_size(size), d_snapshots(snapshots), d_run(structure == Structure::wrap_hankel ? 1 : pencil)
 {
     require(pencil >= 1 && pencil <= size, "pencil must be from 1 to the number of grid points");
     require(time_pencil >= 1 && time_pencil <= snapshots,

@@ -8,7 +8,7 @@ from gnuradio import wlidoa
 from gnuradio.wlidoa.core.frame import fold
 from gnuradio.wlidoa.core.scenes import complex_noise
 from gnuradio.wlidoa.experiments import accuracy
-from gnuradio.wlidoa.experiments.scoring import decibels, paper_frame
+from gnuradio.wlidoa.experiments.scoring import decibels, nmse, paper_frame
 from gnuradio.wlidoa.experiments.speed import estimate_in_numpy
 from scipy.signal import lfilter
 
@@ -35,6 +35,12 @@ def test_recovers_the_papers_scenes(setting, least):
 
 def test_completes_ten_noisy_snapshots():
     assert decibels(trials(accuracy.completion_error).mean()) < -14
+
+
+def test_sources_too_weak_to_report_still_help_the_completion():
+    draws = [paper_frame("c", 101, 20, np.random.default_rng(seed), 10) for seed in range(15)]
+    errors = [nmse(frame.full, wlidoa.complete(frame.samples, array).samples) for array, frame in draws]
+    assert decibels(np.median(errors)) < -6
 
 
 def test_reaches_the_cramer_rao_bound_on_a_close_pair():

@@ -29,14 +29,14 @@ def test_cramer_rao_matches_a_numerical_fisher_matrix_for_two_sources():
 
 
 def test_ziv_zakai_runs_from_the_prior_to_the_cramer_rao_bound():
-    assert wlidoa.ziv_zakai_bound_deg(ARRAY, [0], [1], 1e4) == pytest.approx(np.degrees(1 / np.sqrt(3)), rel=1e-2)
+    assert wlidoa.ziv_zakai_bound_deg(ARRAY, [0], [1], 1e4) == pytest.approx(np.degrees(0.5), rel=1e-2)
     bounds = [bound(ARRAY, [20], [1], 0.01) for bound in (wlidoa.ziv_zakai_bound_deg, wlidoa.cramer_rao_bound_deg)]
     assert bounds[0] == pytest.approx(bounds[1], rel=1e-2)
 
 
 def test_ziv_zakai_lies_between_cramer_rao_and_a_real_estimator_in_the_threshold_region():
     rng = np.random.default_rng(0)
-    sines = rng.uniform(-1, 1, 300)
+    sines = rng.uniform(-1, 1, 300) * np.sin(np.radians(60))
     errors = [
         np.sin(
             np.radians(

@@ -57,7 +57,7 @@ private:
 
     Lifting d_lifting;
     AdmmSettings d_settings;
-    MatrixXd d_weights;  // of each entry
+    MatrixXd d_weights;  // of each entry, twice: for its real and its imaginary part
     MatrixXd d_coverage; // each sample's sum of squared weights
     MatrixXcd d_samples, d_signal;
     MatrixXcd d_target;   // F = X + Lambda

@@ -31,12 +31,15 @@ public:
     //! The columns from this one on hold conjugates.
     Index first_conjugate() const { return d_first_conjugate; }
 
+    //! Before those, the entries come in runs of this many consecutive samples.
+    Index run() const { return d_run; }
+
     MatrixXcd lift(const MatrixXcd& signal) const;
     //! The adjoint of lift() under the real inner product.
     MatrixXcd adjoint(const MatrixXcd& matrix) const;
 
 private:
-    Index d_size, d_snapshots, d_first_conjugate;
+    Index d_size, d_snapshots, d_run, d_first_conjugate;
     Eigen::MatrixXi d_source;
 };
 

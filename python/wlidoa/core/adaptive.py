@@ -11,7 +11,7 @@ import numpy as np
 from ..bindings import native
 from .evidence import CountRule, Evidence, count_rule, gather
 from .problem import Problem
-from .report import LinearFit, Sources, linear_fit, misfits, student_factor, unit_variances
+from .report import LinearFit, Sources, linear_fit, measured_sources, misfits, student_factor, unit_variances
 from .results import AMBIGUOUS, OK, POOR_FIT, SolverInfo
 from .subspace import Subspace, analyse
 from .waves import pseudo_inverse, waves
@@ -20,6 +20,7 @@ from .weights import square_weights
 # A rival placement less than 20 times less likely makes a result ambiguous.
 _RIVAL_LOG_ODDS = 3.0
 _MAX_ATTEMPTS = 4
+_LIKELIER_RESIDUAL, _LIKELIER_PROOF = 0.04, 0.75
 
 Kernel = Callable[[Evidence, np.ndarray, CountRule, float, int], Any]
 
@@ -80,8 +81,9 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
 
     info = solver_info(attempt.result)
     frequencies = attempt.result.fit.frequencies
+    likelier = None if long or sources is not None else _likelier(problem, attempt, noise_power)
     if not len(frequencies):
-        return _nothing(problem, noise_power, long, signals), info
+        return replace(_nothing(problem, noise_power, long, signals), likelier=likelier), info
 
     fit = linear_fit(problem, frequencies)
     error_power = _error_power(attempt)
@@ -103,6 +105,7 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
         fit.residual,
         fit.noise_power,
         status,
+        likelier=likelier,
     )
     return _without_noise_power(problem, found) if long else found, info
 
@@ -119,6 +122,19 @@ def _attempt(
     rule = count_rule(evidence, len(problem.lattice))
     weights = start_weights(np.concatenate([block.positions for block in evidence.blocks]))
     return _Attempt(evidence, rule, kernel(evidence, weights, rule, problem.max_frequency, sources or -1))
+
+
+def _likelier(problem: Problem, attempt: _Attempt, noise_power: float | None) -> Sources | None:
+    """The fit that wins at a lower burden of proof, if the proved one leaves much unexplained."""
+    result, rule = attempt.result, attempt.rule
+    if result.fit.residual < _LIKELIER_RESIDUAL:
+        return None
+    fits = result.by_count
+    penalties = _LIKELIER_PROOF * np.minimum(rule.signal_penalty, rule.rest_penalty)
+    count = int(np.argmin(np.log([fit.residual + rule.exact_residual for fit in fits]) + penalties))
+    if count <= len(result.fit.frequencies):
+        return None
+    return measured_sources(problem, fits[count].frequencies, noise_power)
 
 
 def _noise_power(problem: Problem, subspaces: list[Subspace]) -> float | None:

@@ -158,7 +158,7 @@ def _noise_power(problem: Problem) -> float:
         return problem.noise_std**2 + problem.array_error**2
     found = adaptive.solve(problem, None)[0]
     # A fit that finds nothing says nothing of the noise.
-    inferred = found.noise_power if len(found.frequencies) else 0.0
+    inferred = (found.likelier or found).noise_power if len(found.frequencies) else 0.0
     return max(inferred, problem.array_error**2)
 
 

@@ -31,6 +31,8 @@ class Sources:
     """Of one sample, given or inferred."""
     status: str
     dual: np.ndarray | None = None
+    likelier: Sources | None = None
+    """More sources than can be proved. Too uncertain to report, they still make a better completion."""
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,7 @@ def _confusable(problem: Problem, frequencies: np.ndarray, deviations: np.ndarra
 
 def interpolate(problem: Problem, sources: Sources) -> np.ndarray:
     """The sources' signal at every grid point, shape (T, N): the linear estimate of least error."""
-    array = problem.array
+    array, sources = problem.array, sources.likelier or sources
     steering = waves(np.arange(array.size) / problem.lattice.step, sources.frequencies)
     ridge = sources.noise_power / np.maximum(sources.powers, 1e-30)
     full = np.zeros((len(problem.samples), array.size), complex)

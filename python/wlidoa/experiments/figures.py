@@ -93,7 +93,9 @@ def _polar_scenes(figure: Figure, experiment: Experiment, outcomes: Outcomes) ->
             ]
         for axes, method in zip(line, methods, strict=True):
             angles_deg, amplitudes = outcome[method]
-            axes.set(theta_offset=np.pi / 2, xlim=(-np.pi / 2, np.pi / 2), ylim=(0, 7), yticks=[2, 4, 6])
+            axes.set(
+                theta_offset=np.pi / 2, theta_direction=-1, xlim=(-np.pi / 2, np.pi / 2), ylim=(0, 7), yticks=[2, 4, 6]
+            )
             axes.set_thetagrids(range(-90, 91, 30))
             axes.set_xlabel(f"({name}) {_label(method)}: {len(angles_deg)} of {len(scene.angles_deg)}", labelpad=-25)
             axes.plot(np.radians(scene.angles_deg), scene.amplitudes, "o", color="#D55E00", markerfacecolor="none")

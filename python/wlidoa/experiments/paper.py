@@ -122,7 +122,7 @@ def bounds(snr_db: float, rng: Rng) -> Outcome:
         # A method that finds only one source is scored as if it had put both there.
         errors_deg[method] = (result.angles_deg if len(result.angles_deg) == 2 else result.best_guess_deg) - angles_deg
     errors_deg["Cramér-Rao"] = cramer_rao_bound_deg(array, angles_deg, frame.waveforms, frame.noise_std)
-    errors_deg["Ziv-Zakai"] = ziv_zakai_bound_deg(array, angles_deg, frame.waveforms, frame.noise_std)
+    errors_deg["Ziv-Zakai"] = ziv_zakai_bound_deg(array, angles_deg, frame.waveforms, frame.noise_std, sector_deg=45)
     return {f"square/{curve}": float(np.mean(errors**2)) for curve, errors in errors_deg.items()}
 
 
