@@ -19,11 +19,15 @@ constexpr double last_epsilon = 1e-4;
 constexpr double epsilon_shrink = 0.6;
 constexpr int rounds_a_stage = 3;
 constexpr int max_stages = 6;
+constexpr double rank_floor = 0.1, gap = 1.3;
+constexpr Index counts_without_gap = 14;
 
 // The search stops early on a fit that leaves so many values to check it against: fewer if it
 // takes nearly all the energy.
 constexpr double spare_if_dominant = 10, spare_otherwise = 30;
 constexpr double dominant_residual = 0.05;
+// Many sources look like noise until the completion has sharpened.
+constexpr int patient_stages = 4;
 // Past this many sensors a start is seldom poor, and the last, wide search would cost the most.
 constexpr Index wide_breadth = 6, wide_max_sensors = 32;
 
@@ -49,6 +53,19 @@ MatrixXcd convex_start(const Measurements& data, const VectorXd& weights, AdmmIn
                       weights.replicate(columns, 1), settings);
     info = solver.solve(samples.leftCols(columns), observed.leftCols(columns), 0);
     return solver.solution();
+}
+
+// Proposes counts from the winner's up to the completion's rank. Noise has a high rank and high
+// counts are slow, so those far above the winner's need a gap in the singular values.
+void offer_esprit(const Reweighter& completion, SourceSearch& search)
+{
+    const VectorXd& values = completion.singular_values();
+    const Index rank = (values.array() > rank_floor * values(0)).count();
+    const Index winner = search.winner().count();
+    const Index top = std::min({search.max_count(), values.size() - 1, std::max(rank, winner + 1)});
+    for (Index count = std::max<Index>(2, winner - 1); count <= top; ++count)
+        if (count <= winner + counts_without_gap || values(count - 1) > gap * values(count))
+            search.offer(completion.frequencies(count));
 }
 
 // The complex values that a fit of `count` waves leaves to be checked against.
@@ -77,12 +94,7 @@ AdaptiveResult fit_adaptive(const Measurements& measurements, const VectorXd& we
             result.rounds += completion.round(epsilon * completion.singular_values()(0));
             epsilon = std::max(epsilon * epsilon_shrink, last_epsilon);
         }
-        const VectorXd& values = completion.singular_values();
-        const Index rank = (values.array() > 0.1 * values(0)).count();
-        const Index top = std::min(
-            {search.max_count(), values.size() - 1, std::max(rank, search.winner().count() + 1)});
-        for (Index count = std::max<Index>(2, search.winner().count() - 1); count <= top; ++count)
-            search.offer(completion.frequencies(count));
+        offer_esprit(completion, search);
         if (stage == 0)
             search.explore(1, max_sources, 2);
         else
@@ -92,9 +104,10 @@ AdaptiveResult fit_adaptive(const Measurements& measurements, const VectorXd& we
         const Fit& winner = search.winner();
         const bool repeated = std::abs(winner.residual - previous) < 0.01 * previous;
         const bool dominant = winner.residual < dominant_residual * search.best(0).residual;
-        settled = winner.residual <= rule.exact_residual ||
-                  (repeated && spare_values(measurements, winner.count()) >=
-                                   (dominant ? spare_if_dominant : spare_otherwise));
+        const double spare = spare_values(measurements, winner.count());
+        const bool vouched = dominant ? spare >= spare_if_dominant
+                                      : spare >= spare_otherwise && stage >= patient_stages;
+        settled = winner.residual <= rule.exact_residual || (repeated && vouched);
         previous = winner.residual;
         // One wave a signal that leaves just the known errors needs only a look for rivals.
         if (!settled && winner.count() > 0 && winner.count() == rule.independent &&

@@ -110,6 +110,12 @@ def test_a_spur_on_two_channels_does_not_hide_the_source():
     np.testing.assert_allclose(result.angles_deg, [25], atol=0.3)
 
 
+def test_a_given_count_above_the_signals_present_is_kept_but_not_ok():
+    samples = wlidoa.simulate(FIVE, [25], snr_db=10, snapshots=500, seed=0).samples
+    result = wlidoa.estimate(samples, FIVE, sources=4)
+    assert (len(result.angles_deg), result.status) == (4, "ambiguous")
+
+
 def test_oversampled_noise_is_no_source():
     rng = np.random.default_rng(0)
     filtered = [lfilter(np.hanning(40), 1, complex_noise(rng, (8000, 5)), axis=0) for _ in range(10)]

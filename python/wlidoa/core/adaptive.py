@@ -113,7 +113,7 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
 def _attempt(
     problem: Problem, subspaces: list[Subspace], signals: int, sources: int | None, kernel: Kernel
 ) -> _Attempt:
-    evidence = gather(problem, subspaces, signals)
+    evidence = gather(problem, subspaces, signals, sources or 0)
     if sources is not None and sources > evidence.max_count:
         raise ValueError(
             f"{sources} sources are more than these sensors and snapshots can place; the most is "

@@ -71,15 +71,20 @@ class Evidence:
         return int(counts[self.freedom(counts) > 0][-1])
 
 
-def gather(problem: Problem, subspaces: list[Subspace], most_signals: int) -> Evidence:
-    """The evidence in at most `most_signals` eigenvectors of each long record, and all of each short one."""
+def gather(problem: Problem, subspaces: list[Subspace], most_signals: int, sources: int = 0) -> Evidence:
+    """The evidence in at most `most_signals` eigenvectors of each long record, and all of each short one.
+
+    A given number of `sources` may need more of them than stand clear of the noise.
+    """
     blocks = []
     noise_powers = []
     for group, subspace in zip(problem.groups, subspaces, strict=True):
         noise_power = problem.noise_std**2 if problem.noise_std is not None else None
         if subspace.long:
             noise_power = max(noise_power or 0, subspace.noise_power or 0)
-            signals = max(1, min(subspace.rank, most_signals))
+            sensors = len(group.channels)
+            needed = min(sources // max(2 * (sensors - sources), 1) + 1, sensors)
+            signals = max(needed, min(subspace.rank, most_signals))
             columns = _weighted_signals(subspace, signals, group.count, noise_power, problem.array_error)
             rest = 0
         else:

@@ -220,12 +220,14 @@ def kernel(evidence: Evidence, weights: np.ndarray, rule: CountRule, max_frequen
         values, count = completion.singular_values, len(search.winner().frequencies)
         top = min(search.max_count, len(values) - 1, max(int(np.sum(values > 0.1 * values[0])), count + 1))
         for trial_count in range(max(2, count - 1), top + 1):
-            search.offer(completion.frequencies(trial_count))
+            if trial_count <= count + 14 or values[trial_count - 1] > 1.3 * values[trial_count]:
+                search.offer(completion.frequencies(trial_count))
         search.explore(*((1, search.max_count, 2), (2, 1, 2), (2, 1, 4))[min(stage, 2)])
         winner = search.winner()
         spare = len(samples) - 1.5 * len(winner.frequencies)
+        vouched = spare >= 10 if winner.residual < 0.05 else spare >= 30 and stage >= 4
         repeated = abs(winner.residual - previous) < 0.01 * previous
-        if winner.residual <= rule.exact_residual or (repeated and spare >= (10 if winner.residual < 0.05 else 30)):
+        if winner.residual <= rule.exact_residual or (repeated and vouched):
             break
         previous = winner.residual
     else:
