@@ -74,6 +74,12 @@ def test_coarray_finds_six_sources_on_five_sensors():
     assert trials(accuracy.six_on_five, count=8).all()
 
 
+def test_coarray_takes_carriers_for_sources_and_not_for_narrow_noise():
+    angles_deg = [-52, -27, -9, 11, 33, 58]
+    samples = wlidoa.simulate(FIVE, angles_deg, snr_db=20, snapshots=2000, signal="tone", seed=1).samples
+    np.testing.assert_allclose(wlidoa.estimate(samples, FIVE, "coarray").angles_deg, angles_deg, atol=0.5)
+
+
 def test_coarray_fills_holes_in_the_lags():
     array, angles_deg = wlidoa.SparseArray([0, 1, 4, 10, 12]), [-50, -22, 0, 17, 41]
     samples = wlidoa.simulate(array, angles_deg, snr_db=10, snapshots=8000, signal="noise", seed=0).samples

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from . import atomic
-from .lifted import from_support, unfold
+from .lifted import unfold
 from .problem import Group, Problem
 from .report import Sources, beam_peaks, measured_sources
 from .results import NOT_CONVERGED, OK, SolverInfo
 from .subspace import Subspace, analyse
+from .total_variation import from_support
 from .waves import beam_power, beam_power_grid, grid_points, peaks
 
 BP_GRID_POINTS = 4096

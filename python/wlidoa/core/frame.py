@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_CORRELATION_SNAPSHOTS = 16384
+_SPECTRUM_SNAPSHOTS = 16384
+_BINS_A_BAND = 48
+# By chance the bands of white noise differ enough to give about 0.94.
+_WHITE_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -48,17 +51,18 @@ def estimated_independence(samples: np.ndarray) -> float:
     """The share of the snapshots in `samples` (T, M) that count as independent.
 
     Noise that was filtered to part of the band is correlated from one snapshot to the next. The
-    weakest eigenvector's output holds noise alone, and its autocorrelation tells by how much.
+    weakest eigenvector's output is the nearest to noise alone, and its spectrum tells by how much.
     """
-    samples = samples[:_CORRELATION_SNAPSHOTS]
-    lags = min(len(samples) // 16, 256)
-    if lags < max(8, samples.shape[1]) or not np.isfinite(samples).all():
+    samples = samples[:_SPECTRUM_SNAPSHOTS]
+    bands = len(samples) // _BINS_A_BAND
+    if bands < max(4, samples.shape[1] // 4) or not np.isfinite(samples).all():
         return 1.0
     energies, vectors = np.linalg.eigh(outer_sum(samples))
     if energies[0] <= 1e-12 * energies[-1]:
         return 1.0
-    spectrum = np.fft.fft(samples @ vectors[:, 0].conj(), 2 * len(samples))
-    correlation = np.abs(np.fft.ifft(np.abs(spectrum) ** 2)[: lags + 1]) ** 2
-    correlation = correlation[1:] / correlation[0]
-    # White noise gives each lag 1 / T by chance.
-    return float(1 / (1 + 2 * correlation[correlation > 12 / len(samples)].sum()))
+    noise = samples[: bands * _BINS_A_BAND] @ vectors[:, 0].conj()
+    power = np.abs(np.fft.fft(noise * np.hanning(len(noise)))) ** 2
+    # Medians, so that a carrier among the noise does not count as a narrow band.
+    levels = np.median(power.reshape(bands, -1), axis=1)
+    share = float(levels.sum() ** 2 / (bands * levels @ levels)) if levels.any() else 1.0
+    return 1.0 if share > _WHITE_SHARE else share

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import adaptive, baselines, coarray, lifted
+from . import adaptive, baselines, coarray, lifted, total_variation
 from .array import SparseArray, checked_array
 from .frame import Frame
 from .methods import LIFTED_METHODS, Settings, Tuning
@@ -138,7 +138,7 @@ def locate(array: SparseArray, frame: Frame, settings: Settings, filled: Filled 
 
     completion = filled.completion
     noise_power = (completion.noise_std / problem.scale) ** 2
-    found = lifted.directions(problem, completion.samples / problem.scale, noise_power, settings.sources)
+    found = total_variation.directions(problem, completion.samples / problem.scale, noise_power, settings.sources)
     return to_estimate(problem, replace(found, status=NOT_CONVERGED) if completion.status != OK else found)
 
 

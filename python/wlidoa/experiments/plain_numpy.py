@@ -82,7 +82,7 @@ class Fitter:
     def __init__(self, positions: np.ndarray, samples: np.ndarray) -> None:
         self._positions, self._samples = positions, samples
         self.beamwidth = 1 / (np.ptp(positions) + 1)
-        self._grid = np.fft.fftfreq(max(64, 4 * int(np.ptp(positions) + 1)))
+        self._grid = np.fft.fftfreq(max(64, 4 * int(np.ptp(positions) + 1)), 1.0)
         self._scan = waves(positions, self._grid).conj().T
 
     def _project(self, frequencies: np.ndarray) -> float:
