@@ -125,7 +125,7 @@ AdaptiveResult fit_adaptive(const Measurements& measurements, const VectorXd& we
         search.explore(3, 1, 0);
     }
 
-    result.fit = search.refined(search.answer());
+    result.fit = search.answer();
     result.rival = search.refined(search.rival(result.fit));
     for (Index count = 0; count <= search.max_count(); ++count)
         result.by_count.push_back(search.best(count));

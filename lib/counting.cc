@@ -44,7 +44,8 @@ bool CountRule::prefers(const Fit& more, const Fit& fewer, double beamwidth, dou
     const double gain = fewer.residual - more.residual;
     if (!(gain > step(known_gain) + exact_residual))
         return false;
-    if (more.residual <= known_residual(more.count()))
+    if (more.residual <= known_residual(more.count()) &&
+        fewer.residual > known_residual(fewer.count()))
         return true;
 
     const Index splits =

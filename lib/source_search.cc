@@ -75,19 +75,21 @@ void SourceSearch::offer(const Frequencies& start)
     pool.resize(std::min(pool.size(), pool_size));
 }
 
+Frequencies SourceSearch::split(const Frequencies& frequencies, Index wave) const
+{
+    const double half = split_beams * d_fitter.beamwidth();
+    Frequencies result = with(frequencies, frequencies(wave) + half);
+    result(wave) -= half;
+    return result;
+}
+
 void SourceSearch::grow(Frequencies frequencies, Index breadth)
 {
     const Index peaks = frequencies.size() == 0 ? Index(pool_size) : breadth;
     for (const double addition : d_fitter.best_additions(frequencies, peaks))
         offer(with(frequencies, addition));
-    if (breadth == 1)
-        return;
-    const double half = split_beams * d_fitter.beamwidth();
-    for (Index k = 0; k < frequencies.size(); ++k) {
-        Frequencies split = with(frequencies, frequencies(k) + half);
-        split(k) -= half;
-        offer(split);
-    }
+    for (Index k = 0; breadth > 1 && k < frequencies.size(); ++k)
+        offer(split(frequencies, k));
 }
 
 void SourceSearch::shrink(Frequencies frequencies, Index breadth)
@@ -144,21 +146,33 @@ const Fit& SourceSearch::winner() const
     return *winner;
 }
 
-const Fit& SourceSearch::answer()
+Fit SourceSearch::answer()
 {
     if (d_sources < 2)
-        return winner();
+        return refined(winner());
     const auto last = [&](const VectorXd& table) {
         return table(d_sources) - table(d_sources - 1);
     };
     const double chance =
         std::expm1(std::min(last(d_rule.signal_penalty), last(d_rule.rest_penalty)));
     const double noise_peak = chance * winner().residual;
+    const auto stands = [&](const Fit& fit) {
+        return fit.residual < winner().residual + noise_peak &&
+               d_fitter.energies(fit.frequencies).minCoeff() > noise_peak;
+    };
     for (const Candidate& candidate : d_pools[size_t(d_sources)])
-        if (candidate.fit.residual < winner().residual + noise_peak &&
-            d_fitter.energies(candidate.fit.frequencies).minCoeff() > noise_peak)
-            return candidate.fit;
-    return winner();
+        if (stands(candidate.fit))
+            return refined(candidate.fit);
+
+    // Polishing would only shrink one half of these to a peak of the noise again.
+    Fit halves;
+    const Frequencies& fewer = best(d_sources - 1).frequencies;
+    for (Index k = 0; k < fewer.size(); ++k) {
+        const Fit fit = d_fitter.polish(split(fewer, k), std::numeric_limits<double>::infinity());
+        if (fit.residual < halves.residual && stands(fit))
+            halves = fit;
+    }
+    return std::isfinite(halves.residual) ? halves : refined(winner());
 }
 
 Fit SourceSearch::rival(const Fit& fit) const

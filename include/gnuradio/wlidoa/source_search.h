@@ -30,10 +30,11 @@ public:
     const Fit& best(Index count) const { return d_pools[size_t(count)].front().fit; }
     const Fit& winner() const;
     /*!
-     * The winner, unless the count is given and the winner spends a wave on a peak of the noise.
-     * Then the sources more likely share a beam, and the best fit without such a wave stands.
+     * The winner, refined, unless the count is given and the winner spends a wave on a peak of the
+     * noise. Then the sources more likely share a beam, and the best fit without such a wave
+     * stands.
      */
-    const Fit& answer();
+    Fit answer();
 
     //! The best fit of the same count with a wave somewhere else; its residual may be infinite.
     Fit rival(const Fit& fit) const;
@@ -47,6 +48,7 @@ private:
     };
 
     bool near(const Fit& a, const Fit& b, double beams) const;
+    Frequencies split(const Frequencies& frequencies, Index wave) const;
     void grow(Frequencies frequencies, Index breadth);
     void shrink(Frequencies frequencies, Index breadth);
 

@@ -94,7 +94,7 @@ def solve(problem: Problem, sources: int | None, kernel: Kernel = native_kernel)
         status = AMBIGUOUS
         # Waves that mimic others partly cancel, so of two fits alike the one with less power is likelier.
         other = linear_fit(problem, rival.frequencies)
-        if len(frequencies) * np.log(fit.powers.sum() / other.powers.sum()) > abs(log_odds):
+        if len(frequencies) * np.log(fit.powers.sum() / other.powers.sum()) > log_odds > -1e-3:
             frequencies, fit = rival.frequencies, other
     if misfits(problem, fit, noise_power):
         status = POOR_FIT
