@@ -12,6 +12,7 @@ constexpr double search_tolerance = 2e-3;
 constexpr double same_fit_beams = 0.15;
 constexpr double rival_beams = 0.5;
 constexpr double split_beams = 0.2;
+constexpr double min_cancelling_energy = 20, max_cancelling_residual = 0.2;
 constexpr int max_sweeps = 12;
 
 Frequencies with(const Frequencies& frequencies, double added)
@@ -54,6 +55,27 @@ bool SourceSearch::near(const Fit& a, const Fit& b, double beams) const
     return covered(a, b) && covered(b, a);
 }
 
+// Two huge waves that all but coincide and cancel fit a bump in the array's errors. They are a fair
+// start for other fits, but are sources only if the residual is small enough to tell them apart.
+bool SourceSearch::cancels(const Fit& fit)
+{
+    const Index gaps = fit.count() - 1;
+    if (gaps < 1 || (fit.frequencies.tail(gaps) - fit.frequencies.head(gaps)).minCoeff() >
+                        split_beams * d_fitter.beamwidth())
+        return false;
+    const double energy = d_fitter.energies(fit.frequencies).sum();
+    return energy > min_cancelling_energy && energy * fit.residual > max_cancelling_residual;
+}
+
+const Fit& SourceSearch::best_physical(Index count) const
+{
+    static const Fit none;
+    for (const Candidate& candidate : d_pools[size_t(count)])
+        if (!candidate.cancels)
+            return candidate.fit;
+    return none;
+}
+
 void SourceSearch::offer(const Frequencies& start)
 {
     auto& pool = d_pools.at(size_t(start.size()));
@@ -64,11 +86,11 @@ void SourceSearch::offer(const Frequencies& start)
         return near(candidate.fit, fit, same_fit_beams);
     });
     if (twin == pool.end())
-        pool.push_back({fit});
+        pool.push_back({fit, cancels(fit)});
     else if (fit.residual < 0.9 * twin->fit.residual)
-        *twin = {fit};
+        *twin = {fit, cancels(fit)};
     else if (fit.residual < twin->fit.residual)
-        twin->fit = fit;
+        *twin = {fit, cancels(fit), twin->grown, twin->shrunk};
     std::sort(pool.begin(), pool.end(), [](const Candidate& a, const Candidate& b) {
         return a.fit.residual < b.fit.residual;
     });
@@ -138,10 +160,11 @@ const Fit& SourceSearch::winner() const
     const Fit* winner = &best(0);
     for (Index count = 1; count <= max_count(); ++count) {
         // A last wave that adds no more than known errors would cannot ride in with the others.
-        const double last_gain = best(count - 1).residual - best(count).residual;
+        const Fit& fit = best_physical(count);
+        const double last_gain = best_physical(count - 1).residual - fit.residual;
         if (last_gain > d_rule.known_gain(count) - d_rule.known_gain(count - 1) &&
-            d_rule.prefers(best(count), *winner, d_fitter.beamwidth(), best(0).residual))
-            winner = &best(count);
+            d_rule.prefers(fit, *winner, d_fitter.beamwidth(), best(0).residual))
+            winner = &fit;
     }
     return *winner;
 }
@@ -178,14 +201,17 @@ Fit SourceSearch::answer()
 Fit SourceSearch::rival(const Fit& fit) const
 {
     for (const Candidate& candidate : d_pools[size_t(fit.count())])
-        if (!near(candidate.fit, fit, rival_beams))
+        if (!candidate.cancels && !near(candidate.fit, fit, rival_beams))
             return candidate.fit;
     return {};
 }
 
 Fit SourceSearch::refined(const Fit& fit)
 {
-    return std::isfinite(fit.residual) ? d_fitter.polish(fit.frequencies, 1e-13) : fit;
+    if (!std::isfinite(fit.residual))
+        return fit;
+    const Fit finer = d_fitter.polish(fit.frequencies, 1e-13);
+    return cancels(finer) ? fit : finer;
 }
 
 } // namespace gr::wlidoa

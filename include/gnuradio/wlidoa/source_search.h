@@ -44,9 +44,12 @@ public:
 private:
     struct Candidate {
         Fit fit;
+        bool cancels = false;
         Index grown = 0, shrunk = 0; // the breadth at which that was done
     };
 
+    bool cancels(const Fit& fit);
+    const Fit& best_physical(Index count) const;
     bool near(const Fit& a, const Fit& b, double beams) const;
     Frequencies split(const Frequencies& frequencies, Index wave) const;
     void grow(Frequencies frequencies, Index breadth);

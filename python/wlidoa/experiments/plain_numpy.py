@@ -76,6 +76,7 @@ class Fit:
     residual: float = np.inf
     grown: int = 0
     shrunk: int = 0
+    cancels: bool = False
 
 
 class Fitter:
@@ -112,7 +113,12 @@ class Fitter:
             if moved := trial_residual < residual:
                 frequencies, residual = trial, trial_residual
             damping = min(damping / 8, residual) if moved else max(damping * 8, min(0.03, 10 * residual))
-        return Fit(np.sort(wrapped(frequencies)), residual)
+        fit = Fit(np.sort(wrapped(frequencies)), residual)
+        if np.isfinite(residual) and np.any(np.diff(fit.frequencies) < 0.2 * self.beamwidth):
+            self._project(frequencies)
+            energy = len(self._positions) * np.sum(np.abs(np.linalg.solve(self._triangle, self._overlaps)) ** 2)
+            fit.cancels = energy > max(20, 0.2 / max(residual, 1e-30))
+        return fit
 
     def best_additions(self, frequencies: np.ndarray, count: int) -> np.ndarray:
         self._project(frequencies)
@@ -150,7 +156,7 @@ class Search:
         elif fit.residual < twin.residual:
             if fit.residual < 0.9 * twin.residual:
                 twin.grown = twin.shrunk = 0
-            twin.frequencies, twin.residual = fit.frequencies, fit.residual
+            twin.frequencies, twin.residual, twin.cancels = fit.frequencies, fit.residual, fit.cancels
         pool[:] = sorted(pool, key=lambda other: other.residual)[:8]
 
     def _grow(self, fit: Fit, breadth: int) -> None:
@@ -192,7 +198,7 @@ class Search:
         penalty, exact = self._rule.signal_penalty, self._rule.exact_residual
         winner = self.pools[0][0]
         for count in range(1, self.max_count + 1):
-            fit = self.pools[count][0]
+            fit = next((fit for fit in self.pools[count] if not fit.cancels), Fit())
             gain = winner.residual - fit.residual
             needed = np.exp(penalty[count] - penalty[len(winner.frequencies)])
             if winner.residual + exact > needed * (fit.residual + exact) and gain >= min(fit.residual, 0.03) * (
