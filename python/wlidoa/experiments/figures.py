@@ -39,10 +39,13 @@ def _label(curve: str) -> str:
     return "adaptive (not the paper's)" if curve == "adaptive" else curve
 
 
-def _style(curve: str, index: int) -> dict[str, Any]:
+def _style(curve: str, curves: list[str]) -> dict[str, Any]:
+    """A method keeps its colour from plot to plot, unless the plot has variants of it."""
     if curve in _BOUND_LINES:
         return {"color": "0.4", "linestyle": _BOUND_LINES[curve]}
-    colour, marker = ("black", "*") if curve == "adaptive" else _METHOD_STYLES.get(curve, _STYLES[index % len(_STYLES)])
+    others = [other for other in curves if other != "adaptive" and other not in _BOUND_LINES]
+    styles = _METHOD_STYLES if set(others) <= set(_METHOD_STYLES) else dict(zip(others, _STYLES, strict=False))
+    colour, marker = styles.get(curve, ("black", "*"))
     return {"color": colour, "marker": marker, "markersize": 5, "linewidth": 1.2}
 
 
@@ -56,7 +59,7 @@ def _curves(figure: Figure, experiment: Experiment, outcomes: Outcomes) -> Rows:
         figure.subplots(1, len(experiment.panels), squeeze=False)[0], experiment.panels, strict=True
     ):
         curves = [key.partition("/")[2] for key in first[0] if key.startswith(f"{panel.quantity}/")]
-        for index, curve in enumerate(curves):
+        for curve in curves:
             key = f"{panel.quantity}/{curve}"
             values = [panel.statistic(np.array([outcome[key] for outcome in outcomes[s]])) for s in settings]
             for setting, value in zip(settings, values, strict=True):
@@ -64,7 +67,7 @@ def _curves(figure: Figure, experiment: Experiment, outcomes: Outcomes) -> Rows:
                     (setting, curve), {experiment.axis: setting, "curve": curve, "trials": len(first)}
                 )
                 row[panel.name] = f"{value:.5g}"
-            axes.plot(settings, np.maximum(values, _LOWEST_DB), label=_label(curve), **_style(curve, index))
+            axes.plot(settings, np.maximum(values, _LOWEST_DB), label=_label(curve), **_style(curve, curves))
         clipped = axes.dataLim.y0 <= _LOWEST_DB
         axes.set(xlabel=experiment.axis, ylabel=panel.label + (f", cut off at {_LOWEST_DB}" if clipped else ""))
         if panel.logarithmic:
