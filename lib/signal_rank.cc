@@ -68,7 +68,7 @@ SignalRank find_signal_rank(MatrixXcd outer_sum, double count, const VectorXd& l
             "outer_sum must be finite and square, with 2 rows or more");
     require(count > double(sensors), "count must exceed the number of sensors");
     require(limits.size() == sensors, "there must be one limit for each rank below the sensors");
-    outer_sum.diagonal().array() += loading * outer_sum.trace().real() + 1e-200;
+    outer_sum.diagonal().array() += loading * outer_sum.trace().real() + 1e-100;
     const Solver plain(outer_sum);
 
     // Sampling and unequal receivers together spread the noise's eigenvalues by less than this. The
