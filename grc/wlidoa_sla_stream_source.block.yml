@@ -123,7 +123,7 @@ templates:
         noise_db=${noise_db}, dc_offsets=${dc_offsets},
         frequency_hz=${frequency_hz}, seed=${seed}, throttle=${throttle})
   callbacks:
-  - set_scene(${angles_deg}, ${powers_db})
+  - set_sources(${angles_deg}, ${powers_db})
   - set_snr_db(${snr_db})
 
 documentation: |-

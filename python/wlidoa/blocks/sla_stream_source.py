@@ -74,15 +74,15 @@ class sla_stream_source(gr.sync_block):
         enlarge_outputs(self, sensors, self._sample_rate)
 
     @survives_error
-    def set_scene(self, angles_deg: ArrayLike, powers_db: ArrayLike | None = None) -> None:
+    def set_sources(self, angles_deg: ArrayLike, powers_db: ArrayLike | None = None) -> None:
         """Change angles and powers in one step, as a change in the number of sources needs."""
         self._scene, self._powers_db = Scene.checked(angles_deg, powers_db), powers_db
 
     def set_angles_deg(self, angles_deg: ArrayLike) -> None:
-        self.set_scene(angles_deg, self._powers_db)
+        self.set_sources(angles_deg, self._powers_db)
 
     def set_powers_db(self, powers_db: ArrayLike | None) -> None:
-        self.set_scene(self._scene.angles_deg, powers_db)
+        self.set_sources(self._scene.angles_deg, powers_db)
 
     @survives_error
     def set_snr_db(self, snr_db: float | None) -> None:
