@@ -14,7 +14,7 @@ from ..core.checks import whole_number
 from ..core.frame import fold
 from ..core.methods import Settings
 from ..core.problem import live_mask
-from ..core.results import BAD_SETTINGS, OK, UNCALIBRATED, Completion, Estimate
+from ..core.results import BAD_SETTINGS, OK, UNCALIBRATED, UNTRUSTED_CALIBRATIONS, Completion, Estimate
 from .base import survives_error
 from .frame_block import FrameBlock
 from .pmts import symbol, to_pmt
@@ -72,7 +72,7 @@ class doa_sink(FrameBlock):
             result = Estimate(BAD_SETTINGS).as_dict()
 
         result.update((key, tags.value(key)) for key in _PASSED_TAGS if key in tags)
-        if result["status"] == OK and result.get("calibration") in ("stale", "other_frequency"):
+        if result["status"] == OK and result.get("calibration") in UNTRUSTED_CALIBRATIONS:
             result["status"] = UNCALIBRATED
         live = live_mask(frame)
         result.update(

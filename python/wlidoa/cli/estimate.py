@@ -19,7 +19,7 @@ from ..core.frame import fold
 from ..core.methods import METHODS, Settings
 from ..core.pipeline import estimate
 from ..core.problem import live_mask
-from ..core.results import OK, UNCALIBRATED
+from ..core.results import OK, UNCALIBRATED, UNTRUSTED_CALIBRATIONS
 from ..core.threads import one_blas_thread
 from ..io.calibration_file import load_calibration
 from ..io.formats.base import NS_PER_S
@@ -126,7 +126,7 @@ def _results(
 def _calibration_doubt(recorded: RecordedFrame, array: SparseArray, calibration: Calibration | None) -> str | None:
     """Why the frame's phases cannot be trusted, if they cannot."""
     if calibration is None:
-        if recorded.segment.calibration in ("stale", "other_frequency"):
+        if recorded.segment.calibration in UNTRUSTED_CALIBRATIONS:
             return f"the calibration was marked {recorded.segment.calibration} when this was recorded"
         return None
     if mismatch := calibration.mismatch(array, recorded.segment.frequency_hz):

@@ -104,7 +104,7 @@ class SparseArray:
     @property
     def unambiguous_deg(self) -> float:
         """Half the width of the sector around broadside in which no two directions look alike."""
-        return math.degrees(math.asin(min(1.0, 0.5 / (self.step * self._spacing) + 1e-12)))
+        return unambiguous_sector_deg(self.step * self._spacing)
 
     def at_frequency(self, frequency_hz: float | None) -> SparseArray:
         """The same antennas at another frequency. A spacing given in wavelengths does not change."""
@@ -129,6 +129,11 @@ class SparseArray:
 def common_step(elements: np.ndarray) -> int:
     """The greatest common divisor of the distances between `elements`."""
     return int(np.gcd.reduce(elements - elements.min()))
+
+
+def unambiguous_sector_deg(step_wavelengths: float) -> float:
+    """Half the sector in which sensors on a lattice of this step confuse no two directions."""
+    return math.degrees(math.asin(min(1.0, 0.5 / step_wavelengths + 1e-12)))
 
 
 def checked_array(array: object) -> SparseArray:

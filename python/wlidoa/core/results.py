@@ -17,6 +17,9 @@ INVALID_INPUT = "invalid_input"
 NO_SIGNAL = "no_signal"
 BAD_SETTINGS = "bad_settings"
 
+# The Calibration block's states under which a result is UNCALIBRATED in place of OK.
+UNTRUSTED_CALIBRATIONS = ("stale", "other_frequency")
+
 STATUS_MEANINGS = {
     OK: "plane waves explain the data",
     NO_SOURCE: "no direction stands out from the noise",

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.array import SparseArray, common_step
+from ..core.array import SparseArray, common_step, unambiguous_sector_deg
 from ..core.checks import real_number
 from ..core.frame import fold
 from ..core.results import OK
@@ -89,7 +89,7 @@ class Reading:
         """For the live elements at this frame's spacing, so a dead channel or a retune can narrow it."""
         elements = self.array.elements[self.live]
         step = common_step(elements) if len(elements) > 1 else 1
-        return math.degrees(math.asin(min(1.0, 0.5 / (step * self.spacing) + 1e-12)))
+        return unambiguous_sector_deg(step * self.spacing)
 
     @cached_property
     def beam_db(self) -> np.ndarray | None:
