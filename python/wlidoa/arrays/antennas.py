@@ -17,7 +17,34 @@ from .series import CompassResponse, SeriesResponse, Steering, StraightResponse
 _STRAIGHT = 0.04
 
 
-class AntennaArray(Array):
+class SeriesArray(Array):
+    """An array that is a linear measurement of a virtual line, which is then its completed array."""
+
+    _whole: SeriesResponse
+    _size: int
+
+    @property
+    def size(self) -> int:
+        return self._size
+
+    def _response(self, channels: Channels) -> SeriesResponse:
+        return self._whole.select(channels)
+
+    def _lattice(self, channels: Channels = slice(None)) -> range:
+        # After a retune the virtual line may be longer than the completed array, which is then its middle.
+        start = -((self._whole.size - self._size) // 2)
+        return range(start, start + self._whole.size)
+
+    def _completed(self, angles_deg: ArrayLike, waves: np.ndarray) -> np.ndarray:
+        """The completed array's signal when the sensors' is `waves` (M, K), from `angles_deg`."""
+        directions = np.ravel(self._whole.directions(angles_deg))
+        own = self._whole.waves(directions)
+        factors = np.sum(own.conj() * waves, axis=0) / np.sum(np.abs(own) ** 2, axis=0)
+        points = np.arange(self._size) - self._lattice().start
+        return GridResponse(points, self._whole.size).waves(directions) * factors
+
+
+class AntennaArray(SeriesArray):
     """Antennas at any positions in the horizontal plane: a circle, a line off the grid, or anything else.
 
     Seen from above, x points forward and y to the left, and an angle runs clockwise from forward. A straight array
@@ -34,7 +61,6 @@ class AntennaArray(Array):
         self._broadside_deg = broadside_of(self.positions)
         self._whole = response_for(self.positions, self._broadside_deg)
         self._size = self._whole.size
-        self._tuned: AntennaArray | None = None
 
     @classmethod
     def circle(cls, sensors: int, radius_m: float, frequency_hz: float) -> AntennaArray:
@@ -57,34 +83,20 @@ class AntennaArray(Array):
         return self._positions_m * (self._frequency_hz / SPEED_OF_LIGHT_M_S)
 
     @property
-    def size(self) -> int:
-        return self._size
-
-    @property
     def max_angle_deg(self) -> float:
         return 90 if self._broadside_deg == 0 else 180
 
-    def at_frequency(self, frequency_hz: float | None) -> AntennaArray:
-        if not frequency_hz or frequency_hz == self._frequency_hz:
-            return self
-        # Every frame asks, and the answer changes only at a retune.
-        tuned = self._tuned
-        if tuned is None or tuned._frequency_hz != frequency_hz:
-            tuned = copy.copy(self)
-            tuned._frequency_hz, tuned._tuned = real_number("frequency_hz", frequency_hz, above=0), None
-            tuned._whole = response_for(tuned.positions, self._broadside_deg, least_size=self._size)
-            self._tuned = tuned
+    def _retuned(self, frequency_hz: float) -> AntennaArray | None:
+        if frequency_hz == self._frequency_hz:
+            return None
+        tuned = copy.copy(self)
+        tuned._frequency_hz = frequency_hz
+        tuned._whole = response_for(tuned.positions, self._broadside_deg, least_size=self._size)
         return tuned
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
         waves = plane_waves(self.positions, angles_deg)
-        return on_virtual_line(self._whole, self._size, angles_deg, waves) if full else waves
-
-    def _response(self, channels: Channels) -> SeriesResponse:
-        return self._whole.select(channels)
-
-    def _lattice(self, channels: Channels) -> range:
-        return centred_lattice(self._whole, self._size)
+        return self._completed(angles_deg, waves) if full else waves
 
     def __repr__(self) -> str:
         return f"AntennaArray({(self._positions_m.round(6) + 0.0).tolist()}, {self._frequency_hz:g})"
@@ -112,21 +124,6 @@ def response_for(
     if broadside_deg is None:
         return CompassResponse(positions, steering, least_size, extra_terms)
     return StraightResponse(positions, broadside_deg, steering, least_size, extra_terms)
-
-
-def centred_lattice(response: SeriesResponse, size: int) -> range:
-    """After a retune the virtual line may be longer than the completed array, which is then its middle."""
-    start = -((response.size - size) // 2)
-    return range(start, start + response.size)
-
-
-def on_virtual_line(response: SeriesResponse, size: int, angles_deg: ArrayLike, waves: np.ndarray) -> np.ndarray:
-    """The completed array's signal when the sensors' is `waves` (M, K), from `angles_deg`."""
-    directions = np.ravel(response.directions(angles_deg))
-    own = response.waves(directions)
-    factors = np.sum(own.conj() * waves, axis=0) / np.sum(np.abs(own) ** 2, axis=0)
-    points = np.arange(size) - centred_lattice(response, size).start
-    return GridResponse(points, response.size).waves(directions) * factors
 
 
 def _checked_positions(positions_m: ArrayLike) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ MAX_SENSORS = 256
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 Channels = np.ndarray | slice
+Same = TypeVar("Same", bound="Array")
 
 
 class AmbiguityWarning(UserWarning):
@@ -31,6 +32,7 @@ class Array(ABC):
     _expected_error = 0.0
     """The relative rms error of the elements, if the array itself knows it."""
     _last_response: tuple[bytes, Response] | None = None
+    _last_tuned: tuple[float, Any] | None = None
 
     @property
     @abstractmethod
@@ -52,9 +54,19 @@ class Array(ABC):
     def max_angle_deg(self) -> float:
         """90 for a straight array across the forward direction, and 180 for any other."""
 
+    def at_frequency(self: Same, frequency_hz: float | None) -> Same:
+        """The same antennas at another frequency. A spacing given in wavelengths does not change."""
+        if not frequency_hz:
+            return self
+        # Every frame asks, and the answer changes only at a retune.
+        last = self._last_tuned
+        if last is None or last[0] != frequency_hz:
+            last = self._last_tuned = frequency_hz, self._retuned(real_number("frequency_hz", frequency_hz, above=0))
+        return last[1] or self
+
     @abstractmethod
-    def at_frequency(self, frequency_hz: float | None) -> Array:
-        """The same antennas at another frequency."""
+    def _retuned(self: Same, frequency_hz: float) -> Same | None:
+        """None if nothing changes."""
 
     @abstractmethod
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
@@ -68,7 +80,7 @@ class Array(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, or an array in another process, works out its response again."""
-        return {name: value for name, value in vars(self).items() if name != "_last_response"}
+        return {name: value for name, value in vars(self).items() if name not in ("_last_response", "_last_tuned")}
 
     def _doubt(self, angles_deg: np.ndarray) -> str:
         """Why the array's response is not to be trusted at these angles, if it is not."""

@@ -8,9 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import real_number
-from .antennas import centred_lattice, on_virtual_line, response_for
-from .base import SPEED_OF_LIGHT_M_S, Array, Channels
+from .antennas import SeriesArray, response_for
+from .base import SPEED_OF_LIGHT_M_S, Array
 from .corrections import Axis, Corrections, unit_columns
 from .coverage import Coverage, near_frequency
 from .series import SeriesResponse
@@ -22,7 +21,7 @@ _SPARE_POINTS = range(0, 25, 4)
 _CLOSE_ENOUGH = 5e-4
 
 
-class LearnedArray(Array):
+class LearnedArray(SeriesArray):
     """A nominal array with corrections. `learn_array` and `load_array` make one.
 
     Attributes:
@@ -49,37 +48,27 @@ class LearnedArray(Array):
         self._whole = self._series(0)
         self._size = self._whole.size
         self.as_learned = self
-        self._tuned: LearnedArray | None = None
 
     @property
     def positions(self) -> np.ndarray:
         return self.nominal.positions
 
     @property
-    def size(self) -> int:
-        return self._size
-
-    @property
     def max_angle_deg(self) -> float:
         return self.nominal.max_angle_deg
 
-    def at_frequency(self, frequency_hz: float | None) -> LearnedArray:
-        if not frequency_hz or frequency_hz == self.frequency_hz:
-            return self
-        # Every frame asks, and the answer changes only at a retune.
-        tuned = self._tuned
-        if tuned is None or tuned.frequency_hz != frequency_hz:
-            tuned = copy.copy(self)
-            tuned.frequency_hz, tuned._tuned = real_number("frequency_hz", frequency_hz, above=0), None
-            tuned.nominal = self.nominal.at_frequency(frequency_hz)
-            tuned._whole = tuned._series(self._size)
-            self._tuned = tuned
+    def _retuned(self, frequency_hz: float) -> LearnedArray | None:
+        if frequency_hz == self.frequency_hz:
+            return None
+        tuned = copy.copy(self)
+        tuned.frequency_hz, tuned.nominal = frequency_hz, self.nominal.at_frequency(frequency_hz)
+        tuned._whole = tuned._series(self._size)
         return tuned
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
         angles = np.ravel(angles_deg).astype(float)
         waves = self.corrections.steering(self.nominal, self._axis, angles, self.coverage.share(angles))
-        return on_virtual_line(self._whole, self._size, angles, waves) if full else waves
+        return self._completed(angles, waves) if full else waves
 
     def _series(self, least_size: int) -> SeriesResponse:
         fades = bool(self.corrections.coupling.any() or self.corrections.series.any())
@@ -95,12 +84,6 @@ class LearnedArray(Array):
             if np.mean(1 - alike**2) < max(self._expected_error / 4, _CLOSE_ENOUGH) ** 2:
                 break
         return series
-
-    def _response(self, channels: Channels) -> SeriesResponse:
-        return self._whole.select(channels)
-
-    def _lattice(self, channels: Channels) -> range:
-        return centred_lattice(self._whole, self._size)
 
     def _doubt(self, angles_deg: np.ndarray) -> str:
         if self.learned_hz and self.frequency_hz and not near_frequency(self.learned_hz, self.frequency_hz):
@@ -130,5 +113,5 @@ def frequency_of(array: Array) -> float | None:
 def kept(nominal: Nominal) -> Nominal:
     """A copy that gives the same results as `nominal`, and has the attribute `nominal` as a learned array does."""
     array = copy.copy(nominal)
-    vars(array).update(nominal=nominal, _tuned=None)
+    vars(array).update(nominal=nominal)
     return array

@@ -44,7 +44,6 @@ class SparseArray(Array):
         self._elements.flags.writeable = False
         self._spacing = real_number("spacing (in wavelengths)", spacing, above=0)
         self._spacing_m: float | None = None
-        self._tuned: tuple[float, SparseArray] | None = None
         if self.unambiguous_deg < 90:
             warnings.warn(
                 f"the sensors are multiples of {self.step * self._spacing:.3g} wavelengths apart, so directions "
@@ -108,16 +107,10 @@ class SparseArray(Array):
         """Half the width of the sector around broadside in which no two directions look alike."""
         return unambiguous_sector_deg(self.step * self._spacing)
 
-    def at_frequency(self, frequency_hz: float | None) -> SparseArray:
-        """The same antennas at another frequency. A spacing given in wavelengths does not change."""
-        if self._spacing_m is None or not frequency_hz:
-            return self
-        # Every frame asks, and the answer changes only at a retune.
-        tuned = self._tuned
-        if tuned is None or tuned[0] != frequency_hz:
-            tuned = frequency_hz, SparseArray.from_metres(self._elements, self._spacing_m, frequency_hz, self._size)
-            self._tuned = tuned
-        return tuned[1]
+    def _retuned(self, frequency_hz: float) -> SparseArray | None:
+        if self._spacing_m is None:
+            return None
+        return SparseArray.from_metres(self._elements, self._spacing_m, frequency_hz, self._size)
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
         """The response to K directions: shape (M, K), or (N, K) for the `full` grid."""
