@@ -5,7 +5,6 @@ Each case is a function of a random generator that runs one trial, and a summary
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array, wrapped_deg
 from ..arrays.bounds import cramer_rao_bound_deg
 from ..arrays.sparse import SparseArray
@@ -25,15 +23,14 @@ from ..estimation.pipeline import complete, estimate
 from ..estimation.problem import Problem
 from ..estimation.report import to_estimate
 from ..estimation.results import NO_SOURCE, OK, Estimate
-from ..signals.frame import Frame, covariance_rows
+from ..signals.frame import Frame
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
 from . import free_arrays, learned_arrays, real_arrays
+from .measured import BLUETOOTH, KERBEROS, KERBEROS_SAMPLES, USRP, kerberos_bursts, labelled_samples
 from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered, separated_angles_deg
 
 Rng = np.random.Generator
 RADAR_DEG = np.array([-7.0, 0.0])
-USRP = SparseArray(range(4))
-BLUETOOTH = AntennaArray.circle(8, 0.0596, 2.4e9)
 
 
 def percent(outcomes: np.ndarray) -> str:
@@ -144,14 +141,11 @@ def _hidden_summary(errors: np.ndarray) -> str:
 
 def labelled(folder: Path, array: Array, _rng: Rng | None = None) -> np.ndarray:
     """For each file: whether it is ok with one source, and the errors of ours, the beamformer and MUSIC."""
-    with (folder / "truth.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
     outcomes = []
-    for row in rows:
-        samples = np.load(folder / row["file"])
+    for samples, true_deg in zip(*labelled_samples(folder), strict=True):
         ours = estimate(samples, array)
         peers = (estimate(samples, array, method, 1) for method in ("bartlett", "music"))
-        errors_deg = [abs(wrapped_deg(result.best_guess_deg - float(row["truth_deg"]))) for result in (ours, *peers)]
+        errors_deg = [abs(wrapped_deg(result.best_guess_deg - true_deg)) for result in (ours, *peers)]
         outcomes.append([ours.status == OK and len(ours.angles_deg) == 1, *errors_deg])
     return np.array(outcomes)
 
@@ -163,12 +157,12 @@ def _labelled_summary(outcomes: np.ndarray) -> str:
 
 def kerberos(folder: Path, _rng: Rng | None = None) -> np.ndarray:
     """For each burst: whether it is ok, and whether it is ok with an angle more than three deviations off."""
-    data, array, count = np.load(folder / "covariances.npz"), SparseArray(range(4), 0.2), 32768
-    results = (estimate(covariance_rows(count * matrix), array, sample_count=count) for matrix in data["covariance"])
+    bursts, angles_deg = kerberos_bursts(folder)
+    results = (estimate(rows, KERBEROS, sample_count=KERBEROS_SAMPLES) for rows in bursts)
     return np.array(
         [
             (result.status == OK) * np.array([1, np.any(np.abs(result.angles_deg - truth_deg) > 3 * result.std_deg)])
-            for result, truth_deg in zip(results, data["truth_deg"], strict=True)
+            for result, truth_deg in zip(results, angles_deg, strict=True)
         ]
     )
 

@@ -5,7 +5,6 @@ Every result is that of `estimate` with default settings and the count unknown.
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -15,16 +14,14 @@ from numpy.typing import ArrayLike
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import SPEED_OF_LIGHT_M_S, Array, wrapped_deg
 from ..arrays.learning import learn_array
-from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..estimation.results import OK, Estimate
-from ..signals.frame import covariance_rows
 from ..simulation.imperfections import Imperfections, RealArray
 from ..simulation.scenes import complex_noise
+from .measured import KERBEROS, KERBEROS_SAMPLES, USRP, kerberos_bursts, labelled_samples
 from .real_arrays import CIRCLES
 
 Rng = np.random.Generator
-_KERBEROS_SAMPLES = 32768
 _RESOLVED_DEG = 5.0
 _COUPLED = Imperfections(element_error=0.05, phase_error_deg=10, position_error=0.01, coupling=True)
 
@@ -85,29 +82,24 @@ def microphone_pairs(folder: Path, rng: Rng, frequency_hz: int = 1500) -> np.nda
 
 def kerberos(folder: Path, rng: Rng) -> np.ndarray:
     """Learned from a random one of the two bursts at each angle, and tried on the other. For `lone_summary`."""
-    data, nominal = np.load(folder / "covariances.npz"), SparseArray(range(4), 0.2)
-    covariances, angles_deg = data["covariance"], data["truth_deg"]
-    bursts = rng.permuted(np.argsort(angles_deg, kind="stable").reshape(-1, 2), axis=1)
-    learned = learn_array(nominal, angles_deg[bursts[:, 0]], np.linalg.eigh(covariances[bursts[:, 0]])[1][:, :, -1])
+    rows, angles_deg = kerberos_bursts(folder)
+    taught, tried = rng.permuted(np.argsort(angles_deg, kind="stable").reshape(-1, 2), axis=1).T
+    learned = learn_array(KERBEROS, angles_deg[taught], rows[taught, 0])
     outcomes = []
-    for burst in bursts[:, 1]:
-        rows = covariance_rows(_KERBEROS_SAMPLES * covariances[burst])
-        results = (estimate(rows, array, sample_count=_KERBEROS_SAMPLES) for array in (nominal, learned))
+    for burst in tried:
+        results = (estimate(rows[burst], array, sample_count=KERBEROS_SAMPLES) for array in (KERBEROS, learned))
         outcomes.append([_lone(result, angles_deg[burst]) for result in results])
     return np.array(outcomes)
 
 
 def usrp(folder: Path, _rng: Rng | None = None) -> np.ndarray:
     """Each angle in turn is tried on an array that was learned from the others. For `lone_summary`."""
-    with (folder / "truth.csv").open(newline="") as file:
-        rows = list(csv.DictReader(file))
-    angles_deg, nominal = np.array([float(row["truth_deg"]) for row in rows]), SparseArray(range(4))
-    samples = [np.load(folder / row["file"]) for row in rows]
+    samples, angles_deg = labelled_samples(folder)
     responses = np.array([np.linalg.svd(each)[2][0] for each in samples])
     outcomes = []
     for out, angle_deg in enumerate(angles_deg):
-        learned = learn_array(nominal, np.delete(angles_deg, out), np.delete(responses, out, axis=0))
-        outcomes.append([_lone(estimate(samples[out], array), angle_deg) for array in (nominal, learned)])
+        learned = learn_array(USRP, np.delete(angles_deg, out), np.delete(responses, out, axis=0))
+        outcomes.append([_lone(estimate(samples[out], array), angle_deg) for array in (USRP, learned)])
     return np.array(outcomes)
 
 
