@@ -136,7 +136,7 @@ void search_widely(const Measurements& data, const VectorXd& weights, Stages sta
             return;
     }
     // Many sources look like noise until nearly all of them are in the fit.
-    const bool explained = search.winner().residual < std::pow(prior::most_error / 2, 2);
+    const bool explained = search.winner().residual < std::pow(prior::usual_error, 2);
     const Index top =
         explained || convincing(data, search) ? 0 : data.groups[0].sensors.size() / 2 + 1;
     if (stages.wide_search && !many_sensors)
@@ -232,7 +232,7 @@ void look_for_fault(const Measurements& data, AdaptiveResult& result)
     const double odds = prior::confidence / (1 - prior::confidence);
     // With few values to spare or large errors, leaving out some channel often helps by chance.
     if (summary.verdict == Verdict::ok && (data.spare_values(fault.hypothesis.count()) < 3 ||
-                                           fault.hypothesis.error > prior::most_error / 2))
+                                           fault.hypothesis.error > prior::usual_error))
         return;
     const double other =
         summary.verdict == Verdict::ok ? std::max(sound, fault.rivals) : fault.rivals;

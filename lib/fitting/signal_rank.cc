@@ -12,7 +12,7 @@ namespace gr::wlidoa
 namespace
 {
 constexpr double prior_precision = 1 / (prior::noise_spread * prior::noise_spread);
-constexpr double phase_precision = 4 / (prior::most_error * prior::most_error);
+constexpr double phase_precision = 1 / (prior::usual_error * prior::usual_error);
 constexpr int max_steps = 20;
 
 struct Sample {
@@ -219,6 +219,12 @@ SignalRank find_signal_rank(MatrixXcd covariance, double count, const VectorXd& 
     const auto clear = [&](double factor) {
         return (white.values.tail(sensors - 2).array() > factor * white.values(1)).count();
     };
+    // Ambient noise may be absent in one mode, but its model always has the receivers' noise too.
+    Sample floored = sample;
+    floored.covariance.diagonal().array() +=
+        std::max(0.0, prior::own_noise * white.values(1) - white.values(0));
+    const Noise floored_white(floored, ambient, white.log_powers, white.phases, VectorXd());
+
     Index rank = clear(spread / prior::own_noise);
     Noise noise = white;
     for (; rank < sensors - 1; ++rank, noise = white) {
@@ -226,11 +232,11 @@ SignalRank find_signal_rank(MatrixXcd covariance, double count, const VectorXd& 
             fit_noise(sample, ambient, sensors - rank, limits(rank), noise))
             break;
         // The kinds are so alike that a fit of all at once stalls, so they join one by one.
-        noise = white;
+        noise = floored_white;
         bool passed = false;
         for (Index kinds = 1; kinds <= Index(ambient.size()) && !passed; ++kinds) {
             noise.shares.conservativeResizeLike(VectorXd::Zero(kinds));
-            passed = fit_noise(sample, ambient, sensors - rank, limits(rank), noise);
+            passed = fit_noise(floored, ambient, sensors - rank, limits(rank), noise);
         }
         if (passed)
             break;

@@ -112,6 +112,12 @@ def test_noise_from_the_whole_horizon_is_no_source_despite_phase_errors(array):
     assert all(wlidoa.estimate(frame([], array, seed, **flaws), array).status == "no_source" for seed in range(30))
 
 
+def test_noise_from_the_horizon_alone_is_no_source_on_a_circle_that_is_deaf_to_one_of_its_modes():
+    array = real_arrays.CIRCLES[2]  # J0(2 pi r) is nearly 0
+    results = (wlidoa.estimate(frame([], array, seed, snr_db=0, ambient_share=1), array) for seed in range(30))
+    assert not any(result.status == "ok" for result in results)
+
+
 def test_a_close_pair_in_a_short_record_is_no_spread_source():
     array = wlidoa.SparseArray([0, 1, 3, 6, 8, 11, 12, 16, 19, 21, 23, 24])
     frames = (wlidoa.simulate(array, [-0.5, 0.5], snr_db=20, snapshots=16, seed=seed) for seed in range(10))

@@ -129,7 +129,7 @@ def silence(arrays: Sequence[Array], method: str, sources: int | None, rng: Rng)
     array = arrays[rng.integers(len(arrays))]
     flaws = replace(
         _USUAL,
-        ambient_share=rng.uniform(0, 0.99),
+        ambient_share=min(1.0, rng.uniform(0, 1.25)),
         gain_error_db=rng.uniform(0, 1),
         phase_error_deg=rng.uniform(0, 10),
         coupling=rng.random() < 0.3,

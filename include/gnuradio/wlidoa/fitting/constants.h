@@ -26,6 +26,8 @@ inline constexpr int long_record = 4;
 //! Real arrays lie between these, with every factor as likely as any other.
 inline constexpr double least_error = 0.02;
 inline constexpr double most_error = 0.33;
+//! An array that was calibrated at all seldom has more than this, in gain or in phase.
+inline constexpr double usual_error = most_error / 2;
 //! Errors in phase alone, as unequal cables give, go on up to this size, at these odds.
 inline constexpr double worst_error = 0.65, bad_cables = 0.1;
 //! The odds that the antennas couple about as strongly as dipoles do.
