@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <list>
 
 namespace gr::wlidoa
 {
@@ -206,6 +207,14 @@ void try_coupling(const Measurements& data, const Directions& start,
     }
 }
 
+// Not std::stable_sort, whose buffer in libstdc++ lacks the alignment that Eigen's members need.
+void sort_by_evidence(std::vector<Hypothesis>& hypotheses)
+{
+    std::list<Hypothesis> list(hypotheses.begin(), hypotheses.end());
+    list.sort([](const Hypothesis& a, const Hypothesis& b) { return a.evidence > b.evidence; });
+    hypotheses.assign(list.begin(), list.end());
+}
+
 void look_for_fault(const Measurements& data, AdaptiveResult& result)
 {
     Summary& summary = result.summary;
@@ -259,9 +268,7 @@ AdaptiveResult fit_adaptive(const Measurements& data, const VectorXd& weights,
     if (data.noise_known && data.signals() > 0)
         result.hypotheses.push_back(model.judge({}, 0));
 
-    std::stable_sort(
-        result.hypotheses.begin(), result.hypotheses.end(),
-        [](const Hypothesis& a, const Hypothesis& b) { return a.evidence > b.evidence; });
+    sort_by_evidence(result.hypotheses);
     result.summary = summarise(result.hypotheses, data);
     if (flawed)
         look_for_fault(data, result);
