@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +16,7 @@ from .response import Response
 MAX_GRID_POINTS = 2048
 MAX_SENSORS = 256
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+_KEPT_RESPONSE_VALUES = 1 << 18
 
 Channels = np.ndarray | slice
 Same = TypeVar("Same", bound="Array")
@@ -32,7 +35,6 @@ class Array(ABC):
     _expected_error = 0.0
     """The relative rms error of the elements, if the array itself knows it."""
     _last_response: tuple[bytes, Response] | None = None
-    _last_tuned: tuple[float, Any] | None = None
 
     @property
     @abstractmethod
@@ -58,11 +60,12 @@ class Array(ABC):
         """The same antennas at another frequency. A spacing given in wavelengths does not change."""
         if not frequency_hz:
             return self
-        # Every frame asks, and the answer changes only at a retune.
-        last = self._last_tuned
-        if last is None or last[0] != frequency_hz:
-            last = self._last_tuned = frequency_hz, self._retuned(real_number("frequency_hz", frequency_hz, above=0))
-        return last[1] or self
+        return self._tunings(real_number("frequency_hz", frequency_hz, above=0)) or self
+
+    @cached_property
+    def _tunings(self) -> Callable[[float], Any]:
+        """Every frame asks, and each signal in a band has a frequency of its own."""
+        return lru_cache(min(128, 1 + _KEPT_RESPONSE_VALUES // (self.sensors * self.size)))(self._retuned)
 
     @abstractmethod
     def _retuned(self: Same, frequency_hz: float) -> Same | None:
@@ -80,7 +83,7 @@ class Array(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, or an array in another process, works out its response again."""
-        return {name: value for name, value in vars(self).items() if name not in ("_last_response", "_last_tuned")}
+        return {name: value for name, value in vars(self).items() if name not in ("_last_response", "_tunings")}
 
     def _doubt(self, angles_deg: np.ndarray) -> str:
         """Why the array's response is not to be trusted at these angles, if it is not."""

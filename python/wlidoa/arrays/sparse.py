@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 import warnings
@@ -44,13 +45,19 @@ class SparseArray(Array):
         self._elements.flags.writeable = False
         self._spacing = real_number("spacing (in wavelengths)", spacing, above=0)
         self._spacing_m: float | None = None
-        if self.unambiguous_deg < 90:
+        self._warned = False
+        self._warn_of_aliases(self)
+
+    def _warn_of_aliases(self, tuned: SparseArray) -> None:
+        """Once, since every signal in a band has a frequency of its own."""
+        if tuned.unambiguous_deg < 90 and not self._warned:
+            self._warned = True
             warnings.warn(
-                f"the sensors are multiples of {self.step * self._spacing:.3g} wavelengths apart, so directions "
-                f"are unambiguous only from -{self.unambiguous_deg:.1f} to +{self.unambiguous_deg:.1f} degrees; "
+                f"the sensors are multiples of {self.step * tuned.spacing:.3g} wavelengths apart, so directions "
+                f"are unambiguous only from -{tuned.unambiguous_deg:.1f} to +{tuned.unambiguous_deg:.1f} degrees; "
                 "a source that has an alias is reported as ambiguous",
                 AmbiguityWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
 
     @classmethod
@@ -110,7 +117,12 @@ class SparseArray(Array):
     def _retuned(self, frequency_hz: float) -> SparseArray | None:
         if self._spacing_m is None:
             return None
-        return SparseArray.from_metres(self._elements, self._spacing_m, frequency_hz, self._size)
+        tuned = copy.copy(self)
+        tuned._spacing = real_number(
+            "spacing (in wavelengths)", self._spacing_m * frequency_hz / SPEED_OF_LIGHT_M_S, above=0
+        )
+        self._warn_of_aliases(tuned)
+        return tuned
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
         """The response to K directions: shape (M, K), or (N, K) for the `full` grid."""
