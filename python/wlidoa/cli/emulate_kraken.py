@@ -43,6 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DEGREES",
         help=f"add a carrier from this angle, {OFFSET_HZ / 1e3:g} kHz below the tuned frequency",
     )
+    scene.add_argument(
+        "--busy", action="store_true", help="add bursts, voices and a moving transmitter across the band"
+    )
     scene.add_argument("--seed", type=int, default=0, metavar="N", help="of the noise and the paths' phases")
     radio = parser.add_argument_group("antennas and receiver")
     add_layout_options(radio, "each channel's grid index (default: 0,1,4,7,9)")
@@ -97,6 +100,7 @@ def run(args: argparse.Namespace) -> int:
         coupling=args.coupling,
         element_error=args.element_error,
         ambient_share=args.ambient_share,
+        busy=args.busy,
         seed=args.seed,
     )
     emulator = KrakenEmulator(receiver, args.protocol, args.port, august=args.august_2026, ethernet=args.ethernet)

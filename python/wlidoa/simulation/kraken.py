@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays.base import Array
 from ..checks import real_number, whole_number
 from .antennas import Antennas, cable_delays_s, delayed
+from .band import Transmissions, busy_band
 from .scenes import Scene
 from .streams import BLOCK, Faults, PlaneWaves, Signal, add_receiver_noise, noise_std_for
 
@@ -59,6 +60,7 @@ class SimulatedKraken:
     Args:
         pilot_deg: the angle of a further transmitter, a carrier of 0 dB at minus `offset_hz`; None for none.
         coupling, element_error, ambient_share: as in `Imperfections`, but drawn once.
+        busy: whether to add the bursts, voices and moving transmitter of a busy band.
         calibration_s: how long a self-calibration takes.
     """
 
@@ -81,6 +83,7 @@ class SimulatedKraken:
         coupling: bool = False,
         element_error: float = 0.0,
         ambient_share: float = 0.0,
+        busy: bool = False,
         calibration_s: float = 1.0,
         seed: int = 0,
     ) -> None:
@@ -107,6 +110,8 @@ class SimulatedKraken:
         if pilot_deg is not None:
             carrier = PlaneWaves(sample_rate, Signal(-offset_hz, bandwidth_hz), self._rng)
             self._transmitters.append((carrier, Scene.checked([pilot_deg], None, array.max_angle_deg), -offset_hz))
+        others = busy_band(array, sample_rate) if busy else []
+        self._band = Transmissions(others, sample_rate, noise_std_for(scene, snr_db), np.random.default_rng([seed, 2]))
         self._noise_source = PlaneWaves(sample_rate, Signal(0, sample_rate, "noise"), self._rng)
         self._ambient = PlaneWaves(sample_rate, Signal(0, sample_rate, "noise"), self._rng)
         self._calibration_samples = real_number("calibration_s", calibration_s, minimum=0) * sample_rate
@@ -156,6 +161,8 @@ class SimulatedKraken:
                 starts = self._rng.integers(self._noise.shape[1] - BLOCK, size=self.channels)
                 for out, clean, noise, start in zip(piece, self._clean_block(stage), self._noise, starts, strict=True):
                     np.add(clean, noise[start : start + BLOCK], out=out)
+                if not stage.noise_source:
+                    self._band.add_next_block(piece, self._respond, self._loop_settings)
             self._advance(blocks)
             parts = samples.view(np.float32)
             parts *= 10 ** ((self.gain_db - _FULL_SCALE_GAIN_DB) / 20)
@@ -163,6 +170,15 @@ class SimulatedKraken:
             if clipped.any():
                 np.clip(parts, -1, 1, out=parts)
             return Capture(samples, stage, self.frequency_hz, self.gain_db, clipped)
+
+    def _faults(self) -> Faults:
+        faults = replace(self._cables, gains=self._cables.gains * self._tuners)
+        return delayed(faults, self._delays_s, self.frequency_hz, self.sample_rate)
+
+    def _respond(self, angle_deg: float, offset_hz: float) -> np.ndarray:
+        faults = self._faults()
+        gains = faults.gains * np.exp(-2j * np.pi * faults.delays_samples * offset_hz / self.sample_rate)
+        return np.asarray(gains * self._antennas.response([angle_deg], self.frequency_hz + offset_hz)[:, 0])
 
     def _clean_block(self, stage: Stage) -> np.ndarray:
         """The next block of a loop that is made as it is first played."""
@@ -185,9 +201,7 @@ class SimulatedKraken:
     def _new_block(self, stage: Stage) -> np.ndarray:
         if stage.noise_source:
             return self._noise_source.next_block(np.ones((self.channels, 1)), Faults.checked(self.channels))
-        faults = replace(self._cables, gains=self._cables.gains * self._tuners)
-        faults = delayed(faults, self._delays_s, self.frequency_hz, self.sample_rate)
-        block = np.zeros((self.channels, BLOCK), np.complex64)
+        faults, block = self._faults(), np.zeros((self.channels, BLOCK), np.complex64)
         for waves, response in self._arrivals:
             block += waves.next_block(response, faults)
         return block
