@@ -75,3 +75,10 @@ def test_a_cable_delays_the_carrier_and_the_samples():
 def test_the_command(capsys, line, status, words):
     assert main(["emulate-kraken", "--port", "0", "--duration", "0", *line.split()]) == status
     assert words in "".join(capsys.readouterr())
+
+
+def test_a_busy_band_reaches_the_antennas_beside_the_usual_source():
+    array = wlidoa.AntennaArray.circle(5, 0.2, 433.92e6)
+    samples = SimulatedKraken(array, [30], sample_rate=1e6, busy=True).capture(8).samples.T
+    found = {round(one.offset_hz, -4): one.estimate.best_guess_deg for one in wlidoa.scan(samples, array, 1e6)}
+    assert [found[100e3], found[280e3], found[-400e3]] == pytest.approx([30, -160, -110], abs=2)

@@ -181,8 +181,15 @@ def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /,
         overdrive=frame.overdrive,
         live=live.any(axis=0),
         measured=measured,
+        **frame.emission(),
         **context,
     )
+
+
+def check_channels(samples: np.ndarray, array: Array) -> None:
+    if (channels := samples.shape[-1]) != array.sensors:
+        cure = "transpose them" if samples.shape[0] == array.sensors else "give one element for each channel"
+        raise ValueError(f"the samples have {channels} channels but the array has {array.sensors} elements; {cure}")
 
 
 def _problem(array: Array, frame: Frame, settings: Settings) -> Problem:
@@ -216,9 +223,7 @@ def _frame(
         )
     if values.ndim not in (1, 2) or values.size == 0:
         raise ValueError(f"samples must have shape ({sensors},) or (snapshots, {sensors}), not {values.shape}")
-    if values.shape[-1] != sensors:
-        cure = "transpose them" if values.shape[0] == sensors else "give one element for each channel"
-        raise ValueError(f"the samples have {values.shape[-1]} channels but the array has {sensors} elements; {cure}")
+    check_channels(values, array)
     mask = None if live is None else np.asarray(live)
     if covariance:
         if sample_count is None:

@@ -81,6 +81,10 @@ class Result(Estimate):
     spacing: float | None = None
     frequency_hz: float | None = None
     time_s: float | None = None
+    offset_hz: float | None = None
+    bandwidth_hz: float | None = None
+    duration_s: float | None = None
+    snr_db: float | None = None
     dropped: int | None = None
     calibration: str | None = None
     overdrive: bool | None = None

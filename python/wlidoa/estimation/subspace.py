@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri, gammaincinv
 
+from ..arrays.base import Array
 from ..bindings import native
-from .problem import Group, Problem
+from ..signals.frame import Frame
+from .problem import Group, Problem, UnsolvableFrame
+from .results import INVALID_INPUT
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,14 @@ def analyse(group: Group) -> Subspace:
     vectors, values, _ = np.linalg.svd(group.rows.T, full_matrices=False)
     values = values[: group.count]
     return Subspace(np.ones(sensors), vectors[:, : group.count] * values, *_short_rank(values**2, sensors, group.count))
+
+
+def holds_signal(array: Array, frame: Frame) -> bool:
+    """Whether anything stands clear of the noise. A frame of NaN does, so that it goes on to get its status."""
+    try:
+        return any(analyse(group).rank for group in Problem.of(array, frame).groups)
+    except UnsolvableFrame as error:
+        return bool(error.args[0] == INVALID_INPUT)
 
 
 def _short_rank(energies: np.ndarray, sensors: int, count: int) -> tuple[int, float | None]:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+
+EMISSION_FIELDS = ("offset_hz", "bandwidth_hz", "duration_s", "snr_db")
 
 _SPECTRUM_SNAPSHOTS = 16384
 _BINS_A_BAND = 48
@@ -32,6 +35,15 @@ class Frame:
     """The state of the Calibration block, if there is one."""
     phase_error_deg: float | None = None
     """The rms error that the calibration may have left at the signal's frequency."""
+    offset_hz: float | None = None
+    """From the tuned frequency. This field and the rest describe an emission that the Signal Finder found."""
+    bandwidth_hz: float | None = None
+    duration_s: float | None = None
+    snr_db: float | None = None
+
+    def emission(self) -> dict[str, Any]:
+        """Those last fields."""
+        return {name: getattr(self, name) for name in EMISSION_FIELDS}
 
 
 def covariance_rows(outer_sum: np.ndarray) -> np.ndarray:

@@ -1,0 +1,138 @@
+"""How well the Signal Finder does in a band, on five antennas with 3% errors and a receiver with flaws."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays.antennas import AntennaArray
+from ..arrays.base import Array, response_of
+from ..arrays.response import difference
+from ..arrays.sparse import SparseArray
+from ..estimation.results import OK
+from ..estimation.scanning import Emission, scan
+from ..simulation.band import BandReceiver, Transmitter
+from ..simulation.scenes import complex_noise
+
+Rng = np.random.Generator
+TUNED_HZ, SAMPLE_RATE = 433.92e6, 2.4e6
+ARRAYS: dict[str, Array] = {
+    "line": SparseArray.from_metres([0, 2, 7, 8, 11], 0.33, TUNED_HZ),
+    "circle": AntennaArray.circle(5, 0.2, TUNED_HZ),
+}
+_KINDS = ("noise", "fm", "fsk", "ook")
+_RECORD_S = 0.3
+
+
+def any_angle_deg(array: Array, rng: Rng) -> float:
+    return float(rng.uniform(-1, 1) * (60 if array.max_angle_deg == 90 else 180))
+
+
+def is_near(array: Array, true_deg: float, found_deg: np.ndarray) -> np.ndarray:
+    """Within a third of a beam."""
+    response = response_of(array)
+    apart = difference(response.directions(found_deg), response.directions(true_deg))
+    return np.asarray(np.abs(apart) < response.beamwidth / 3)
+
+
+def scanned(array: Array, transmitters: Sequence[Transmitter], duration_s: float, rng: Rng) -> list[Emission]:
+    receiver = BandReceiver(array, SAMPLE_RATE, TUNED_HZ, transmitters, rng)
+    return scan(receiver.record(round(duration_s * SAMPLE_RATE)), array, SAMPLE_RATE)
+
+
+def _overlaps(one: Transmitter, emission: Emission) -> bool:
+    in_time = emission.start_s < one.start_s + one.duration_s and emission.end_s > one.start_s
+    return in_time and abs(emission.offset_hz - one.offset_hz) < one.bandwidth_hz / 2 + 2e3
+
+
+def _is_right(array: Array, one: Transmitter, emission: Emission) -> bool:
+    """Ok with one source, in the right direction."""
+    found = emission.estimate
+    return found.status == OK and is_near(array, one.angle_deg, found.angles_deg).tolist() == [True]
+
+
+def score(array: Array, transmitters: Sequence[Transmitter], emissions: Sequence[Emission]) -> list[int]:
+    """Transmitters found and right, and all; emissions that are ok at no transmitter's place and angle, and all."""
+    found = sum(any(_overlaps(one, e) and _is_right(array, one, e) for e in emissions) for one in transmitters)
+    false = sum(
+        e.estimate.status == OK
+        and not np.any(
+            [is_near(array, one.angle_deg, e.estimate.angles_deg) & _overlaps(one, e) for one in transmitters], axis=0
+        ).all()
+        for e in emissions
+    )
+    return [found, len(transmitters), false, len(emissions)]
+
+
+def summary(scores: np.ndarray) -> str:
+    found, transmitters, false, emissions = scores.sum(axis=0)
+    return f"{100 * found / transmitters:.1f}% found; {false} of {emissions} results ok but false"
+
+
+def dozen(array: Array, rng: Rng) -> list[Transmitter]:
+    """Of every kind, 3 to 200 kHz wide, 3 ms long to continuous, and 8 to 45 dB over the noise; none on 0 Hz."""
+    widths_hz = 3e3 * (200 / 3) ** rng.random(12)
+    while True:
+        spare_hz = 0.9 * SAMPLE_RATE - widths_hz.sum() - 12 * 20e3
+        ends_hz = np.cumsum(widths_hz + 20e3 + spare_hz * rng.dirichlet(np.ones(13))[:12]) - 0.45 * SAMPLE_RATE
+        if np.abs(offsets_hz := ends_hz - widths_hz / 2).min() > 5e3:
+            break
+    transmitters = []
+    for offset_hz, width_hz in zip(offsets_hz, widths_hz, strict=True):
+        duration_s = min(_RECORD_S, 3e-3 * 300 ** rng.random())
+        # A few bits of on-off keying may all be zeros.
+        kind = _KINDS[rng.integers(3 + (duration_s * width_hz > 60))]
+        place = offset_hz, width_hz, any_angle_deg(array, rng), rng.uniform(8, 45)
+        transmitters.append(Transmitter(kind, *place, rng.uniform(0, _RECORD_S - duration_s), duration_s))
+    return transmitters
+
+
+def dozen_trial(array: Array, rng: Rng) -> list[int]:
+    transmitters = dozen(array, rng)
+    return score(array, transmitters, scanned(array, transmitters, _RECORD_S, rng))
+
+
+def neighbours_trial(array: Array, rng: Rng) -> list[int]:
+    """Two channels of 12 kHz that are 25 kHz apart, at 10 and 50 dB."""
+    offset_hz, kind = rng.uniform(50e3, 1e6), _KINDS[rng.integers(2)]
+    transmitters = [
+        Transmitter(kind, offset_hz + shift_hz, 12e3, any_angle_deg(array, rng), snr_db)
+        for shift_hz, snr_db in ((0, 50), (rng.choice([-25e3, 25e3]), 10))
+    ]
+    return score(array, transmitters, scanned(array, transmitters, 0.1, rng))
+
+
+def silence_trial(array: Array, rng: Rng, duration_s: float = 1.0) -> list[float]:
+    """Emissions that are ok, all emissions, and seconds."""
+    emissions = scanned(array, [], duration_s, rng)
+    return [sum(emission.estimate.status == OK for emission in emissions), len(emissions), duration_s]
+
+
+def silence_summary(outcomes: np.ndarray) -> str:
+    return "{:.0f} ok of {:.0f} emissions in {:.0f} s".format(*outcomes.sum(axis=0))
+
+
+def captures_trial(folder: Path, array: Array, rng: Rng) -> list[int]:
+    """Measured bursts at 15 dB over the whole band's noise, at a rate of 1 MS/s. Bursts found, bursts, and results."""
+    rate, outcome = 1e6, np.zeros(3, int)
+    for path in sorted(folder.glob("*.npy")):
+        capture, angle_deg, offset_hz = np.load(path), any_angle_deg(array, rng), rng.uniform(50e3, 300e3)
+        # The first samples are silent, and show the DC offset of the receiver that made the capture.
+        capture = capture - capture[:1000].mean()
+        levels = np.convolve(np.abs(capture) ** 2, np.ones(512) / 512, "same")
+        on = levels > levels.max() / 10
+        bursts_s = np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2) / rate
+        wave = array.at_frequency(TUNED_HZ + offset_hz).steering([angle_deg])[:, 0]
+        wave = wave * (1 + 0.03 * complex_noise(rng, (array.sensors,)))
+        sent = capture * np.exp(2j * np.pi * offset_hz / rate * np.arange(len(capture)))
+        noise = np.sqrt(levels[on].mean() / 10**1.5) * complex_noise(rng, (len(capture), array.sensors))
+        emissions = scan(np.outer(sent, wave) + noise, array, rate)
+        bursts = [Transmitter("", offset_hz, 100e3, angle_deg, 15, start, end - start) for start, end in bursts_s]
+        outcome += [*score(array, bursts, emissions)[:2], len(emissions)]
+    return list(outcome)
+
+
+def captures_summary(outcomes: np.ndarray) -> str:
+    return "{} of {} bursts, in {} results".format(*outcomes.sum(axis=0))

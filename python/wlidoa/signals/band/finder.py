@@ -1,0 +1,181 @@
+"""From the rows of a spectrogram to one frame for each emission, in bounded time and memory."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...checks import real_number
+from ..frame import Frame
+from .channels import Channels, as_offsets, is_wanted
+from .emissions import Emission, frame_of
+from .floor import Floor
+from .pieces import Piece, Step
+from .tiling import Tiling
+
+MOST_SIGNALS = 48
+"""At one time."""
+STEP_ROWS = 32
+MOST_FRAME_RATE_HZ = 50
+
+_LEAST_STEP_ROWS = 8
+_MOST_BANDS = 4 * MOST_SIGNALS
+_PAUSE_S = 0.02
+"""A longer silence ends an emission. The gaps of on-off keying are shorter."""
+_LONGEST_BURST_FRAMES = 1.5
+
+
+@dataclass(frozen=True)
+class Found:
+    first_row: int
+    frame: Frame
+
+
+def checked_frame_rate(frame_rate: float) -> float:
+    return real_number("frame_rate", frame_rate, 0.1, MOST_FRAME_RATE_HZ)
+
+
+class Finder:
+    """For one run of samples without a retune or a gap.
+
+    Args:
+        tuned_hz: the frequency of the middle bin, if it is known.
+        first_row: the number of the first row that will be added.
+        on_spectrum: is given each step's first row, its power (rows, bins) and the floor of each bin.
+    """
+
+    def __init__(
+        self,
+        tiling: Tiling,
+        sensors: int,
+        frame_rate: float,
+        tuned_hz: float | None = None,
+        first_row: int = 0,
+        on_spectrum: Callable[[int, np.ndarray, np.ndarray], None] | None = None,
+    ) -> None:
+        self._tiling, self._tuned_hz, self._on_spectrum = tiling, tuned_hz, on_spectrum
+        self._frame_rows = max(2 * _LEAST_STEP_ROWS, 1 / (checked_frame_rate(frame_rate) * tiling.row_s))
+        # A frame is cut between steps, so it must hold two.
+        self._cells = np.empty((sensors, min(STEP_ROWS, int(self._frame_rows / 2)), tiling.size), np.complex64)
+        self._first_row = self._row = first_row
+        self._filled = 0
+        self._overdrive, self._last_overdrive_row = False, -np.inf
+        self._floor: Floor | None = None
+        self._open: list[Emission] = []
+        self._loudest: list[Piece] = []
+        """Of the steps that a frame can still reach back to."""
+        self._watch: Channels = ()
+        self._ignore: Channels = ()
+        self.dropped = 0
+        """Pieces of the weakest signals that were left out, because there were too many or the receiver clipped."""
+        self.invalid_rows = 0
+        """Rows that held NaN or infinity, and were taken for silence."""
+
+    def choose(self, watch: Channels, ignore: Channels) -> None:
+        self._watch, self._ignore = (
+            as_offsets(one, self._tiling.sample_rate, self._tuned_hz) for one in (watch, ignore)
+        )
+
+    @property
+    def rows_wanted(self) -> int:
+        """Until the next step is taken."""
+        return self._cells.shape[1] - self._filled + 1
+
+    def add(self, cells: list[np.ndarray] | np.ndarray, overdrive: bool = False) -> list[Found]:
+        """Take in rows (rows, bins) for each channel, and return the frames that they complete."""
+        found, done = [], 0
+        while done < len(cells[0]):
+            # A full step waits for one more row, since `finish` may still have to take its last away.
+            if self._filled == self._cells.shape[1]:
+                found += self._step()
+            count = min(len(cells[0]) - done, self._cells.shape[1] - self._filled)
+            for kept, channel in zip(self._cells, cells, strict=True):
+                kept[self._filled : self._filled + count] = channel[done : done + count]
+            self._overdrive |= overdrive
+            self._filled, done = self._filled + count, done + count
+        return found
+
+    def finish(self, spoilt_rows: int = 0) -> list[Found]:
+        """End every emission. The last `spoilt_rows`, 0 or 1, may reach into what follows and are left out."""
+        self._filled = max(0, self._filled - spoilt_rows)
+        found = self._step() if self._filled else []
+        ended, self._open = self._open, []
+        return found + self._frames([emission.pieces for emission in ended])
+
+    def _step(self) -> list[Found]:
+        cells, first_row = self._cells[:, : self._filled], self._row
+        self._row, self._filled = first_row + self._filled, 0
+        if self._overdrive:
+            self._last_overdrive_row = self._row
+        # NaN or infinity in any sample reaches every bin of its row.
+        invalid = ~(np.abs(cells[:, :, 1]) < 1e15).all(axis=0)
+        cells[:, invalid] = 0
+        self.invalid_rows += int(invalid.sum())
+        if cells[:, :, :: cells.shape[2] // 16].any():
+            if self._floor is None or cells.shape[1] >= _LEAST_STEP_ROWS:
+                self._floor = Floor.of(cells)
+            step = Step(cells, first_row, self._floor)
+            if self._on_spectrum:
+                self._on_spectrum(first_row, step.power, self._floor.levels)
+            self._join(step)
+        self._overdrive = False
+        return self._frames(self._due())
+
+    def _join(self, step: Step) -> None:
+        # Clipping mixes signals into new ones, which seem to come from directions of their own.
+        room, heard = 1 if self._overdrive else MOST_SIGNALS, set()
+        bands, placed = step.bands(), []
+        for band in itertools.islice(bands, _MOST_BANDS):
+            for piece in step.pieces(band):
+                if emission := self._place(piece):
+                    placed.append(piece)
+                    heard |= {id(emission)} if self._is_wanted(emission) else set()
+            if len(heard) >= room:
+                break
+        self.dropped += sum(1 for _ in bands)
+        oldest_row = self._row - _LONGEST_BURST_FRAMES * self._frame_rows - 3 * STEP_ROWS
+        recent = [piece for piece in self._loudest if piece.rows[-1] >= oldest_row] + placed
+        self._loudest = sorted(recent, key=lambda piece: -piece.signature.energy)[:MOST_SIGNALS]
+
+    def _place(self, piece: Piece) -> Emission | None:
+        bin_hz, pause_rows = self._tiling.bin_hz, _PAUSE_S / self._tiling.row_s
+        recent = [emission for emission in self._open if piece.rows[0] - emission.end_row <= pause_rows]
+        if any(emission.has_sideband(piece, self._tiling.size) for emission in recent):
+            return None
+        for emission in sorted(recent, key=lambda emission: emission.gap_bins(piece)):
+            if emission.goes_on_in(piece, bin_hz):
+                emission.add(piece)
+                return emission
+        self._open.append(Emission(piece, switched_on=piece.rows[0] > self._first_row + 1))
+        return self._open[-1]
+
+    def _is_wanted(self, emission: Emission) -> bool:
+        if not self._watch and not self._ignore:
+            return True
+        low_hz, high_hz = self._tiling.offsets_hz([emission.first_bin, emission.end_bin - 1])
+        return is_wanted(low_hz, high_hz, self._watch, self._ignore)
+
+    def _due(self) -> list[list[Piece]]:
+        """The emissions that have ended, and a frame's worth of each that has gone on for too long."""
+        due = []
+        for emission in self._open:
+            while emission.end_row - emission.cut_row > _LONGEST_BURST_FRAMES * self._frame_rows:
+                due.append(emission.take_before(emission.cut_row + self._frame_rows))
+        silent_from = self._row - _PAUSE_S / self._tiling.row_s
+        due += [emission.pieces for emission in self._open if emission.end_row < silent_from]
+        self._open = [emission for emission in self._open if emission.end_row >= silent_from]
+        return due
+
+    def _frames(self, emissions: list[list[Piece]]) -> list[Found]:
+        found = []
+        for first_row, frame in (frame_of(pieces, self._loudest, self._tiling) for pieces in emissions if pieces):
+            assert frame.offset_hz is not None and frame.bandwidth_hz is not None
+            half_hz = frame.bandwidth_hz / 2
+            if is_wanted(frame.offset_hz - half_hz, frame.offset_hz + half_hz, self._watch, self._ignore):
+                frequency_hz = self._tuned_hz and max(self._tuned_hz + frame.offset_hz, self._tiling.bin_hz)
+                overdrive = first_row < self._last_overdrive_row or None
+                found.append(Found(first_row, replace(frame, frequency_hz=frequency_hz, overdrive=overdrive)))
+        return sorted(found, key=lambda each: each.first_row)

@@ -1,0 +1,182 @@
+"""One step of a spectrogram, cut into pieces: the rows and bins that one signal occupies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .floor import Floor
+from .signature import Signature
+from .tiling import CELLS_A_SAMPLE, power_of
+
+DC_BINS = 1
+"""On either side of 0 Hz. A periodic Hann window confines a DC offset to these."""
+CHANGE = 0.05
+"""A transmitter that moves or fades changes its signature by less than this share in a step."""
+
+_EDGE_SHARE = 0.02
+_LEAST_HEIGHT = 0.4
+_DEPTH = 0.01
+_VALLEY = 4
+_IMAGE_REJECTION = 10
+"""At least. The two sides of an AM signal at 0 Hz are conjugates too, but of equal strength."""
+_SURE_LOG_ODDS = 8
+_INTRUSION = 3
+
+
+@dataclass(frozen=True)
+class Piece:
+    rows: np.ndarray
+    """Counted from the start of the stream."""
+    first_bin: int
+    excess: np.ndarray
+    """The energy above the noise in each of its bins, as a mean over the channels."""
+    products: np.ndarray
+    """The sum of x x^H over its cells x."""
+    cells: int
+    noise: float
+    """The power of a cell."""
+    whitening: np.ndarray
+    signature: Signature
+
+    @property
+    def end_bin(self) -> int:
+        return self.first_bin + len(self.excess)
+
+
+class Step:
+    """`cells` (M, rows, bins) loses its DC."""
+
+    def __init__(self, cells: np.ndarray, first_row: int, floor: Floor) -> None:
+        self._cells, self._first_row, self._floor = cells, first_row, floor
+        size = cells.shape[2]
+        self._dc = slice(size // 2 - DC_BINS, size // 2 + DC_BINS + 1)
+        cells[:, :, self._dc] = 0
+        self.power = power_of(cells)
+        # Drawn through, so that a signal across 0 Hz stays whole.
+        self.power[:, self._dc] = np.minimum(self.power[:, self._dc.start - 1], self.power[:, self._dc.stop])[:, None]
+        self._excess = self.power.mean(axis=0) - floor.levels
+
+    def bands(self) -> Iterator[slice]:
+        """Around each peak that is no noise, highest first."""
+        heights = self._floor.heights(self.power)
+        size = len(heights)
+        edge = math.ceil(_EDGE_SHARE * size)
+        while heights[peak := int(heights.argmax())] > 1:
+            (below, skirt_below), (above, skirt_above) = _reach(heights[peak::-1]), _reach(heights[peak:])
+            band = slice(peak - below, peak + above + 1)
+            heights[peak - skirt_below : peak + skirt_above + 1] = 0
+            # A DC offset that wanders spills a little further.
+            only_dc = band.start >= self._dc.start - 3 and band.stop <= self._dc.stop + 3
+            if not only_dc and edge <= (band.start + band.stop) // 2 < size - edge:
+                yield band
+
+    def pieces(self, band: slice) -> list[Piece]:
+        """What `band` holds: nothing after all, one signal, or two that take turns."""
+        cells, power = self._without_image(band)
+        noise, width = float(self._floor.levels[band].mean()), band.stop - band.start
+        rows = _occupied(power.mean(axis=1) / noise, self._floor.channels * max(1, width / CELLS_A_SAMPLE))
+        if not len(rows):
+            return []
+        cells = cells[:, rows].astype(complex)
+        whole = self._piece(cells, rows, band.start, noise)
+        if not _is_coherent(whole):
+            return []
+        if whole.signature.rank == 1:
+            return [whole]
+        white = np.tensordot(self._floor.whitening / math.sqrt(noise), cells, 1)
+        if turns := _turns(white):
+            return [self._piece(cells[:, turn], rows[turn], band.start, noise) for turn in turns]
+        kept, bins = _without_intruders(white)
+        return [self._piece(cells[:, kept, bins], rows[kept], band.start + bins.start, noise)]
+
+    def _piece(self, cells: np.ndarray, rows: np.ndarray, first_bin: int, noise: float) -> Piece:
+        flat, energies = cells.reshape(len(cells), -1), power_of(cells).sum(axis=0)
+        products, count = flat @ flat.conj().T, len(rows) * max(1, np.count_nonzero(energies))
+        whitening = self._floor.whitening
+        signature = Signature(whitening @ products @ whitening / noise, count)
+        excess = np.maximum(energies - noise * len(rows), 1e-3 * noise)
+        return Piece(self._first_row + rows, first_bin, excess, products, count, noise, whitening, signature)
+
+    def _without_image(self, band: slice) -> tuple[np.ndarray, np.ndarray]:
+        """The cells and their power. Unequal I and Q add a little of the conjugate of the opposite frequency."""
+        cells, opposite = self._cells[:, :, band], -np.arange(band.start, band.stop)
+        excess = self._excess
+        if excess[opposite].sum() < _IMAGE_REJECTION * max(excess[band].sum(), self._floor.levels[band].mean()):
+            return cells, self.power[:, band]
+        image = self._cells[:, :, opposite].conj().astype(complex)
+        shares = np.sum(image.conj() * cells, axis=(1, 2)) / (np.sum(np.abs(image) ** 2, axis=(1, 2)) + 1e-300)
+        cells = cells - shares[:, None, None] * image
+        return cells, power_of(cells)
+
+
+def _reach(side: np.ndarray) -> tuple[int, int]:
+    """How many bins past the peak at side[0] belong to it, and how many to it or to its falling skirt."""
+    low = side < max(_LEAST_HEIGHT, _DEPTH * side[0])
+    inside = side[: low.argmax()] if low.any() else side
+    rises = inside > _VALLEY * np.minimum.accumulate(inside)
+    if rises.any():
+        valley = int(inside[: rises.argmax()].argmin())
+        return valley, valley
+    core = len(inside) - 1
+    turns = side[core + 1 :] >= side[core:-1]
+    return core, core + int(turns.argmax() if turns.any() else len(turns))
+
+
+def _occupied(powers: np.ndarray, samples: float) -> np.ndarray:
+    """The likeliest run of rows to hold a signal, less its clear silences. Noise has a power of 1."""
+    excess = np.maximum(powers - 1, 0)
+    level = float(excess @ excess / (excess.sum() + 1e-9)) + 1e-9
+    log_odds = samples * (powers * (level / (1 + level)) - math.log1p(level))
+    sums = np.concatenate([[0], np.cumsum(log_odds)])
+    gains = sums - np.minimum.accumulate(sums)
+    end = int(gains.argmax())
+    if gains[end] < _SURE_LOG_ODDS:
+        return np.empty(0, int)
+    rows = np.arange(sums[:end].argmin(), end)
+    return np.asarray(rows[log_odds[rows] > -_SURE_LOG_ODDS])
+
+
+def _is_coherent(piece: Piece) -> bool:
+    """Whether several antennas have it. A burst of noise or a spur in one receiver is no emission."""
+    scales = np.sqrt(piece.products.diagonal().real) + 1e-150
+    sensors = np.count_nonzero(scales > 1e-3 * scales.max())
+    chance = (1 + 1.3 * math.sqrt(sensors / piece.signature.samples)) ** 2
+    top = np.linalg.eigvalsh(piece.products / np.outer(scales, scales))[-1]
+    return bool(sensors > 1 and top > min(chance, (sensors + 1) / 2))
+
+
+def _turns(white: np.ndarray) -> list[slice]:
+    """The rows before and after a change of transmitter, if there is one. The row between has both."""
+    _, rows, bins = white.shape
+    if rows < 4:
+        return []
+    by_row = white.transpose(1, 0, 2)
+    sums = np.cumsum(by_row @ by_row.conj().transpose(0, 2, 1), axis=0)
+    before, after = sums[:-2], sums[-1] - sums[1:-1]
+    # What the strongest signal of each side leaves over.
+    values = np.linalg.eigvalsh(np.concatenate([before, after]))[:, :-1].sum(axis=1)
+    cut = int((values[: rows - 2] + values[rows - 2 :]).argmin())
+    first, second = Signature(before[cut], (cut + 1) * bins), Signature(after[cut], (rows - cut - 2) * bins)
+    return [] if first.continues(second, CHANGE) else [slice(cut + 1), slice(cut + 2, rows)]
+
+
+def _without_intruders(white: np.ndarray) -> tuple[np.ndarray, slice]:
+    """The rows without another transmitter's key click, and the bins without a neighbour's skirt."""
+    sensors = len(white)
+    power = power_of(white)
+    # Every cell counts alike, so that a few strong ones cannot set the direction.
+    flat = (white / np.sqrt(power + 1)).reshape(sensors, -1)
+    own = np.linalg.eigh(flat @ flat.conj().T)[1][:, -1]
+    others = sensors * power - np.abs(np.tensordot(own.conj(), white, 1)) ** 2
+
+    def stand_out(values: np.ndarray) -> np.ndarray:
+        return np.asarray(values > _INTRUSION * max(np.median(values), sensors - 1))
+
+    struck = np.pad(stand_out(others.mean(axis=1)), 1)
+    kept = np.flatnonzero(~struck[1:-1] | struck[:-2] | struck[2:])
+    clean = np.flatnonzero(~stand_out(others[kept].mean(axis=0)))
+    return kept, slice(int(clean[0]), int(clean[-1]) + 1)
