@@ -12,16 +12,16 @@ from ..threads import one_blas_thread
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("what", nargs="?", choices=("speed", "accuracy", "memory"), default="speed")
-    parser.add_argument("--trials", type=int, default=200, help="accuracy: trials a figure (default: 200)")
-    parser.add_argument("--seed", type=int, default=0, help="accuracy: the seed")
-    parser.add_argument("--data", type=Path, metavar="FOLDER", help="accuracy: also use the recordings in FOLDER")
+    parser.add_argument("what", nargs="?", choices=("speed", "accuracy", "band", "memory"), default="speed")
+    parser.add_argument("--trials", type=int, default=200, help="accuracy, band: trials a figure (default: 200)")
+    parser.add_argument("--seed", type=int, default=0, help="accuracy, band: the seed")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="accuracy, band: also use the recordings in FOLDER")
     parser.add_argument("--minutes", type=float, default=10, help="memory: the stream's length (default: 10)")
 
 
 def run(args: argparse.Namespace) -> int:
     one_blas_thread()
-    {"speed": _speed, "accuracy": _accuracy, "memory": _memory}[args.what](args)
+    {"speed": _speed, "accuracy": _accuracy, "band": _accuracy, "memory": _memory}[args.what](args)
     return 0
 
 
@@ -48,7 +48,11 @@ def _accuracy(args: argparse.Namespace) -> None:
     from ..experiments import accuracy
 
     trials, seed = whole_number("--trials", args.trials, minimum=1), whole_number("--seed", args.seed)
-    for case in [*accuracy.simulated_cases(), *(accuracy.measured_cases(args.data) if args.data else ())]:
+    if args.what == "band":
+        cases = list(accuracy.band_cases(args.data))
+    else:
+        cases = [*accuracy.simulated_cases(), *(accuracy.measured_cases(args.data) if args.data else ())]
+    for case in cases:
         print(f"{case.name:<70}{case.measure(trials, seed)}", flush=True)
 
 

@@ -25,7 +25,7 @@ from ..estimation.report import to_estimate
 from ..estimation.results import NO_SOURCE, OK, Estimate
 from ..signals.frame import Frame
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import free_arrays, learned_arrays, real_arrays
+from . import bands, free_arrays, learned_arrays, real_arrays, tracks
 from .measured import BLUETOOTH, KERBEROS, KERBEROS_SAMPLES, USRP, kerberos_bursts, labelled_samples
 from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered, separated_angles_deg
 
@@ -222,6 +222,25 @@ def _real_array_cases(
 
 def _silence(arrays: Sequence[Array], method: str, rng: Rng) -> list[bool]:
     return [real_arrays.silence(arrays, method, sources, rng) for sources in (None, 1)]
+
+
+def band_cases(folder: Path | None) -> Iterator[Case]:
+    for kind, array in bands.ARRAYS.items():
+        for name, trial, summary, trials in (
+            ("a dozen emissions", bands.dozen_trial, bands.summary, 50),
+            ("10 dB beside 50 dB", bands.neighbours_trial, bands.summary, 50),
+            ("noise alone", bands.silence_trial, bands.silence_summary, 60),
+            ("two sources cross", tracks.crossing_trial, percent, 50),
+            ("a steady weak source", tracks.steady_trial, tracks.steady_summary, 100),
+        ):
+            yield Case(f"{kind}, {name}", partial(trial, array), summary, trials)  # type: ignore[operator]
+        if folder:
+            yield Case(
+                f"{kind}, measured bursts",
+                partial(bands.captures_trial, folder / "bursts", array),
+                bands.captures_summary,
+                10,
+            )
 
 
 def measured_cases(folder: Path) -> Iterator[Case]:

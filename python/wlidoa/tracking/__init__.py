@@ -1,0 +1,1 @@
+"""Directions over time: results joined into tracks, and turned into bearings."""
