@@ -74,6 +74,7 @@ templates:
         offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, duration_s=${duration_s})
   callbacks:
   - set_pilot_deg((${pilot_deg}) if (${use_pilot}) else None)
+  - set_bandwidth_hz(${bandwidth_hz})
   - set_offset_hz(${offset_hz})
 
 documentation: |-

@@ -71,7 +71,7 @@ asserts:
 - ${ abs(offset_hz) <= sample_rate / 2 }
 - ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
 - ${ 0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
-- ${ squelch_db is None or squelch_db <= 1000 }
+- ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
 - ${ method in wlidoa.METHODS }
 - ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
 - ${ wlidoa._companion.explain() }
@@ -84,13 +84,14 @@ templates:
         offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, squelch_db=${squelch_db},
         calibration_file=${calibration_file}, method=${method}, sources=${sources}, print_results=${print_results})
   callbacks:
+  - set_bandwidth_hz(${bandwidth_hz})
   - set_offset_hz(${offset_hz})
   - set_squelch_db(${squelch_db})
   - set_method(${method})
   - set_sources(${sources})
 
 documentation: |-
-  Finds the directions in a radio's raw streams. It is Calibration, Snapshots and the three estimation blocks in one, and gives the same results as they do. The offset, the squelch, the method and the count can change while it runs.
+  Finds the directions in a radio's raw streams. It is Calibration, Snapshots and the three estimation blocks in one, and gives the same results as they do. The offset, the bandwidth, the squelch, the method and the count can change while it runs.
 
   Inputs: one stream for each antenna of the array, at the radio's full rate.
   doa: one dictionary a frame, as from the Super-Resolution DOA Sink. Connect it to a DOA Display or a DOA Log.
@@ -100,7 +101,7 @@ documentation: |-
   Frame Rate (Hz): results a second. Slower frames find weaker signals.
   Offset (Hz): the signal's distance from the tuned frequency. It needs a bandwidth.
   Bandwidth (Hz): the signal's width. 0 uses the whole band.
-  Squelch (dB): frames with less power in that bandwidth are left out. None passes all.
+  Squelch (dB): frames with less power in that bandwidth are left out. 'auto', in quotes, leaves out the frames that hold only noise. None passes all.
   Calibration File: corrections that the Calibration block or wlidoa calibrate measured. Empty applies none.
   Method: keep Adaptive unless you are comparing methods.
   Sources: how many there are. None counts them.

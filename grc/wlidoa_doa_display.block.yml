@@ -26,6 +26,9 @@ parameters:
 inputs:
 - domain: message
   id: doa
+- domain: message
+  id: spectrum
+  optional: true
 
 asserts:
 - ${ 1 <= history_s <= 86400 }
@@ -42,7 +45,8 @@ templates:
 documentation: |-
   Shows the directions on a compass, or on its front half for a line, in front of the plain beamformer's pattern. Beside it are the main angle in large figures, a table, bearings against time and the array. Trusted bearings are blue dots. Any other status, or 3 s without data, turns them into orange crosses. The banner names what is amiss in the blocks upstream, such as a refused frequency or a closed squelch.
 
-  doa: the messages of a Super-Resolution DOA Sink. Drawing never holds them up.
+  doa: the messages of a Super-Resolution DOA Sink or a Tracker. Drawing never holds them up.
+  spectrum: from a Signal Finder. It adds a spectrum, a waterfall and a table of tracks, where a click selects the signal to show.
 
   Array: the array variable that the sink has.
   Title: plain text above the view.

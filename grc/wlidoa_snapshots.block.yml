@@ -67,7 +67,7 @@ asserts:
 - ${ abs(offset_hz) <= sample_rate / 2 }
 - ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
 - ${ 0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
-- ${ squelch_db is None or squelch_db <= 1000 }
+- ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
 - ${ settle_s is None or settle_s >= 0 }
 - ${ wlidoa._companion.explain() }
 
@@ -79,11 +79,12 @@ templates:
         offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, squelch_db=${squelch_db},
         remove_dc=${remove_dc}, realtime=${realtime}, settle_s=${settle_s})
   callbacks:
+  - set_bandwidth_hz(${bandwidth_hz})
   - set_offset_hz(${offset_hz})
   - set_squelch_db(${squelch_db})
 
 documentation: |-
-  Selects a signal in a radio's raw streams and folds each frame's samples into as many snapshots as there are sensors. No frame spans a retune or a gap. A dead channel is named in the console and left out. The offset and the squelch can change while it runs.
+  Selects a signal in a radio's raw streams and folds each frame's samples into as many snapshots as there are sensors. No frame spans a retune or a gap. A dead channel is named in the console and left out. The offset, the bandwidth and the squelch can change while it runs.
 
   Inputs: one stream for each antenna of the array, at the radio's full rate.
   Output: frames. Set Snapshots to array.sensors in the blocks that follow.
@@ -93,7 +94,7 @@ documentation: |-
   Frame Rate (Hz): estimates a second. Slower frames find weaker signals.
   Offset (Hz): the signal's distance from the tuned frequency. It needs a bandwidth.
   Bandwidth (Hz): the channel filter's width at -6 dB. 0 uses the whole band, with no filter.
-  Squelch (dB): frames with less power in that bandwidth are left out. 0 dB is an amplitude of one, which is full scale for a radio. None passes all.
+  Squelch (dB): frames with less power in that bandwidth are left out. 0 dB is an amplitude of one, which is full scale for a radio. 'auto', in quotes, leaves out the frames that hold only noise. None passes all.
   Remove DC: DC offsets would look like a source. A carrier exactly on the tuned frequency is removed too, so tune beside it.
   Drop Late Frames: whether frames are dropped and counted when the solver falls behind. KrakenSDR and USRP sources are recognised as live; choose Always for another radio.
   Settling Time (s): samples left out after each retune. None waits 0.25 s behind GNU Radio's own USRP Source, and not at all behind the sources of this module, which do it themselves.

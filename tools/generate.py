@@ -8,8 +8,9 @@ from gnuradio.wlidoa.estimation.methods import TABLE
 
 ROOT = Path(__file__).resolve().parents[1]
 ORDER = (
-    "array sla_source weight_designer admm_completer doa_sink direction_finder doa_display doa_log kraken_source "
-    "usrp_source sla_stream_source calibration snapshots recorder recording_source"
+    "array sla_source weight_designer admm_completer doa_sink direction_finder signal_finder tracker doa_display "
+    "doa_log web_server kraken_source usrp_source sla_stream_source band_source calibration snapshots "
+    "recorder recording_source"
 )
 IN_PYTHON = {"array": ["SparseArray", "AntennaArray", "load_array"], "frequency_box": []}
 INTRODUCTION = """# Block reference
@@ -17,12 +18,12 @@ INTRODUCTION = """# Block reference
 All blocks are in Companion's *WLi DOA* category. This page is generated from their definitions in `grc/`.
 
 ```
-SLA Source -------------------------------------+
-                                                +-> Weight Designer -> Completer -> DOA Sink -> display, log, ZeroMQ
-radio or recording -> Calibration -> Snapshots -+
+SLA Source -------------------------------------------+
+                                    +- Snapshots -----+-> Designer -> Completer -> Sink -> Tracker -> outputs
+radio or recording -> Calibration --+- Signal Finder -+
 ```
 
-Direction Finder is the lower row in one block, from Calibration to the DOA Sink.
+The Tracker is optional. Direction Finder is Calibration, Snapshots and the three estimation blocks in one.
 """
 
 

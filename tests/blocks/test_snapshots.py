@@ -145,7 +145,7 @@ def test_squelch_leaves_out_quiet_frames():
 
 @pytest.mark.parametrize("noise_left", [0, 1], ids=["silent", "unplugged"])
 def test_dead_channel_is_named_and_left_out(noise_left, monkeypatch):
-    lines = capture_log(monkeypatch, "snapshots")
+    lines = capture_log(monkeypatch, "support.folder")
     samples = plane_wave(30, 10_000) + noise(10_000, 0.5)
     samples[3] = noise_left * noise(10_000, 0.5)[3]
     assert [frame["live"].tolist() for frame in fold(samples)] == [[1, 1, 1, 0, 1]] * 2
@@ -222,7 +222,7 @@ def test_runs_again_after_a_stop():
 
 
 def test_stream_shorter_than_a_frame_is_explained(monkeypatch):
-    lines = capture_log(monkeypatch, "snapshots")
+    lines = capture_log(monkeypatch, "support.folder")
     assert fold(plane_wave(30, 1000)) == []
     assert any("raise the frame rate" in line for line in lines)
 
@@ -241,3 +241,34 @@ def test_stream_shorter_than_a_frame_is_explained(monkeypatch):
 def test_bad_settings_are_refused(settings, cause):
     with pytest.raises(ValueError, match=cause):
         wlidoa.snapshots(ARRAY, RATE, **settings)
+
+
+@pytest.mark.parametrize(("first_hz", "then_hz"), [(8e3, 40e3), (40e3, 8e3), (None, 8e3)])
+def test_the_bandwidth_changes_while_running(first_hz, then_hz):
+    offset_hz = 10e3 if first_hz else 0
+    wanted, neighbour = plane_wave(20, 20_000, offset_hz + 1e3), 2 * plane_wave(-40, 20_000, offset_hz + 12e3)
+    graph, block = gr.top_block(), wlidoa.snapshots(ARRAY, RATE, 20, offset_hz, first_hz)
+    feed(graph, wanted + neighbour + noise(20_000), block, repeat=True)
+    sink = frame_sink(graph, block)
+    with running(graph):
+        wait_for(lambda: len(sink.data()) > 50)
+        block.set_bandwidth_hz(then_hz)
+        before = len(sink.data())
+        wait_for(lambda: len(sink.data()) > before + 25 * 600)
+    frames = frames_of(sink)
+    powers = np.array([frame["covariance"].trace().real / 5 for frame in frames])
+    # No frame lies between the two: with the neighbour the power is 5, and without it 1.
+    assert np.all((abs(powers - 5) < 0.3) | (abs(powers - 1) < 0.1))
+    assert [round(powers[0]), round(powers[-1])] == ([1, 5] if then_hz == 40e3 else [5, 1])
+    assert frames[-1]["sample_count"] == pytest.approx(8e3 / 20, rel=0.15)
+
+
+def test_the_automatic_squelch_passes_a_weak_signal_at_any_level_and_no_noise():
+    samples = noise(100_000, std=1)
+    samples[:, 40_000:60_000] += 0.15 * plane_wave(20, 20_000)
+    samples[:, 50_000:] *= 100
+    graph, block = gr.top_block(), wlidoa.snapshots(ARRAY, RATE, 10, squelch_db="auto")
+    feed(graph, samples, block, [tag(0, "rx_time", 0.0)])
+    sink = frame_sink(graph, block)
+    graph.run()
+    assert [sum(frame["rx_time"]) for frame in frames_of(sink)] == pytest.approx([0.4, 0.5])

@@ -96,9 +96,13 @@ class calibration(gr.basic_block):
     def set_offset_hz(self, offset_hz: float) -> None:
         self._offset_hz, _ = checked_band(self._sample_rate, offset_hz, self._bandwidth_hz)
 
+    @survives_error
+    def set_bandwidth_hz(self, bandwidth_hz: float | None) -> None:
+        _, self._bandwidth_hz = checked_band(self._sample_rate, self._offset_hz, bandwidth_hz)
+
     def _begin_stream(self) -> None:
         self._stream = StreamState(self._sample_rate)
-        self._band_key: tuple[float, float] | None = None
+        self._band_key: tuple[float, float, float] | None = None
         self._listen_from = 0
         self._retag = True
         self._judged: tuple[object, ...] | None = None
@@ -136,7 +140,7 @@ class calibration(gr.basic_block):
 
     def _prepare(self, item: int, broken: bool) -> None:
         """Start listening afresh after a request, a retune, a gap or a move of the band."""
-        key = (self._stream.sample_rate, self._offset_hz)
+        key = (self._stream.sample_rate, self._offset_hz, min(self._bandwidth_hz, self._stream.sample_rate))
         if requested := self._requested:
             self._requested, self._measuring, self._refusal = False, True, ""
             reference = "the splitter" if self._pilot_deg is None else f"a pilot at {self._pilot_deg:g} degrees"
@@ -144,7 +148,7 @@ class calibration(gr.basic_block):
         if broken:
             self._equaliser.forget()
         if key != self._band_key:
-            self._band = BinCovariances(self._array.sensors, *key, min(self._bandwidth_hz, key[0]))
+            self._band = BinCovariances(self._array.sensors, *key)
         if requested or broken or key != self._band_key:
             self._band.clear()
             self._band_key, self._listen_from = key, max(item, self._stream.settled_from)

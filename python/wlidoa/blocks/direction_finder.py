@@ -24,7 +24,7 @@ class direction_finder(gr.hier_block2):
         sample_rate: of the inputs, in samples a second.
         frame_rate: results a second.
         offset_hz, bandwidth_hz: where the signal is, from the tuned frequency; by default the whole band.
-        squelch_db: frames with less power are left out, with 0 dB an amplitude of one.
+        squelch_db: frames with less power are left out, with 0 dB an amplitude of one; "auto" needs no level.
         calibration_file: corrections to apply first; empty for none.
         method: one of wlidoa.METHODS.
         sources: how many there are; None counts them.
@@ -39,7 +39,7 @@ class direction_finder(gr.hier_block2):
         offset_hz: float = 0.0,
         bandwidth_hz: float | None = None,
         *,
-        squelch_db: float | None = None,
+        squelch_db: float | str | None = None,
         calibration_file: str | os.PathLike[str] = "",
         method: str = "adaptive",
         sources: int | None = None,
@@ -73,7 +73,11 @@ class direction_finder(gr.hier_block2):
         for block in self._on_streams:
             block.set_offset_hz(offset_hz)
 
-    def set_squelch_db(self, squelch_db: float | None) -> None:
+    def set_bandwidth_hz(self, bandwidth_hz: float | None) -> None:
+        for block in self._on_streams:
+            block.set_bandwidth_hz(bandwidth_hz)
+
+    def set_squelch_db(self, squelch_db: float | str | None) -> None:
         self._snapshots.set_squelch_db(squelch_db)
 
     def set_method(self, method: str) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import weakref
-from typing import Any
 
 from gnuradio import gr
 
@@ -17,12 +16,13 @@ from ..gui.widget import DoaWidget
 from .support.base import keep_alive, survives_error
 from .support.flowgraphs import upstream_of
 from .support.notices import notices_of
-from .support.pmts import Pmt, from_pmt, symbol
+from .support.pmts import Pmt, decoded, symbol
 
 
 class doa_display(gr.basic_block):
     """Draws the results that arrive on the `doa` port, and names what is amiss in the blocks upstream.
 
+    With a Signal Finder's `spectrum` port connected too, it shows the whole band.
     Put its `widget` in a Qt layout, or show() it.
 
     Args:
@@ -36,12 +36,13 @@ class doa_display(gr.basic_block):
         # Weak, since the widget may outlive the flowgraph and must not hold on to its buffers.
         self._upstream: list[weakref.ref[gr.basic_block]] = []
         notices = functools.partial(_notices, self._upstream)
-        self._feed = Feed(checked_array(array), str(title), history_s, _decode, notices=notices)
+        self._feed = Feed(checked_array(array), str(title), history_s, decoded, notices=notices)
         self.widget = DoaWidget(self._feed)
         gr.basic_block.__init__(self, name="doa_display", in_sig=None, out_sig=None)
         keep_alive(self)
-        self.message_port_register_in(symbol("doa"))
-        self.set_msg_handler(symbol("doa"), self.handle_result)
+        for port, handler in (("doa", self.handle_result), ("spectrum", self.handle_spectrum)):
+            self.message_port_register_in(symbol(port))
+            self.set_msg_handler(symbol(port), handler)
 
     def start(self) -> bool:
         self._upstream[:] = map(weakref.ref, upstream_of(self))
@@ -51,15 +52,11 @@ class doa_display(gr.basic_block):
     def handle_result(self, message: Pmt) -> None:
         self._feed.add(message)
 
+    @survives_error
+    def handle_spectrum(self, message: Pmt) -> None:
+        self._feed.add_spectrum(message)
+
 
 def _notices(upstream: list[weakref.ref[gr.basic_block]]) -> list[Notice]:
     blocks = [block for reference in upstream.copy() if (block := reference()) is not None]
     return notices_of(blocks) + recent_control_errors()
-
-
-def _decode(message: Pmt) -> Any:
-    """None for a PMT that has no Python form."""
-    try:
-        return from_pmt(message)
-    except (TypeError, ValueError, RuntimeError):
-        return None

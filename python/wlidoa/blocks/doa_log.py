@@ -9,7 +9,7 @@ from gnuradio import gr
 
 from ..outputs.result_log import ResultLog
 from .support.base import keep_alive, log, survives_error
-from .support.pmts import Pmt, from_pmt, symbol
+from .support.pmts import Pmt, decoded, symbol
 
 
 class doa_log(gr.basic_block):
@@ -42,10 +42,7 @@ class doa_log(gr.basic_block):
 
     @survives_error
     def handle_result(self, message: Pmt) -> None:
-        try:
-            result = from_pmt(message)
-        except (TypeError, ValueError, RuntimeError):
-            result = None
+        result = decoded(message)
         if not isinstance(result, dict) or "status" not in result:
             raise ValueError("a message that is not a result was ignored; connect the DOA Sink's doa port")
         try:

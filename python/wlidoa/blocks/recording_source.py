@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,9 +15,8 @@ from ..recordings.formats.base import NS_PER_S, Segment
 from ..recordings.recording import PathLike, Recording, open_recording
 from .support.base import WORK_DONE, ends_on_error, keep_alive
 from .support.notices import post
-from .support.streams import add_tags, chunk_items, time_pmt
+from .support.streams import Pace, add_tags, chunk_items, time_pmt
 
-_LONGEST_SLEEP_S = 0.05
 _USUAL_RATE_HZ = 1e6
 
 
@@ -77,7 +75,7 @@ class recording_source(gr.sync_block):
     def _rewind(self) -> None:
         self._upcoming = _timed_segments(self._recording.segments, self._repeat)
         self._rest: Segment | None = Segment(0, 0)
-        self._due_s = 0.0
+        self._pace = Pace()
 
     def stop(self) -> bool:
         # A later read opens the files again.
@@ -97,7 +95,7 @@ class recording_source(gr.sync_block):
             return WORK_DONE
         count = min(len(output_items[0]), self._rest.length)
         if self._throttle and self._rest.sample_rate_hz:
-            count = self._paced(count, self._rest.sample_rate_hz)
+            count = self._pace.wait_for(count, self._rest.sample_rate_hz)
         samples = self._recording.read(self._rest.part(0, count))
         for output, channel in zip(output_items, samples.T, strict=True):
             output[:count] = channel
@@ -113,13 +111,6 @@ class recording_source(gr.sync_block):
             "calibration": STALE if segment.fault else segment.calibration,
         }
         add_tags(self, self._recording.channels, self.nitems_written(0), tags)
-
-    def _paced(self, count: int, rate_hz: float) -> int:
-        count = max(1, min(count, int(rate_hz * _LONGEST_SLEEP_S)))
-        now_s = time.monotonic()
-        self._due_s = max(self._due_s, now_s - _LONGEST_SLEEP_S) + count / rate_hz
-        time.sleep(max(0.0, self._due_s - now_s))
-        return count
 
 
 def _timed_segments(segments: Sequence[Segment], repeat: bool) -> Iterator[Segment]:

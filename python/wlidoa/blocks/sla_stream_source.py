@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
-from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array, checked_array
 from ..checks import real_number, whole_number
 from ..simulation.scenes import Scene
 from ..simulation.streams import Faults, PlaneWaves, Signal, add_receiver_noise, noise_std_for
-from .support.base import ends_on_error, keep_alive, survives_error
-from .support.streams import add_tags, enlarge_outputs, time_pmt
+from .support.base import survives_error
+from .support.simulated_source import SimulatedSource
+from .support.streams import add_tags
 
-_LONGEST_SLEEP_S = 0.05
 
-
-class sla_stream_source(gr.sync_block):
+class sla_stream_source(SimulatedSource):
     """Plane waves on an array, through a receiver with faults.
 
     Args:
@@ -65,13 +61,9 @@ class sla_stream_source(gr.sync_block):
         self._faults = Faults.checked(sensors, gains_db, phases_deg, delays_samples, noise_db, dc_offsets)
         self._scene, self._powers_db = Scene.checked(angles_deg, powers_db, self._array.max_angle_deg), powers_db
         noise_std_for(self._scene, snr_db)
-        self._snr_db, self._throttle = snr_db, bool(throttle)
-        self._pending = np.empty((sensors, 0), np.complex64)
+        self._snr_db = snr_db
         self._tagged: Scene | None = None
-        self._due_s = 0.0
-        gr.sync_block.__init__(self, "sla_stream_source", None, [np.complex64] * sensors)
-        keep_alive(self)
-        enlarge_outputs(self, sensors, self._sample_rate)
+        super().__init__("sla_stream_source", sensors, self._sample_rate, self._frequency_hz, throttle)
 
     @survives_error
     def set_sources(self, angles_deg: ArrayLike, powers_db: ArrayLike | None = None) -> None:
@@ -89,36 +81,11 @@ class sla_stream_source(gr.sync_block):
         noise_std_for(self._scene, snr_db)
         self._snr_db = snr_db
 
-    @ends_on_error
-    def work(self, _input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
-        origin, count, done = self.nitems_written(0), len(output_items[0]), 0
-        if origin == 0:
-            tags = {"rx_time": time_pmt(0, 0.0), "rx_rate": self._sample_rate, "rx_freq": self._frequency_hz}
-            add_tags(self, len(output_items), 0, tags)
-            self._tagged, self._pending = None, self._pending[:, :0]
-        if self._throttle:
-            count = self._paced(count)
-        while done < count:
-            if not self._pending.shape[1]:
-                self._refill(origin + done)
-            piece, self._pending = self._pending[:, : count - done], self._pending[:, count - done :]
-            for output, samples in zip(output_items, piece, strict=True):
-                output[done : done + len(samples)] = samples
-            done += piece.shape[1]
-        return count
-
-    def _refill(self, item: int) -> None:
+    def next_block(self, item: int) -> np.ndarray:
         scene = self._scene
-        self._pending = self._waves.next_block(self._array.steering(scene.angles_deg) * scene.amplitudes, self._faults)
-        add_receiver_noise(self._pending, noise_std_for(scene, self._snr_db), self._faults, self._rng)
-        if scene != self._tagged:
-            add_tags(self, len(self._pending), item, {"true_angles_deg": np.array(scene.angles_deg)})
+        block = self._waves.next_block(self._array.steering(scene.angles_deg) * scene.amplitudes, self._faults)
+        add_receiver_noise(block, noise_std_for(scene, self._snr_db), self._faults, self._rng)
+        if scene != self._tagged or item == 0:
+            add_tags(self, len(block), item, {"true_angles_deg": np.array(scene.angles_deg)})
             self._tagged = scene
-
-    def _paced(self, count: int) -> int:
-        count = max(1, min(count, int(self._sample_rate * _LONGEST_SLEEP_S)))
-        now = time.monotonic()
-        # Time lost to a busy machine is not made up in a burst.
-        self._due_s = max(self._due_s, now - _LONGEST_SLEEP_S) + count / self._sample_rate
-        time.sleep(max(0.0, self._due_s - now))
-        return count
+        return block

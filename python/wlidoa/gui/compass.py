@@ -46,6 +46,14 @@ class Compass:
             *self._key(reading, trusted),
         ]
 
+    def others(self, tracks: list[tuple[int, float]]) -> list[Shape]:
+        """The ID and the angle of each further track, just inside the rim."""
+        shapes: list[Shape] = []
+        for number, angle_deg in tracks:
+            shapes.append(Line(self._at(angle_deg, [0.88, 1]), self._theme.text, 0.16))
+            shapes.append(Text(complex(self._at(angle_deg, 0.88, -0.7)), str(number), self._theme.text, "center", 0.8))
+        return shapes
+
     def _at(self, angles_deg: ArrayLike, radius: ArrayLike = 1.0, beyond_em: float = 0.0) -> np.ndarray:
         length = self._radius * np.asarray(radius) + beyond_em
         return self._centre - 1j * length * np.exp(1j * np.radians(angles_deg))

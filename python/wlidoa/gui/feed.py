@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ..arrays.base import Array
+from ..tracking.board import FRESH_S
+from ..tracking.track import NOT_A_RESULT
+from .band_feed import BandFeed
+from .band_view import Choice
 from .history import TimeAxis
 from .notice import Notice
-from .reading import NOT_A_RESULT, Reading
+from .reading import Reading
 from .view import View
 
 SILENCE_S = 3.0
 _MOST_WAITING = 16
+_MOST_WAITING_IN_BAND = 512
+"""There every message counts, since each may be another signal's only one."""
 _MOST_READINGS = 600
 _RATE_FRAMES = 30
 
@@ -40,26 +47,49 @@ class Feed:
     ) -> None:
         self._array, self._title, self._history_s = array, title, history_s
         self._decode, self._clock, self._notices = decode, clock, notices
-        self._waiting: deque[tuple[float, Any]] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[tuple[float, Any]] = deque(maxlen=_MOST_WAITING_IN_BAND)
+        self._spectra: deque[tuple[float, Any]] = deque(maxlen=4 * _MOST_WAITING)
+        self._band: BandFeed | None = None
         self._arrivals_s: deque[float] = deque(maxlen=_RATE_FRAMES)
         self._readings: deque[Reading] = deque()
         self._fault = ""
-        self._started_s = clock()
+        self._heard_s = clock()
 
     def add(self, message: Any) -> None:
         now_s = self._clock()
         self._arrivals_s.append(now_s)
         self._waiting.append((now_s, message))
 
+    def add_spectrum(self, message: Any) -> None:
+        self._spectra.append((self._clock(), message))
+
+    def choose(self, choice: Choice) -> None:
+        if self._band:
+            self._band.choose(choice)
+
     def view(self) -> View:
-        for _ in range(len(self._waiting)):
-            self._take(*self._waiting.popleft())
+        for _ in range(len(self._spectra)):
+            self._heard_s, message = self._spectra.popleft()
+            self._band = self._band or BandFeed(self._array)
+            with self._naming_faults():
+                self._band.add_spectrum(self._decode(message))
+        for left in range(len(self._waiting), 0, -1):
+            arrival_s, message = self._waiting.popleft()
+            self._heard_s = max(self._heard_s, arrival_s)
+            if self._band or left <= _MOST_WAITING:
+                with self._naming_faults():
+                    self._sort(arrival_s, self._decode(message))
+        if self._band and (results := self._band.reselect(self._clock())) is not None:
+            self._readings.clear()
+            with self._naming_faults():
+                for arrival_s, result in results[-_MOST_READINGS // 4 :]:
+                    self._take(arrival_s, result)
         arrivals_s = self._arrivals_s.copy()
         now_s, readings = self._clock(), self._readings
         first_s = now_s - self._history_s
         while len(readings) > 1 and readings[0].time < first_s:
             readings.popleft()
-        silent_s = now_s - (arrivals_s[-1] if arrivals_s else self._started_s)
+        silent_s = now_s - self._heard_s
         notices, progress = self._notices(), ""
         # What stops the data nearest its source is the cause of whatever follows.
         alarm = next((notice.text for notice in notices if notice.withdraws), self._fault)
@@ -68,18 +98,30 @@ class Feed:
             alarm, progress = (alarm, silence) if alarm else (silence, "")
         elif len(arrivals_s) > 1 and arrivals_s[-1] > arrivals_s[0]:
             progress = f"{(len(arrivals_s) - 1) / (arrivals_s[-1] - arrivals_s[0]):.1f} frames/s"
+        if self._band and not alarm and (not readings or now_s - readings[-1].time >= FRESH_S):
+            alarm = f"this signal was last heard {now_s - readings[-1].time:.0f} s ago" if readings else "no signal yet"
         axis = TimeAxis(first_s, now_s, "seconds", origin=now_s)
         notes = [notice.text for notice in notices if not notice.withdraws]
-        return View(self._array, list(readings), axis, self._title, progress, alarm, notes)
+        band = self._band.view(now_s) if self._band else None
+        return View(self._array, list(readings), axis, self._title, progress, alarm, notes, band)
 
-    def _take(self, arrival_s: float, message: Any) -> None:
-        main_deg = self._readings[-1].main_deg if self._readings else None
+    @contextlib.contextmanager
+    def _naming_faults(self) -> Iterator[None]:
         try:
-            reading = Reading.of(self._array, self._decode(message), arrival_s, main_deg)
+            yield
         except (TypeError, ValueError, OverflowError) as error:
             self._fault = str(error) if isinstance(error, ValueError) else NOT_A_RESULT
-            return
-        self._fault, readings = "", self._readings
+
+    def _sort(self, arrival_s: float, result: Any) -> None:
+        if isinstance(result, Mapping) and ("snr_db" in result or "tracks" in result):
+            self._band = self._band or BandFeed(self._array)
+        if not self._band or self._band.add_result(result, arrival_s):
+            self._take(arrival_s, result)
+        self._fault = ""
+
+    def _take(self, arrival_s: float, result: Any) -> None:
+        readings = self._readings
+        reading = Reading.of(self._array, result, arrival_s, readings[-1].main_deg if readings else None)
         if readings:
             # Only the latest needs its samples, and it joins the history if its slot of time is still free.
             previous = replace(readings.pop(), measured=None)

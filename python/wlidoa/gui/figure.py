@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ..arrays.base import Array, checked_array
 from .history import TimeAxis
 from .reading import Reading
-from .shapes import LIGHT, Area, Line, Marks, Shape
+from .shapes import LIGHT, Area, Line, Marks, Picture, Shape
 from .view import USUAL_SIZE_EM, View
 
 _WIDTH_EM, _HEIGHT_EM = USUAL_SIZE_EM
@@ -54,6 +54,7 @@ def _time_axis(results: Sequence[Mapping[str, Any]]) -> tuple[np.ndarray, TimeAx
 
 
 def _paint(axes: Axes, shape: Shape) -> None:
+    assert not isinstance(shape, Picture), "only the live view has a waterfall"
     # One zorder for all, so that shapes stack in the order of the list.
     common = {"color": shape.colour, "zorder": 1}
     if isinstance(shape, Line):

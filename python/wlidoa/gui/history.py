@@ -53,12 +53,12 @@ def draw_history(
         return plot.left + plot.width * across + 1j * (plot.top + plot.height * (high - np.imag(points)) / (high - low))
 
     shapes: list[Shape] = [Line(plot.outline, theme.grid)]
-    for angle in _multiples(step_deg, low, high):
+    for angle in multiples(step_deg, low, high):
         ends = place([axis.first + 1j * angle, axis.last + 1j * angle])
         label = angle_label(angle)
         shapes += [Line(ends, theme.grid, opacity=0.5), Text(ends[0] - 0.4, label, theme.text, "right", 0.9)]
-    step = max(_round_step(5 * (axis.last - axis.first) / plot.width), axis.least_step)
-    for time in _multiples(step, axis.first - axis.origin, axis.last - axis.origin):
+    step = max(round_step(5 * (axis.last - axis.first) / plot.width), axis.least_step)
+    for time in multiples(step, axis.first - axis.origin, axis.last - axis.origin):
         foot = complex(place(time + axis.origin + 1j * low))
         shapes.append(Line(np.array([foot, foot + 0.3j]), theme.grid))
         shapes.append(Text(foot + 1j, f"{time:g}", theme.text, "center", 0.9))
@@ -113,10 +113,10 @@ def _angle_range(
     return max(step * math.floor(low / step), least), min(step * math.ceil(high / step), most), step
 
 
-def _round_step(least: float) -> float:
+def round_step(least: float) -> float:
     decade = 10.0 ** math.floor(math.log10(least))
     return next(decade * factor for factor in (1, 2, 5, 10, 20) if decade * factor >= least)
 
 
-def _multiples(step: float, low: float, high: float) -> list[float]:
+def multiples(step: float, low: float, high: float) -> list[float]:
     return [step * index for index in range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)]

@@ -9,7 +9,7 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
 
-from .shapes import Area, Line, Marker, Marks, Shape, Text
+from .shapes import Area, Line, Marker, Marks, Picture, Shape, Text
 
 _OUTLINES = {
     "triangle": np.array([-1 - 1j, 1 - 1j, 1j]),
@@ -33,6 +33,11 @@ def paint(painter: QPainter, shapes: Iterable[Shape], em_px: float) -> None:
             painter.drawPolygon(_polygon(shape.points * em_px))
         elif isinstance(shape, Marks):
             _paint_marks(painter, shape, em_px)
+        elif isinstance(shape, Picture):
+            pixels, box = np.ascontiguousarray(shape.pixels), shape.box
+            data = pixels.tobytes()  # QImage does not hold on to it
+            image = QImage(data, pixels.shape[1], pixels.shape[0], pixels.strides[0], QImage.Format_RGB888)
+            painter.drawImage(QRectF(*(em_px * side for side in (box.left, box.top, box.width, box.height))), image)
         else:
             _paint_text(painter, shape, em_px)
 

@@ -16,10 +16,10 @@ from ..arrays.sparse import SparseArray, common_step, unambiguous_sector_deg
 from ..checks import real_number
 from ..estimation.results import OK, Result
 from ..signals.frame import fold
+from ..tracking.track import NOT_A_RESULT, number_in
 
 _PATTERN_POINTS = 721
 _RIVAL_DB = 3.0
-NOT_A_RESULT = "a message is not a result; connect the DOA Sink's doa port"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,7 @@ class Reading(Result):
     response: Response
     """Of all channels, at this frame's frequency."""
     main_deg: float | None
+    heading_deg: float | None
     live: np.ndarray
     sample_count: float
 
@@ -81,6 +82,7 @@ class Reading(Result):
             response=response,
             aliases_deg=aliases,
             main_deg=_main_deg(angles, powers, last_main_deg),
+            heading_deg=number_in(result, "heading_deg"),
             live=live,
             sample_count=real_number("a result's sample_count", sample_count, above=0),
             measured=measured,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays.base import wrapped_deg
 from .reading import Reading
-from .shapes import LINE_EM, Box, Shape, Text, Theme, angle_label, wrap
+from .shapes import LINE_EM, Box, Shape, Text, Theme, angle_label, bearing_label, wrap
 
 # Of the widest text, "-179.9°" in bold, in its own size.
 _MAIN_WIDTH = 4.6
@@ -26,6 +26,11 @@ def draw_main(box: Box, theme: Theme, reading: Reading | None, trusted: bool) ->
     if aliases := [angle_label(round(alias)) for alias in reading.aliases_deg]:
         more = f" or {len(aliases) - _MOST_ALIASES} more" if len(aliases) > _MOST_ALIASES else ""
         notes.append((f"or {', '.join(aliases[:_MOST_ALIASES])}{more}", theme.warning))
+    if angle_deg is not None and trusted and reading.heading_deg is not None:
+        mirror = (
+            f", or {bearing_label(reading.heading_deg + 180 - angle_deg)}" if reading.array.max_angle_deg == 90 else ""
+        )
+        notes.append((f"bearing {bearing_label(reading.heading_deg + angle_deg)}{mirror}", theme.text))
     if reading.frequency_hz:
         # Heimdall v2 reports it in single precision.
         notes.append((f"at {reading.frequency_hz / 1e6:.7g} MHz", theme.text))

@@ -5,6 +5,7 @@ Lengths are in ems, the size of the font, from the top left corner, so that the 
 
 from __future__ import annotations
 
+import colorsys
 import textwrap
 from dataclasses import dataclass
 from typing import Literal
@@ -75,9 +76,6 @@ class Text:
     bold: bool = False
 
 
-Shape = Line | Area | Marks | Text
-
-
 @dataclass(frozen=True)
 class Box:
     left: float
@@ -99,6 +97,23 @@ class Box:
         return xs + 1j * np.array([self.top, self.top, self.bottom, self.bottom, self.top])
 
 
+@dataclass(frozen=True)
+class Picture:
+    """Pixels (rows, columns, 3) of 8 bits, stretched over `box`."""
+
+    box: Box
+    pixels: np.ndarray
+
+
+Shape = Line | Area | Marks | Text | Picture
+
+
+def direction_colour(angle_deg: float, max_angle_deg: float) -> str:
+    """A hue for each direction, bright enough for a dark waterfall. A line's two ends do not meet."""
+    turn = angle_deg / 360 if max_angle_deg > 90 else angle_deg / 230
+    return "#{:02x}{:02x}{:02x}".format(*(round(255 * part) for part in colorsys.hsv_to_rgb((turn + 0.4) % 1, 0.65, 1)))
+
+
 def key(start: complex, entries: list[Entry], text_colour: str, column: bool = False) -> list[Shape]:
     shapes: list[Shape] = []
     for marker, colour, meaning in entries:
@@ -115,3 +130,8 @@ def angle_label(angle_deg: float) -> str:
     """From -180 to 180, with a sign wherever there are two sides to tell apart."""
     angle_deg = 180 - (180 - angle_deg) % 360
     return f"{angle_deg:+g}°" if angle_deg % 180 else f"{angle_deg:g}°"
+
+
+def bearing_label(bearing_deg: float) -> str:
+    """Three digits and no sign, so that it cannot be taken for an angle."""
+    return f"{round(bearing_deg, 1) % 360:05.1f}°"

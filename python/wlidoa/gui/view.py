@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays.base import Array, wrapped_deg
 from ..estimation.results import STATUS_MEANINGS
+from .band_view import BAND_EM, BandView, Choice
 from .compass import SIDE_EM, Compass
 from .history import TimeAxis, draw_history
 from .plan import draw_line, draw_plan
@@ -50,6 +51,8 @@ class View:
     """Why even a result that was ok no longer holds, such as "no data for 3 s"."""
     notes: Sequence[str] = ()
     """What else is amiss, such as a refused calibration."""
+    band: BandView | None = None
+    """Beneath the rest, which then shows the selected signal."""
 
     @property
     def latest(self) -> Reading | None:
@@ -110,6 +113,9 @@ class View:
         title = "".join(wrap(self.title, page.width, 1.2, 1))
         banner, top = self._banner(replace(page, top=page.top + (LINE_EM * 1.2 if title else 0)), theme)
         footer, bottom = self._footer(page, theme)
+        if self.band:
+            footer += self.band.shapes(self._band_box(width_em, height_em), theme)
+            bottom = self._band_box(width_em, height_em).top - 0.3
         split = page.left + 0.6 * page.width
         return [
             Text(complex(page.left, page.top + LINE_EM / 2), title, theme.text, size=1.1, bold=True),
@@ -118,6 +124,17 @@ class View:
             *self._figures(Box(split + 1, top + 0.5, page.right, bottom - 0.3), theme),
             *footer,
         ]
+
+    def click(self, point: complex, width_em: float, height_em: float) -> Choice | None:
+        """What the user has chosen, if `point` is in the band."""
+        return self.band.click(self._band_box(width_em, height_em), point) if self.band else None
+
+    @staticmethod
+    def _band_box(width_em: float, height_em: float) -> Box:
+        bottom = height_em - _MARGIN_EM / 2 - 2 * LINE_EM
+        return Box(
+            _MARGIN_EM, bottom - height_em * BAND_EM / (USUAL_SIZE_EM[1] + BAND_EM), width_em - _MARGIN_EM, bottom
+        )
 
     def _banner(self, page: Box, theme: Theme) -> tuple[list[Shape], float]:
         """With its lower edge. It always has room for two lines, so that a passing notice moves nothing."""
@@ -158,7 +175,8 @@ class View:
         else:
             plan = draw_line(replace(box, top=box.bottom - _ARRAY_EM), theme, array, live)
             box = replace(box, bottom=box.bottom - _ARRAY_EM - 0.6)
-        return [*Compass(box, theme, array.max_angle_deg).draw(latest, self.trusted), *plan]
+        compass = Compass(box, theme, array.max_angle_deg)
+        return [*compass.draw(latest, self.trusted), *compass.others(self.band.others if self.band else []), *plan]
 
     def _figures(self, box: Box, theme: Theme) -> list[Shape]:
         main = replace(box, bottom=box.top + 0.27 * box.height)

@@ -5,9 +5,10 @@ from __future__ import annotations
 import time
 
 from PyQt5.QtCore import QSize, QTimer
-from PyQt5.QtGui import QColor, QPainter, QPaintEvent, QPalette, QShowEvent
+from PyQt5.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPalette, QShowEvent
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
+from .band_view import BAND_EM
 from .control_errors import survive_control_errors
 from .feed import Feed
 from .painter import paint
@@ -45,16 +46,30 @@ class DoaWidget(QWidget):
         self._timer.start(self._interval_ms)
 
     def refresh(self) -> None:
-        self.view = self._feed.view()
+        had_band, self.view = self.view.band, self._feed.view()
+        if self.view.band and not had_band:
+            self.updateGeometry()
+            QTimer.singleShot(0, self._make_room)
         self.setAccessibleDescription("\n".join([self.view.headline, *self.view.notes]))
         self._timer.setInterval(self._interval_ms)
         self.update()
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(*LEAST_SIZE_EM) * _LEAST_EM_PX
+        return QSize(*self._with_band(LEAST_SIZE_EM)) * _LEAST_EM_PX
 
     def sizeHint(self) -> QSize:
-        return QSize(*USUAL_SIZE_EM) * self.fontInfo().pixelSize()
+        return QSize(*self._with_band(USUAL_SIZE_EM)) * self.fontInfo().pixelSize()
+
+    def _with_band(self, size_em: tuple[int, int]) -> tuple[int, int]:
+        return size_em[0], size_em[1] + BAND_EM * size_em[1] // USUAL_SIZE_EM[1] * bool(self.view.band)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        em_px = self.em_px
+        if choice := self.view.click(
+            complex(event.x(), event.y()) / em_px, self.width() / em_px, self.height() / em_px
+        ):
+            self._feed.choose(choice)
+            self.refresh()
 
     def showEvent(self, _event: QShowEvent) -> None:
         if not self._shown:
@@ -74,7 +89,8 @@ class DoaWidget(QWidget):
     def em_px(self) -> float:
         """The desktop's font size, unless the view needs a smaller one to fit or has room for a larger."""
         fitting_px, filling_px = (
-            min(self.width() / width, self.height() / height) for width, height in (LEAST_SIZE_EM, USUAL_SIZE_EM)
+            min(self.width() / width, self.height() / height)
+            for width, height in map(self._with_band, (LEAST_SIZE_EM, USUAL_SIZE_EM))
         )
         return float(max(filling_px, min(fitting_px, self.fontInfo().pixelSize())))
 

@@ -15,12 +15,22 @@ import numpy as np
 
 from ..files.new_file import checked_output, create_unused
 from ..files.strict_json import json_line
+from ..signals.frame import EMISSION_FIELDS
 
 LOG_VERSION = 1
 _FRAME_COLUMNS = ("frame", "time_s", "frequency_hz", "status")
 _SOURCE_COLUMNS = {"angle_deg": "angles_deg", "power_db": "powers_db", "std_deg": "std_deg"}
 _DETAIL_COLUMNS = ("residual_db", "best_guess_deg", "method", "dropped", "calibration", "overdrive")
 _COLUMNS = (*_FRAME_COLUMNS, "source", *_SOURCE_COLUMNS, *_DETAIL_COLUMNS, "version")
+# A log of emissions or tracks is version 2. Any other keeps the columns that its readers know.
+_BAND_VERSION = 2
+_TRACK_COLUMNS = {
+    "track": "id",
+    "track_angle_deg": "angle_deg",
+    "track_std_deg": "std_deg",
+    "track_bearing_deg": "bearing_deg",
+}
+_BAND_COLUMNS = (*EMISSION_FIELDS, "heading_deg", "bearing_deg", "mirror_bearing_deg", *_TRACK_COLUMNS, "rate_deg_s")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -33,13 +43,18 @@ class ResultLog:
             raise ValueError(f"the log's name, {os.fspath(path)!r}, sets its format; end it in .csv or .jsonl")
         self._is_csv = suffix.lower() == ".csv"
         self.path = create_unused(checked_output(path).with_suffix(""), [suffix])[0].resolve()
+        self._of_band: bool | None = None
         if self._is_csv:
             self._append(",".join(_COLUMNS) + "\n")
 
     def write(self, result: Mapping[str, Any]) -> None:
         """Add one of the DOA Sink's messages."""
         if self._is_csv:
-            self._append(_csv_rows(result))
+            if self._of_band is None:
+                self._of_band = "snr_db" in result or "tracks" in result
+                if self._of_band:
+                    self.path.write_text(",".join(_COLUMNS + _BAND_COLUMNS) + "\n", encoding="utf-8")
+            self._append(_csv_rows(result, self._of_band))
         else:
             fields = {key: value for key, value in result.items() if key != "measured"}
             self._append(json_line({**fields, "version": LOG_VERSION}) + "\n")
@@ -55,15 +70,27 @@ class ResultLog:
             raise
 
 
-def _csv_rows(result: Mapping[str, Any]) -> str:
+def _csv_rows(result: Mapping[str, Any], of_band: bool) -> str:
     """One row a source. A frame without any still has a row, for its status."""
     columns = [np.ravel(result.get(key, [])).tolist() for key in _SOURCE_COLUMNS.values()]
     sources = [(index, *values) for index, values in enumerate(itertools.zip_longest(*columns))]
     before, after = ([result.get(key) for key in keys] for keys in (_FRAME_COLUMNS, _DETAIL_COLUMNS))
     text = io.StringIO()
     for source in sources or [(None,) * (1 + len(columns))]:
-        csv.writer(text, lineterminator="\n").writerow(map(_cell, [*before, *source, *after, LOG_VERSION]))
+        rest = [_BAND_VERSION, *_band_cells(result, source[0], source[1])] if of_band else [LOG_VERSION]
+        csv.writer(text, lineterminator="\n").writerow(map(_cell, [*before, *source, *after, *rest]))
     return text.getvalue()
+
+
+def _band_cells(result: Mapping[str, Any], source: int | None, angle_deg: float | None) -> list[Any]:
+    tracks, heading_deg = result.get("tracks") or [], result.get("heading_deg")
+    track = tracks[source] if source is not None and source < len(tracks) else {}
+    bearings_deg = [None, None]
+    if heading_deg is not None and angle_deg is not None:
+        mirror_deg = (heading_deg + 180 - angle_deg) % 360 if "mirror_bearing_deg" in track else None
+        bearings_deg = [(heading_deg + angle_deg) % 360, mirror_deg]
+    from_track = map(track.get, (*_TRACK_COLUMNS.values(), "rate_deg_s"))
+    return [*map(result.get, EMISSION_FIELDS), heading_deg, *bearings_deg, *from_track]
 
 
 def _cell(value: Any) -> Any:

@@ -68,10 +68,13 @@ def _compare_snapshots(block: Any) -> None:
         seen.add(origin.name)
         origin = next((link.source_block for link in origin.sinks[0].connections(enabled=True)), origin)
     ours = block.params["snapshots"].get_evaluated()
-    if origin.key == "wlidoa_snapshots" and ours != block.params["array"].get_evaluated().sensors:
+    if (
+        origin.key in ("wlidoa_snapshots", "wlidoa_signal_finder")
+        and ours != block.params["array"].get_evaluated().sensors
+    ):
         block.add_error_message(
-            f"After a Snapshots block, set Snapshots to {block.params['array'].value}.sensors. "
-            "The Direction Finder block does all of these steps without that setting."
+            f"After a {origin.label} block, set Snapshots to {block.params['array'].value}.sensors."
+            + " The Direction Finder block does all of these steps without that setting." * ("snapshots" in origin.key)
         )
     elif "snapshots" in origin.params and ours != origin.params["snapshots"].get_evaluated():
         block.add_error_message(f'Set Snapshots to {origin.params["snapshots"].value}, as in "{origin.name}".')

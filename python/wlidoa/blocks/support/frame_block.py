@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -29,6 +30,8 @@ _LONG_STEPS = 1 << 19
 # More frames than this, waiting from a live radio, mean that the solver has fallen behind.
 _MAX_BACKLOG = 2
 _MAX_BATCH = 16
+# A band gives many frames at once, so for those it is the time to solve them that counts.
+_MAX_BACKLOG_S = 0.15
 
 
 def checked_snapshots(array: Array, snapshots: int) -> int:
@@ -69,7 +72,7 @@ class FrameBlock(gr.basic_block):
         self.set_max_noutput_items(_MAX_BATCH)
         if width_out:
             align_output_buffer(self, 8 * self._snapshots * width_out)
-        self._dropped = 0
+        self._dropped, self._frame_s = 0, _MAX_BACKLOG_S / _MAX_BATCH
         self._last_error = ""
         self._named_tags: set[str] = set()
         self._blas_limit = contextlib.ExitStack()
@@ -113,23 +116,15 @@ class FrameBlock(gr.basic_block):
 
     @ends_on_error
     def general_work(self, input_items: Any, output_items: Any) -> int:
-        waiting = len(input_items[0])
-        first, tags = 0, self._tags(0, 1)
-        slow = self.is_slow(tags[0])
-        if slow and tags[0].value("realtime", False):
-            first, count = (waiting - 1 if waiting > _MAX_BACKLOG else 0), 1
-            self._dropped += first
-        else:
-            count = min(waiting, _MAX_BATCH, *(len(port) for port in output_items))
-        if first:
-            tags = self._tags(first, 1)
-        elif count > 1:
-            tags += self._tags(1, count - 1)
+        [head] = self._tags([0])
+        picked, count = self._pick(head, len(input_items[0]), min([_MAX_BATCH, *map(len, output_items)]))
+        tags = [head] * (picked[0] == 0) + self._tags(picked[picked[0] == 0 :])
+        self._dropped += count - len(picked)
 
         for frame_tags in tags if self._dropped else ():
             frame_tags.put("dropped", frame_tags.value("dropped", 0) + self._dropped)
-        frames = input_items[0][first : first + count].reshape(count, self._snapshots, -1)
-        done = 0
+        frames = input_items[0][picked].reshape(len(picked), self._snapshots, -1)
+        done, started_s = 0, time.monotonic()
         with contextlib.suppress(Cancelled):  # the unfinished frames stay in the input
             for result, frame_tags in zip(self.process_all(frames, tags), tags, strict=True):
                 if result is not None:
@@ -138,17 +133,37 @@ class FrameBlock(gr.basic_block):
                     for key, value in frame_tags.items():
                         self.add_item_tag(0, offset, symbol(key), value)
                 done += 1
-        self.consume(0, first + done)
+        self._frame_s += ((time.monotonic() - started_s) / len(picked) - self._frame_s) * min(
+            1, len(picked) / _MAX_BATCH
+        )
+        self.consume(0, count if done == len(picked) else picked[done])
         return done
 
-    def _tags(self, first: int, count: int) -> list[Tags]:
-        start = self.nitems_read(0) + first
-        tags = [Tags() for _ in range(count)]
-        for tag in self.get_tags_in_range(0, start, start + count):
+    def _pick(self, head: Tags, waiting: int, room: int) -> tuple[list[int], int]:
+        """Which of the waiting frames to process now, and how many are thereby dealt with."""
+        if not (self.is_slow(head) and head.value("realtime", False)):
+            return list(range(min(waiting, room))), min(waiting, room)
+        if head.value("snr_db") is None:
+            return ([waiting - 1], waiting) if waiting > _MAX_BACKLOG else ([0], 1)
+        affordable = max(1, int(_MAX_BACKLOG_S / self._frame_s))
+        if waiting <= max(2 * affordable, _MAX_BACKLOG):
+            return [0], 1
+        start, snrs_db = self.nitems_read(0), np.full(waiting, -np.inf)
+        for tag in self.get_tags_in_range(0, start, start + waiting, symbol("snr_db")):
+            if pmt.is_real(tag.value):
+                snrs_db[tag.offset - start] = pmt.to_double(tag.value)
+        return sorted(np.argsort(-snrs_db)[: min(affordable, room)].tolist()), waiting
+
+    def _tags(self, indices: list[int]) -> list[Tags]:
+        if not indices:
+            return []
+        start, by_index = self.nitems_read(0), {index: Tags() for index in indices}
+        tags = list(by_index.values())
+        for tag in self.get_tags_in_range(0, start + indices[0], start + indices[-1] + 1):
             key = tag.key
             with contextlib.suppress(UnicodeError):  # a key that is not text is none of ours
-                if pmt.is_symbol(key):
-                    tags[tag.offset - start][pmt.symbol_to_string(key)] = tag.value
+                if pmt.is_symbol(key) and tag.offset - start in by_index:
+                    by_index[tag.offset - start][pmt.symbol_to_string(key)] = tag.value
         for frame_tags in tags:
             for name, fault in frame_tags.check(self._array, self._snapshots).items():
                 if name not in self._named_tags:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ symbol = functools.lru_cache(maxsize=256)(pmt.intern)
 
 
 def to_pmt(value: Any) -> Pmt:
-    """None, booleans, numbers, text, dictionaries and arrays. Arrays lose their shape."""
+    """None, booleans, numbers, text, dictionaries, lists of dictionaries, and arrays. Arrays lose their shape."""
     if value is None:
         return pmt.PMT_NIL
     if isinstance(value, str):
@@ -28,6 +29,11 @@ def to_pmt(value: Any) -> Pmt:
         result = pmt.make_dict()
         for key, entry in value.items():
             result = pmt.dict_add(result, symbol(key), to_pmt(entry))
+        return result
+    if isinstance(value, list) and all(isinstance(entry, dict) for entry in value):
+        result = pmt.make_vector(len(value), pmt.PMT_NIL)
+        for index, entry in enumerate(value):
+            pmt.vector_set(result, index, to_pmt(entry))
         return result
     flat = np.ravel(value)
     if flat.dtype.kind == "c":
@@ -54,9 +60,25 @@ def from_pmt(value: Pmt) -> Any:
     if pmt.is_null(value):
         return None
     if pmt.is_dict(value):
-        entries = {}
-        while not pmt.is_null(value):
-            entry, value = pmt.car(value), pmt.cdr(value)
-            entries[pmt.symbol_to_string(pmt.car(entry))] = from_pmt(pmt.cdr(entry))
-        return entries
+        return _entries(value)
+    if pmt.is_vector(value):
+        return [from_pmt(pmt.vector_ref(value, index)) for index in range(pmt.length(value))]
     return pmt.to_python(value)
+
+
+def _entries(value: Pmt, keys: Collection[str] | None = None) -> dict[str, Any]:
+    entries = {}
+    while not pmt.is_null(value):
+        entry, value = pmt.car(value), pmt.cdr(value)
+        key = pmt.symbol_to_string(pmt.car(entry))
+        if keys is None or key in keys:
+            entries[key] = from_pmt(pmt.cdr(entry))
+    return entries
+
+
+def decoded(message: Pmt, keys: Collection[str] | None = None) -> Any:
+    """A message from anyone, or None if it has no Python form. Of a dictionary, only `keys` if they are given."""
+    try:
+        return _entries(message, keys) if keys and pmt.is_dict(message) else from_pmt(message)
+    except (TypeError, ValueError, RuntimeError):
+        return None

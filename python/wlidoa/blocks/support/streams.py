@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,9 +12,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ...checks import real_number
 from .pmts import Pmt, symbol, to_pmt
 
 USRP_SETTLE_S = 0.25
+_LONGEST_SLEEP_S = 0.05
 _LABELS = ("calibration", "true_angles_deg")
 
 
@@ -35,6 +38,22 @@ def enlarge_outputs(block: gr.basic_block, ports: int, sample_rate: float) -> No
     # Port by port, because the call for all ports writes a line to the console.
     for port in range(ports):
         block.set_min_output_buffer(port, 2 * chunk_items(sample_rate))
+
+
+class Pace:
+    """Keeps a source to its sample rate by the clock."""
+
+    def __init__(self) -> None:
+        self._due_s = 0.0
+
+    def wait_for(self, count: int, sample_rate: float) -> int:
+        """Sleep until up to `count` samples are due, and return how many."""
+        count = max(1, min(count, int(sample_rate * _LONGEST_SLEEP_S)))
+        now_s = time.monotonic()
+        # Time lost to a busy machine is not made up in a burst.
+        self._due_s = max(self._due_s, now_s - _LONGEST_SLEEP_S) + count / sample_rate
+        time.sleep(max(0.0, self._due_s - now_s))
+        return count
 
 
 def time_pmt(seconds: int, fraction: float) -> Pmt:
@@ -74,7 +93,7 @@ class StreamState:
         self.settled_from = 0
         """The first item after the last retune that can be used."""
         self._decimation = decimation
-        self._settle_s = settle_s
+        self._settle_s = None if settle_s is None else real_number("settle_s", settle_s, minimum=0)
         self._anchor: tuple[int, int, float] | None = None
 
     def time_of(self, item: float) -> tuple[int, float] | None:
@@ -130,8 +149,8 @@ class StreamState:
             before, self.frequency_hz = self.frequency_hz, max(_finite(pmt.to_python(value)), 0) or None
             return before != self.frequency_hz
         if key == "rx_rate" and (rate := _finite(pmt.to_python(value))) > 0 and rate != self.sample_rate:
-            if time := self.time_of(item):
-                self._anchor = (item, *time)
+            if now := self.time_of(item):
+                self._anchor = (item, *now)
             self.sample_rate = rate
             return True
         if key in ("realtime", "overdrive"):

@@ -1,0 +1,42 @@
+"""The Busy Band Source block: many simulated transmitters, as one raw stream a channel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays.base import Array, checked_array
+from ..arrays.learned import frequency_of
+from ..checks import real_number, whole_number
+from ..simulation.band import STEADY, USUAL_FREQUENCY_HZ, BandReceiver, busy_band
+from .support.simulated_source import SimulatedSource
+
+
+class band_source(SimulatedSource):
+    """Bursts, voices and a moving transmitter, through a receiver with a drooping passband, DC and IQ images.
+
+    Args:
+        sample_rate: samples a second on each output.
+        frequency_hz: the tuned frequency; by default the array's, or else 433.92 MHz.
+        seed: the same seed gives the same samples; None for new ones each run.
+        throttle: whether to keep to the sample rate by the clock.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        sample_rate: float,
+        *,
+        frequency_hz: float | None = None,
+        seed: int | None = 0,
+        throttle: bool = False,
+    ) -> None:
+        sample_rate = real_number("sample_rate", sample_rate, 1e5, 1e8)
+        frequency_hz = frequency_hz or frequency_of(checked_array(array)) or USUAL_FREQUENCY_HZ
+        frequency_hz = real_number("frequency_hz", frequency_hz, above=sample_rate / 2)
+        rng = np.random.default_rng(None if seed is None else whole_number("seed", seed))
+        transmitters = busy_band(checked_array(array), sample_rate, [STEADY])
+        self._receiver = BandReceiver(array, sample_rate, frequency_hz, transmitters, rng)
+        super().__init__("band_source", array.sensors, sample_rate, frequency_hz, throttle)
+
+    def next_block(self, item: int) -> np.ndarray:
+        return self._receiver.next_block()

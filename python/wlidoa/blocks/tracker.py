@@ -1,0 +1,74 @@
+"""The Tracker block."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from ..arrays.base import Array
+from ..signals.frame import EMISSION_FIELDS
+from ..tracking.tracker import USUAL_HOLD_S, Tracker
+from .support.base import keep_alive, survives_error
+from .support.pmts import Pmt, decoded, symbol, to_pmt
+
+# What the Tracker reads of a result. Converting the rest would take longer than the tracking.
+_READ = {"status", "angles_deg", "std_deg", "powers_db", "time_s", "frequency_hz", "measured", *EMISSION_FIELDS}
+
+
+class tracker(gr.basic_block):
+    """Passes each result on the `doa` port on, with the track of each source and, given a heading, its bearing.
+
+    Args:
+        array: the sensors, as the DOA Sink has them.
+        heading_deg: where the array's forward direction points, clockwise from true north; None if unknown.
+        hold_s: how long a silent track keeps its ID.
+    """
+
+    def __init__(self, array: Array, heading_deg: float | None = None, hold_s: float = USUAL_HOLD_S) -> None:
+        self._tracker, self._lock = Tracker(array, heading_deg, hold_s), threading.Lock()
+        gr.basic_block.__init__(self, name="tracker", in_sig=None, out_sig=None)
+        keep_alive(self)
+        self.message_port_register_out(symbol("doa"))
+        for port, handler in (("heading", self.handle_heading), ("doa", self.handle_result)):
+            self.message_port_register_in(symbol(port))
+            self.set_msg_handler(symbol(port), handler)
+
+    def tracks(self) -> list[dict[str, Any]]:
+        """All that are being held, oldest first."""
+        with self._lock:
+            return self._tracker.tracks()
+
+    @survives_error
+    def set_heading_deg(self, heading_deg: float | None) -> None:
+        self._tracker.headings.add(heading_deg)
+
+    def _forget(self) -> None:
+        with self._lock:
+            self._tracker.forget()
+
+    def stop(self) -> bool:
+        # The scheduler abandons the messages that are still waiting.
+        while self.nmsgs(symbol("doa")):
+            self.handle_result(self.delete_head_nowait(symbol("doa")))
+        return True
+
+    @survives_error
+    def handle_heading(self, message: Pmt) -> None:
+        # Companion's widgets and its Variable to Message send a pair of a name and a value.
+        is_named = pmt.is_pair(message) and pmt.is_number(pmt.cdr(message))
+        value = decoded(pmt.cdr(message) if is_named else message)
+        fields = value if isinstance(value, dict) else {"heading_deg": value}
+        if fields.get("heading_deg") is None:
+            raise ValueError("a heading must be a number of degrees, or a dictionary with heading_deg")
+        self._tracker.headings.add(fields["heading_deg"], fields.get("time_s"))
+
+    @survives_error
+    def handle_result(self, message: Pmt) -> None:
+        with self._lock:
+            added = self._tracker.follow(decoded(message, _READ))
+        for key, value in added.items():
+            message = pmt.dict_add(message, symbol(key), to_pmt(value))
+        self.message_port_pub(symbol("doa"), message)
