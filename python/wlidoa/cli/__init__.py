@@ -18,6 +18,8 @@ from ..checks import suggestion
 COMMANDS = {
     "demo": "run a flowgraph on a simulated scene",
     "estimate": "find the directions in a recording",
+    "scan": "find every signal in a recording, and its direction",
+    "simulate": "write a recording of a simulated busy band",
     "calibrate": "measure each channel's gain and phase from a recording",
     "array": "propose or rate an antenna layout",
     "emulate-kraken": "serve a simulated scene as a KrakenSDR would",

@@ -14,12 +14,11 @@ from tqdm import tqdm
 from ..arrays.base import Array
 from ..checks import real_number, whole_number
 from ..estimation.methods import METHODS
-from ..estimation.pipeline import describe, locate
-from ..estimation.results import NO_SOURCE, POOR_FIT, STALE, STATUS_MEANINGS, UNTRUSTED_CALIBRATIONS, Result
+from ..estimation.results import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result
 from ..estimation.settings import Settings
 from ..files.strict_json import json_line
 from ..recordings.calibration_file import load_calibration
-from ..recordings.formats.base import NS_PER_S, Segment
+from ..recordings.formats.base import Segment
 from ..recordings.recorded_frames import (
     MAX_UNFOLDED_SNAPSHOTS,
     RecordedFrame,
@@ -31,6 +30,7 @@ from ..recordings.recording import Recording
 from ..signals.calibration import Calibration, still_fits
 from ..signals.covariance import checked_band, live_channels, name_channels
 from ..threads import one_blas_thread
+from .frame_results import calibration_doubt, result_of, with_trust
 from .options import add_array_options, add_recording_options, array_from, checked_plot_path, recording_from, signed_hz
 from .result_table import ResultTable
 from .tuning_options import add_tuning_options, tuning_from
@@ -187,37 +187,18 @@ def _results(
     said: set[str] = set()
     for number, recorded in enumerate(frames):
         frame, segment = recorded.frame, recorded.segment
-        tuned = array.at_frequency(segment.frequency_hz)
-        doubt = _calibration_doubt(recorded, tuned, calibration, offset_hz)
+        doubt = calibration_doubt(segment, array, calibration, offset_hz)
+        if calibration and not doubt:
+            tuned, count = array.at_frequency(segment.frequency_hz), frame.sample_count or segment.length
+            if still_fits(recorded.covariance, count, tuned) is False:
+                doubt = "the calibration does not fit the recording's phases; use one from the same run of the radio"
         for warning in filter(None, [doubt, *_receiver_faults(recorded)]):
             if warning not in said:
                 said.add(warning)
                 warnings.warn(warning, stacklevel=2)
-        if doubt:
-            frame = replace(frame, calibration=STALE)
-        elif calibration:
-            error_deg = calibration.fit(segment.frequency_hz, offset_hz).error_deg(offset_hz)
-            frame = replace(frame, phase_error_deg=float(error_deg))
-        time_s = None if segment.time_ns is None else segment.time_ns / NS_PER_S
-        found = locate(array, frame, settings)
-        yield describe(array, frame, settings, found, frame=number, start=segment.start, time_s=time_s)
-
-
-def _calibration_doubt(
-    recorded: RecordedFrame, array: Array, calibration: Calibration | None, offset_hz: float
-) -> str | None:
-    """Why the frame's phases cannot be trusted, if they cannot."""
-    if recorded.segment.fault:
-        return recorded.segment.fault
-    if calibration is None:
-        if recorded.segment.calibration in UNTRUSTED_CALIBRATIONS:
-            return f"the calibration was marked {recorded.segment.calibration} when this was recorded"
-        return None
-    if mismatch := calibration.mismatch(array, recorded.segment.frequency_hz, offset_hz):
-        return mismatch
-    if still_fits(recorded.covariance, recorded.frame.sample_count or recorded.segment.length, array) is False:
-        return "the calibration does not fit the recording's phases; use one from the same run of the radio"
-    return None
+        yield result_of(
+            array, with_trust(frame, segment, calibration, offset_hz, bool(doubt)), settings, segment, number
+        )
 
 
 def _receiver_faults(recorded: RecordedFrame) -> Iterator[str]:

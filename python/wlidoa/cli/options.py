@@ -21,6 +21,7 @@ from ..recordings.formats.datatypes import USUAL_NAMES
 from ..recordings.geometry import Geometry, Grid
 from ..recordings.positions_file import METRES_IN, load_positions, parse_positions
 from ..recordings.recording import Recording, open_recording
+from ..signals.band.channels import USUAL_WIDTH_HZ
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _LOWEST_FREQUENCY_HZ = 10_000
@@ -97,6 +98,22 @@ def signed_hz(text: str) -> float:
         return float(text)
     except ValueError:
         return frequency_hz(text.strip().lstrip("+-")) * (-1 if text.strip().startswith("-") else 1)
+
+
+def channel_hz(text: str) -> tuple[float, float]:
+    """An argparse type for a centre and perhaps a width: 433.92M, or -100k:25k."""
+    centre, colon, width = text.partition(":")
+    return signed_hz(centre), signed_hz(width) if colon else USUAL_WIDTH_HZ
+
+
+def add_channel_options(group: argparse._ArgumentGroup) -> None:
+    for flag, meaning in (
+        ("--watch", "report only this channel, such as 433.92M or 100k:25k"),
+        ("--ignore", "leave this channel out"),
+    ):
+        group.add_argument(
+            flag, type=channel_hz, action="append", metavar="HZ[:WIDTH]", help=f"{meaning}; may be repeated"
+        )
 
 
 def checked_plot_path(text: str | None) -> Path | None:

@@ -1,0 +1,141 @@
+"""wlidoa scan: every signal in a recording, with its direction."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import itertools
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ..arrays.base import Array
+from ..arrays.learned import frequency_of
+from ..checks import real_number
+from ..estimation.methods import METHODS
+from ..estimation.scanning import check_long_enough
+from ..estimation.settings import Settings
+from ..files.strict_json import json_line
+from ..recordings.calibration_file import load_calibration
+from ..recordings.formats.base import Segment
+from ..recordings.recording import Recording
+from ..signals.band.channels import checked_channels
+from ..signals.band.finder import Finder
+from ..signals.band.recorded import find_in
+from ..signals.band.tiling import Tiling
+from ..threads import one_blas_thread
+from ..tracking.heading import checked_heading
+from ..tracking.tracker import Tracker
+from .emission_table import EmissionTable
+from .frame_results import calibration_doubt, result_of, with_trust
+from .options import (
+    add_array_options,
+    add_channel_options,
+    add_recording_options,
+    array_from,
+    checked_plot_path,
+    recording_from,
+    signed_hz,
+)
+
+if TYPE_CHECKING:
+    from ..gui.scan_figure import ScanFigure
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [--elements LIST | --circle RADIUS | --positions LIST | --array FILE] [options]"
+    parser.epilog = "example: wlidoa simulate band; wlidoa scan band --track --plot band.png"
+    parser.add_argument("--json", action="store_true", help="print one JSON object an emission in place of the table")
+    parser.add_argument("--plot", metavar="OUT.png", help="save the spectrogram, coloured by direction")
+    parser.add_argument(
+        "--track", action="store_true", help="join the emissions into tracks, and list those at the end"
+    )
+    parser.add_argument("--heading", type=float, metavar="DEGREES", help="of the array's front, to track true bearings")
+    add_array_options(parser)
+    add_recording_options(parser)
+    signals = parser.add_argument_group("signals")
+    signals.add_argument("--sample-rate", type=signed_hz, metavar="HZ", help="if the recording does not say")
+    add_channel_options(signals)
+    add = signals.add_argument
+    add(
+        "--frame-rate", type=float, default=10.0, metavar="HZ", help="results a second of a steady signal (default: 10)"
+    )
+    add("--method", default="adaptive", metavar="NAME", help=f"{', '.join(METHODS)} (default: %(default)s)")
+    add("--calibration", metavar="FILE", help="from 'wlidoa calibrate', the Calibration block or gr-doa")
+
+
+def run(args: argparse.Namespace) -> int:
+    plot_path, heading_deg = checked_plot_path(args.plot), checked_heading(args.heading, "--heading")
+    rate_hz = None if args.sample_rate is None else real_number("--sample-rate", args.sample_rate, above=0)
+    with recording_from(args, sample_rate_hz=rate_hz) as recording, one_blas_thread():
+        array, segments = array_from(args, recording), recording.segments
+        if not all(segment.sample_rate_hz for segment in segments):
+            raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
+        longest = max(segments, key=lambda segment: segment.length)
+        check_long_enough(recording.name, longest.length, Tiling(longest.sample_rate_hz or 0))
+        starts_s = [0.0, *itertools.accumulate(segment.length / (segment.sample_rate_hz or 0) for segment in segments)]
+        figure = None
+        if plot_path:
+            from ..gui.scan_figure import ScanFigure
+
+            figure = ScanFigure(array, starts_s[-1])
+        tracker = Tracker(array, heading_deg) if args.track or heading_deg is not None else None
+        table = EmissionTable(tracker is not None, heading_deg is not None)
+        with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
+            for result in _results(args, recording, array, starts_s, figure, bar.update):
+                if tracker:
+                    result |= tracker.follow(result | {"time_s": result["start_s"]})
+                del result["measured"]
+                if figure:
+                    figure.add_result(result)
+                bar.clear()
+                print(json_line(result) if args.json else table.rows(result), flush=True)
+    if not args.json:
+        sys.stdout.write(table.ending())
+    if figure and plot_path:
+        figure.save(plot_path)
+    return 0
+
+
+def _results(
+    args: argparse.Namespace,
+    recording: Recording,
+    array: Array,
+    starts_s: list[float],
+    figure: ScanFigure | None,
+    on_progress: Callable[[int], object],
+) -> Iterator[dict[str, Any]]:
+    """`starts_s` has each segment's time from the start of the recording, which leaves its gaps out."""
+    settings, numbers = Settings(args.method), itertools.count()
+    calibration = None if args.calibration is None else load_calibration(args.calibration, array.sensors)
+    said: set[str | None] = {None}
+
+    def read(segment: Segment, start: int, count: int) -> np.ndarray:
+        on_progress(count)
+        return recording.read(segment.part(start, count))
+
+    for segment, first_s in zip(recording.segments, starts_s, strict=False):
+        tiling, tuned_hz = Tiling(segment.sample_rate_hz or 0), segment.frequency_hz or frequency_of(array)
+        on_spectrum = functools.partial(figure.add_spectrum, tiling, first_s, tuned_hz) if figure else None
+        finder = Finder(tiling, array.sensors, args.frame_rate, tuned_hz, on_spectrum=on_spectrum)
+        finder.choose(checked_channels("--watch", args.watch), checked_channels("--ignore", args.ignore))
+        for found in find_in(functools.partial(read, segment), segment.length, tiling, finder):
+            frame, offset_hz = found.frame, found.frame.offset_hz or 0.0
+            if (doubt := calibration_doubt(segment, array, calibration, offset_hz)) not in said:
+                said.add(doubt)
+                warnings.warn(str(doubt), stacklevel=2)
+            if calibration:
+                frame = replace(
+                    frame, samples=frame.samples * calibration.corrections_at(segment.frequency_hz, offset_hz)
+                )
+            frame, start_s = (
+                with_trust(frame, segment, calibration, offset_hz, bool(doubt)),
+                first_s + found.first_row * tiling.row_s,
+            )
+            result = result_of(array, frame, settings, segment.part(found.first_row * tiling.size, 0), next(numbers))
+            yield {"start_s": start_s, "end_s": start_s + (frame.duration_s or 0), **result.as_dict()}
