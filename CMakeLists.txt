@@ -54,7 +54,7 @@ if(WLIDOA_IN_PLACE)
 endif()
 
 install(DIRECTORY python/wlidoa/ DESTINATION ${package_dir}
-    FILES_MATCHING PATTERN "*.py" PATTERN "__pycache__" EXCLUDE)
+    FILES_MATCHING PATTERN "*.py" REGEX "/page/[^/]+$" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc apps DESTINATION ${package_dir}/share
     FILES_MATCHING PATTERN "*.yml" PATTERN "*.grc" PATTERN "__pycache__" EXCLUDE)
 install(DIRECTORY grc/ DESTINATION ${data_dir}/gnuradio/grc/blocks FILES_MATCHING PATTERN "*.yml")

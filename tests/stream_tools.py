@@ -29,10 +29,11 @@ def tag(offset, key, value, source="test"):
     return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.intern(source)))
 
 
-def feed(graph, samples, block, tags=(), repeat=False):
-    """Connect one row of `samples` to each input of `block`."""
+def feed(graph, samples, block, tags=(), repeat=False, rate=None):
+    """Connect one row of `samples` to each input of `block`, throttled if there is a `rate`."""
     for channel, row in enumerate(samples):
-        graph.connect(blocks.vector_source_c(row.tolist(), repeat, 1, list(tags)), (block, channel))
+        throttle = [blocks.throttle(gr.sizeof_gr_complex, rate)] if rate and not channel else []
+        graph.connect(blocks.vector_source_c(row.tolist(), repeat, 1, list(tags)), *throttle, (block, channel))
 
 
 def link(graph, upstream, downstream, channels=ARRAY.sensors):

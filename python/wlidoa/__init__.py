@@ -45,6 +45,7 @@ _MODULES = {
     "recorder": "blocks.recorder",
     "doa_log": "blocks.doa_log",
     "doa_display": "blocks.doa_display",
+    "web_server": "blocks.web_server",
     "_companion": "blocks.support.companion",
 }
 

@@ -66,6 +66,8 @@ class calibration(gr.basic_block):
         self._state: str | None = None
         self._problem: str | None = None
         self._refusal = ""
+        self._needs_file = True
+        """A station names its file before there is one, which is then no typing error."""
         self._begin_stream()
 
         ports = [np.complex64] * array.sensors
@@ -84,6 +86,10 @@ class calibration(gr.basic_block):
     def calibrate(self) -> None:
         """Measure on the samples that come next. A refusal is reported, and leaves the old corrections in place."""
         self._requested = True
+
+    def _measure_against(self, pilot_deg: float | None, offset_hz: float, bandwidth_hz: float | None) -> None:
+        self._offset_hz, self._bandwidth_hz = checked_band(self._sample_rate, offset_hz, bandwidth_hz)
+        self._pilot_deg, self._requested = pilot_deg, True
 
     def _on_message(self, _message: Pmt) -> None:
         self.calibrate()
@@ -226,7 +232,7 @@ class calibration(gr.basic_block):
         current, offset_hz = self._current, self._offset_hz
         frequency_hz, rate = self._stream.frequency_hz, self._stream.sample_rate
         if current is None:
-            if self._path is not None:
+            if self._path is not None and self._needs_file:
                 self._problem = f"{self._path} does not exist yet; calibrate, or check the name"
             return
         if self._judged == (conditions := (current, frequency_hz, rate, offset_hz)):

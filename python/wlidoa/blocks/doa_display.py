@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import weakref
 
 from gnuradio import gr
 
@@ -14,8 +13,7 @@ from ..gui.feed import Feed
 from ..gui.notice import Notice
 from ..gui.widget import DoaWidget
 from .support.base import keep_alive, survives_error
-from .support.flowgraphs import upstream_of
-from .support.notices import notices_of
+from .support.notices import Upstream
 from .support.pmts import Pmt, decoded, symbol
 
 
@@ -33,8 +31,7 @@ class doa_display(gr.basic_block):
 
     def __init__(self, array: Array, title: str = "", history_s: float = 30.0) -> None:
         history_s = real_number("history_s", history_s, minimum=1, maximum=86400)
-        # Weak, since the widget may outlive the flowgraph and must not hold on to its buffers.
-        self._upstream: list[weakref.ref[gr.basic_block]] = []
+        self._upstream = Upstream()
         notices = functools.partial(_notices, self._upstream)
         self._feed = Feed(checked_array(array), str(title), history_s, decoded, notices=notices)
         self.widget = DoaWidget(self._feed)
@@ -45,7 +42,7 @@ class doa_display(gr.basic_block):
             self.set_msg_handler(symbol(port), handler)
 
     def start(self) -> bool:
-        self._upstream[:] = map(weakref.ref, upstream_of(self))
+        self._upstream.find(self)
         return True
 
     @survives_error
@@ -57,6 +54,5 @@ class doa_display(gr.basic_block):
         self._feed.add_spectrum(message)
 
 
-def _notices(upstream: list[weakref.ref[gr.basic_block]]) -> list[Notice]:
-    blocks = [block for reference in upstream.copy() if (block := reference()) is not None]
-    return notices_of(blocks) + recent_control_errors()
+def _notices(upstream: Upstream) -> list[Notice]:
+    return upstream.notices() + recent_control_errors()

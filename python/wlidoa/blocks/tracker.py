@@ -45,9 +45,9 @@ class tracker(gr.basic_block):
     def set_heading_deg(self, heading_deg: float | None) -> None:
         self._tracker.headings.add(heading_deg)
 
-    def _forget(self) -> None:
+    def _start_afresh(self, heading_deg: float | None) -> None:
         with self._lock:
-            self._tracker.forget()
+            self._tracker.start_afresh(heading_deg)
 
     def stop(self) -> bool:
         # The scheduler abandons the messages that are still waiting.

@@ -17,6 +17,7 @@ from ..checks import suggestion
 
 COMMANDS = {
     "demo": "run a flowgraph on a simulated scene",
+    "live": "run a field station, with a web page",
     "estimate": "find the directions in a recording",
     "scan": "find every signal in a recording, and its direction",
     "simulate": "write a recording of a simulated busy band",
@@ -69,7 +70,7 @@ def _show_warning(message: Warning | str, *_args: Any, **_kwargs: Any) -> None:
 
 
 def _run(argv: Sequence[str]) -> int:
-    parser = _Parser(prog="wlidoa", description="Direction finding on sparse linear arrays.")
+    parser = _Parser(prog="wlidoa", description="Direction finding on small and sparse antenna arrays.")
     parser.add_argument("--version", action="version", version=f"gr-wlidoa {__version__}")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():

@@ -19,16 +19,17 @@ def check_replaceable(path: str | os.PathLike[str], format_name: str, kind: str,
         raise FileExistsError(f"{path} exists and is not {kind} written by wlidoa; choose another name")
 
 
-def replace_whole(path: Path, text: str) -> None:
-    """Write the file whole or not at all. An earlier one stays as NAME.bak."""
+def replace_whole(path: Path, text: str, private: bool = False) -> None:
+    """Write the file whole or not at all. An earlier one stays as NAME.bak. A `private` one is its owner's alone."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        with draft.open("x", encoding="utf-8") as file:
+        draft.touch(0o600 if private else 0o666, exist_ok=False)
+        with draft.open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         if path.exists():
-            shutil.copyfile(path, f"{path}.bak")
+            shutil.copy(path, f"{path}.bak")
         os.replace(draft, path)
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror or error}; choose another place") from None

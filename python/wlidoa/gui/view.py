@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays.base import Array, wrapped_deg
 from ..estimation.results import STATUS_MEANINGS
+from ..signals.calibration import STATE_WORDS
 from .band_view import BAND_EM, BandView, Choice
 from .compass import SIDE_EM, Compass
 from .history import TimeAxis, draw_history
@@ -28,12 +29,6 @@ _MARGIN_EM = 0.8
 _ARRAY_EM = 3.4
 _BANNER_LINES = 4
 _SEPARATOR = "  ·  "
-_CALIBRATION_WORDS = {
-    "ok": "calibrated",
-    "none": "not calibrated",
-    "stale": "calibration stale",
-    "other_frequency": "calibrated for another frequency",
-}
 
 
 @dataclass(frozen=True)
@@ -82,7 +77,7 @@ class View:
                 advice = ": calibrate" if latest.array_error > _POOR_ARRAY and latest.sample_count > 1 else ""
                 items.append(f"array errors {latest.array_error:.0%}{advice}")
             if latest.calibration is not None:
-                items.append(_CALIBRATION_WORDS.get(str(latest.calibration), f"calibration {latest.calibration}"))
+                items.append(STATE_WORDS.get(str(latest.calibration), f"calibration {latest.calibration}"))
             if latest.overdrive:
                 items.append("OVERDRIVE: lower the gain")
         return list(filter(None, items))

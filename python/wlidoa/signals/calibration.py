@@ -27,6 +27,12 @@ _SECOND_SIGNAL_LIMIT = 0.05
 _FITS_RAD = math.radians(8)
 _MISFITS_RAD = math.radians(14)
 _HIGHEST_SOURCE_RAD = math.radians(45)
+STATE_WORDS = {
+    "ok": "calibrated",
+    "none": "not calibrated",
+    "stale": "calibration stale",
+    "other_frequency": "calibrated for another frequency",
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,7 @@ _BUSY = (
     Transmitter("fm", 175e3, 12e3, -65, 32, 0, 0.6, 6),
     Transmitter("fm", 175e3, 12e3, 115, 20, 0.7, 4, 6),
     Transmitter("noise", 280e3, 6e3, -160, 12),
-    Transmitter("fsk", 390e3, 60e3, 0, 38, 0.5, 0.02, 2),
+    Transmitter("fsk", 390e3, 60e3, 0, 30, 0.5, 0.02, 2),
 )
 STEADY = Transmitter("fm", 100e3, 12e3, 30, 28)
 """Where the emulator has its own source."""
@@ -79,6 +79,9 @@ class Transmissions:
         self._transmitters, self._sample_rate, self._sent = transmitters, sample_rate, 0
         self._loops = [np.complex64(noise_std) * _loop(one, sample_rate, rng) for one in transmitters]
         self._responses: dict[int, tuple[object, np.ndarray]] = {}
+
+    def skip(self, blocks: int) -> None:
+        self._sent += blocks * BLOCK
 
     def add_next_block(
         self, block: np.ndarray, respond: Callable[[float, float], np.ndarray], key: object = None

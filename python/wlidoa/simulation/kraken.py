@@ -143,6 +143,7 @@ class SimulatedKraken:
     def skip(self, blocks: int) -> None:
         """Let the time of `blocks` pass with no one listening."""
         with self._lock:
+            self._band.skip(blocks)
             self._advance(blocks)
 
     def _advance(self, blocks: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -26,10 +27,12 @@ class Entry:
     std_deg: float
     rate_deg_s: float
     power_db: float
+    snr_db: float | None
     channel: Channel
     heading_deg: float | None
     heard_s: float
     """By the board's clock."""
+    unix_s: float
     fields: Mapping[str, Any]
     result: Mapping[str, Any]
 
@@ -60,6 +63,7 @@ class Board:
         if not isinstance(result, Mapping) or not isinstance(result.get("status"), str):
             raise ValueError(NOT_A_RESULT)
         tracked = {**result, **({} if "tracks" in result else self._tracker.follow(result))}
+        number_in(tracked, "duration_s")
         heading_deg, hold_s = number_in(tracked, "heading_deg"), number_in(tracked, "hold_s")
         try:
             entries = [_entry(fields, tracked, heading_deg, now_s) for fields in tracked["tracks"] or ()]
@@ -109,5 +113,16 @@ def _entry(fields: Mapping[str, Any], result: Mapping[str, Any], heading_deg: fl
     whole_number("a track's count", fields.get("count", 1), minimum=1)
     number = whole_number("a track's id", fields["id"])
     return Entry(
-        number, angle_deg, std_deg, rate_deg_s, power_db, Channel.of(fields), heading_deg, now_s, fields, result
+        number,
+        angle_deg,
+        std_deg,
+        rate_deg_s,
+        power_db,
+        number_in(fields, "snr_db"),
+        Channel.of(fields),
+        heading_deg,
+        now_s,
+        time.time(),
+        fields,
+        result,
     )

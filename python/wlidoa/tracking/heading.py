@@ -21,8 +21,8 @@ def checked_heading(heading_deg: float | None, name: str = "heading_deg") -> flo
 class Headings:
     """A result is a tenth of a second old when it arrives, and a car turns by several degrees in that time."""
 
-    def __init__(self) -> None:
-        self._samples: deque[tuple[float, float | None]] = deque([(0.0, None)], maxlen=_KEPT)
+    def __init__(self, heading_deg: float | None = None) -> None:
+        self._samples: deque[tuple[float, float | None]] = deque([(0.0, checked_heading(heading_deg))], maxlen=_KEPT)
 
     def add(self, heading_deg: float | None, time_s: float | None = None) -> None:
         """Without a time, it holds from now by the computer's clock."""

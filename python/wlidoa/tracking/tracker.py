@@ -41,9 +41,7 @@ class Tracker:
             np.abs(wrapped_deg(np.diff(response.angles_deg(np.array([0, response.beamwidth / 2]))))[0])
         )
         self._hold_s = real_number("hold_s", hold_s, above=0)
-        self.headings = Headings()
-        self.headings.add(heading_deg, 0.0)
-        self._tracks: list[Track] = []
+        self.start_afresh(heading_deg)
         self._numbers = itertools.count(1)
         self._now_s = -np.inf
         self._heading_deg: float | None = None
@@ -52,8 +50,10 @@ class Tracker:
         """Those that were heard within the holding time before the last result, oldest first."""
         return [track.as_dict(self._heading_deg, self._max_angle_deg) for track in self._tracks]
 
-    def forget(self) -> None:
-        self._tracks = []
+    def start_afresh(self, heading_deg: float | None) -> None:
+        """Without the tracks and the headings so far. No ID is used again."""
+        self.headings = Headings(heading_deg)
+        self._tracks: list[Track] = []
 
     def follow(self, result: Any) -> dict[str, Any]:
         """What to add to a result: the track of each of its sources and, with a heading, their bearings."""

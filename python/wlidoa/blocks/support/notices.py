@@ -7,11 +7,13 @@ frame to travel on, and a message port would need wiring.
 from __future__ import annotations
 
 import contextlib
+import weakref
 from collections.abc import Iterable, Iterator
 
 from gnuradio import gr
 
 from ...gui.notice import Notice
+from .flowgraphs import upstream_of
 
 
 def post(block: gr.basic_block, topic: str, text: str | None, withdraws: bool = False) -> None:
@@ -32,6 +34,20 @@ def posting_refusal(block: gr.basic_block, setting: str, withdraws: bool = False
 
 def notices_of(blocks: Iterable[gr.basic_block]) -> list[Notice]:
     return [notice for block in blocks for notice in _board(block).copy().values() if notice.text]
+
+
+class Upstream:
+    """The blocks that feed an output. Weakly, since a window or a server may outlive the flowgraph and its buffers."""
+
+    def __init__(self) -> None:
+        self._blocks: list[weakref.ref[gr.basic_block]] = []
+
+    def find(self, block: gr.basic_block) -> None:
+        """Once its flowgraph is running."""
+        self._blocks = list(map(weakref.ref, upstream_of(block)))
+
+    def notices(self) -> list[Notice]:
+        return notices_of(block for reference in self._blocks if (block := reference()) is not None)
 
 
 def _board(block: gr.basic_block) -> dict[str, Notice]:

@@ -21,6 +21,8 @@ _SHIFT_HZ = 150e3
 """The two tones of frequency-shift keying are no further apart."""
 _TOGETHER_ROWS = 4
 _OCCUPIED_SHARE = 0.98
+_FLANK_SHARE = 0.1
+"""The middle of a signal is found without this much on either side, which may be a neighbour's splatter."""
 _OFFSET_STEP_HZ = 500.0
 _CARRIER_BINS = 2.9
 """The width that the window gives a plain carrier."""
@@ -117,6 +119,7 @@ def frame_of(pieces: list[Piece], others: Sequence[Piece], tiling: Tiling) -> tu
         excess[piece.first_bin - first_bin : piece.end_bin - first_bin] += piece.excess
     shares = np.concatenate([[0], np.cumsum(excess)]) / excess.sum()
     low, high = np.interp([(1 - _OCCUPIED_SHARE) / 2, (1 + _OCCUPIED_SHARE) / 2], shares, np.arange(len(shares)))
+    middle = np.interp([_FLANK_SHARE, 1 - _FLANK_SHARE], shares, np.arange(len(shares))).mean()
     width_bins = math.sqrt(max((high - low) ** 2 - _CARRIER_BINS**2, 1))
 
     # In steps, so that a steady signal's frames can share the array's response at its frequency.
@@ -131,7 +134,7 @@ def frame_of(pieces: list[Piece], others: Sequence[Piece], tiling: Tiling) -> tu
         count,
         live_channels(covariance, count),
         math.sqrt(noise * cells / len(rows)),
-        offset_hz=step_hz * round(float(tiling.offsets_hz(first_bin + (low + high - 1) / 2)) / step_hz),
+        offset_hz=step_hz * round(float(tiling.offsets_hz(first_bin + middle - 0.5)) / step_hz),
         bandwidth_hz=width_bins * tiling.bin_hz,
         duration_s=float(rows[-1] + 1 - rows[0]) * tiling.row_s,
         snr_db=10 * math.log10(excess.sum() / (noise * width_bins * len(rows))),

@@ -1,0 +1,167 @@
+"""wlidoa live: a field station, watched from a browser."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+from ..blocks.doa_log import doa_log
+from ..blocks.recording_source import recording_source
+from ..files.text import parse_list
+from ..outputs.web.server import LOOPBACK, USUAL_PORT, WebServer
+from ..radios.gpsd import USUAL_ADDRESS
+from ..simulation.band import USUAL_FREQUENCY_HZ
+from ..station.settings import StationSettings, load_settings
+from ..station.sources import Emulated, Kraken, Replay, Source, Usrp
+from ..station.station import Station
+from .options import (
+    add_array_options,
+    add_channel_options,
+    add_recording_options,
+    array_from,
+    layout_option,
+    recording_from,
+    signed_hz,
+)
+
+_FOLDER = Path("~/wlidoa")
+_TEND_S = 0.1
+_EMULATED = {
+    "name": "Emulated station",
+    "frequency_hz": USUAL_FREQUENCY_HZ,
+    "array": {"shape": "circle", "sensors": 5, "radius_m": 0.2},
+    "calibration_file": "emulated-calibration.json",
+    "heading_deg": 0.0,
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [--emulate | --kraken HOST | --usrp ADDRESS | FILE] [options]"
+    parser.epilog = (
+        "The station remembers its source, array, tuning and place, so that 'wlidoa live' alone starts it again."
+    )
+    group = parser.add_argument_group("source (default: the last radio, or a KrakenSDR on this computer)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--emulate", action="store_true", help="an emulated KrakenSDR that faces north, with a source at +30 degrees")
+    add("--kraken", metavar="HOST[:PORT]", help="the computer that runs Heimdall, of either version")
+    add("--usrp", metavar="ADDRESS", help="UHD's device arguments, such as addr=192.168.10.2")
+    group.add_argument(
+        "--busy", action="store_true", help="with --emulate: add bursts, voices and a moving transmitter"
+    )
+    group.add_argument("--repeat", action="store_true", help="play FILE again and again")
+    group.add_argument("--gain", type=float, metavar="DB")
+    group.add_argument("--sample-rate", type=signed_hz, metavar="HZ")
+    group.add_argument("--calibration", metavar="FILE", help="default: calibration.json, beside the settings")
+    add_channel_options(group)
+    add_array_options(parser)
+    add_recording_options(parser)
+    add = parser.add_argument_group("station").add_argument
+    add("--name", help="on the page and on maps (default: this computer's)")
+    add("--heading", type=float, metavar="DEGREES", help="of the array's front, clockwise from true north")
+    add("--location", metavar="LAT,LON", help="in degrees, such as 51.4779,-0.0015")
+    add("--gpsd", nargs="?", const=USUAL_ADDRESS, metavar="HOST[:PORT]", help="take what is not given here from gpsd")
+    add("--settings", metavar="FILE", help=f"default: {_FOLDER}/station.json, or another there for --emulate and FILE")
+    add = parser.add_argument_group("this run only").add_argument
+    add("--port", type=int, default=USUAL_PORT, help="of the page (default: %(default)s)")
+    add("--listen", default=LOOPBACK, metavar="ADDRESS", help="0.0.0.0 lets a phone in (default: this computer only)")
+    add("--allow-host", action="append", default=[], metavar="NAME", help="a further name that the page is opened by")
+    add("--log", metavar="FILE", help="write every result to a .csv or .jsonl file")
+    add("--record", action="store_true", help="record the first samples, as the page's button does")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.files and (args.emulate or args.kraken or args.usrp):
+        raise ValueError(f"{args.files[0]} and a radio are both given; a station has one source")
+    if args.busy and not args.emulate:
+        raise ValueError("--busy belongs to --emulate")
+    kind = "emulated-station" if args.emulate else "replayed-station" if args.files else "station"
+    path = Path(args.settings or _FOLDER / f"{kind}.json").expanduser().absolute()
+    usual = StationSettings().changed(_EMULATED if args.emulate else {"calibration_file": ""} if args.files else {})
+    settings = load_settings(path, usual)
+    settings = settings.changed(_changes(args, settings))
+    if args.files:
+        source: Source = _replay(args)
+    else:
+        source = Emulated(args.busy) if args.emulate else Usrp() if settings.radio == "usrp" else Kraken()
+
+    stop = threading.Event()
+    station = Station(source, settings, path, doa_log(args.log) if args.log else None, _say)
+    server = WebServer(station.bulletin, args.listen, args.port, settings.token, args.allow_host, station.actions)
+    handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        server.start()
+        station.save()
+        if args.record:
+            station.record_from_the_start()
+        print(f"The page is at {server.address}")
+        print(f"To change the station, open {server.address}#token={settings.token}")
+        print(f"Its token is {settings.token}, and its settings are in {path}. Ctrl-C stops it.", flush=True)
+        while not stop.wait(_TEND_S):
+            station.tend()
+    finally:
+        server.stop()
+        station.close()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return 0
+
+
+def _say(words: str) -> None:
+    print(f"wlidoa: {words}", file=sys.stderr, flush=True)
+
+
+def _changes(args: argparse.Namespace, settings: StationSettings) -> dict[str, Any]:
+    """The settings that the options give."""
+    changes = {
+        "name": args.name,
+        "radio": "kraken" if args.kraken else None if args.usrp is None else "usrp",
+        "kraken": args.kraken,
+        "usrp": None if args.usrp is None else {**settings.usrp, "device_address": args.usrp},
+        "gain_db": args.gain,
+        "calibration_file": args.calibration and str(Path(args.calibration).expanduser().absolute()),
+        "watch": args.watch,
+        "ignore": args.ignore,
+        "heading_deg": args.heading,
+        "location": None if args.location is None else parse_list(args.location, "--location"),
+    }
+    if not args.files:
+        changes |= {"frequency_hz": args.frequency, "sample_rate": args.sample_rate, "array": _array(args)}
+    given = {name: value for name, value in changes.items() if value is not None}
+    return {"use_gps": True, "gpsd": args.gpsd, "heading_deg": None, "location": None} | given if args.gpsd else given
+
+
+def _array(args: argparse.Namespace) -> dict[str, Any] | None:
+    if args.spacing is not None or args.size is not None or (args.elements is None) != (args.spacing_m is None):
+        raise ValueError("a station can be retuned, so its line is given in metres: --elements with --spacing-m")
+    if args.circle is not None:
+        return {"shape": "circle", "sensors": args.circle[0], "radius_m": args.circle[1]}
+    if args.elements is not None:
+        return {"shape": "line", "elements": args.elements, "spacing_m": args.spacing_m}
+    if args.positions is not None:
+        return {"shape": "positions", "positions_m": args.positions.tolist()}
+    return args.array and {"shape": "file", "path": str(Path(args.array).expanduser().absolute())}
+
+
+def _replay(args: argparse.Namespace) -> Replay:
+    with recording_from(args, sample_rate_hz=args.sample_rate) as recording:
+        array, rate = array_from(args, recording), recording.segments[0].sample_rate_hz
+    if not rate:
+        raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
+    options = {
+        name: getattr(args, name)
+        for name in ("channels", "file_channels", "variable", "datatype", "repeat", "sample_rate")
+    }
+    make = functools.partial(
+        recording_source,
+        args.files,
+        frequency_hz=args.frequency,
+        throttle=True,
+        check_geometry=not layout_option(args),
+        **options,
+    )
+    return Replay(Path(recording.name).name, array, rate, make)

@@ -1,0 +1,78 @@
+"""Who may ask the web server what, and for how long."""
+
+from __future__ import annotations
+
+import hmac
+import ipaddress
+import re
+import socket
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from aiohttp import web
+
+PATIENCE_S = 10.0
+"""For a request to arrive whole, and for a client to take what it is sent."""
+MOST_CONNECTIONS = 256
+
+HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+_HOST = re.compile(r"(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[\w.-]+?)\.?)(?::\d{1,5})?")
+
+
+def checked_name(name: Any) -> str:
+    """A station's name. XML cannot hold control characters at all."""
+    if not isinstance(name, str) or not 0 < len(name.strip()) <= 64 or not name.isprintable():
+        raise ValueError(f"the station's name must be one line of 1 to 64 characters, not {name!r:.80}")
+    return name.strip()
+
+
+class Guards:
+    def __init__(self, token: str, names: Iterable[str]) -> None:
+        own = socket.gethostname().lower()
+        self._token, self._names = token, {"localhost", own, f"{own.partition('.')[0]}.local", *map(str.lower, names)}
+        self._active_s: dict[Any, float] = {}
+
+    def check_host(self, request: web.Request) -> None:
+        """Another site can point its own name at this computer, and its pages then count as ours: DNS rebinding."""
+        if (header := request.headers.get("Host")) is None:
+            return  # no browser leaves it out
+        found = _HOST.fullmatch(header.lower())
+        host = (found["six"] or found["name"]) if found else ""
+        try:
+            ipaddress.ip_address(host)
+        except ValueError:
+            if host not in self._names:
+                raise web.HTTPForbidden(
+                    text="this server does not go by that name; use its address, or --allow-host"
+                ) from None
+
+    def check_right_to_change(self, request: web.Request) -> None:
+        headers = request.headers
+        origin = headers.get("Origin")
+        foreign = origin is not None and origin.partition("://")[2].lower() != headers.get("Host", "").lower()
+        if foreign or headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none"):
+            raise web.HTTPForbidden(text="another site's page may not change the station")
+        given = headers.get("Authorization", "").removeprefix("Bearer ").encode(errors="replace")
+        if not hmac.compare_digest(given, self._token.encode()):
+            raise web.HTTPUnauthorized(
+                text="this needs the token that the station printed when it started",
+                headers={"WWW-Authenticate": "Bearer"},
+            )
+
+    def note_activity(self, request: web.Request) -> None:
+        self._active_s[request.protocol] = time.monotonic()
+
+    def drop_idlers(self, connections: list[Any]) -> None:
+        """Those that have neither asked for anything nor taken anything, and the idlest if there are too many."""
+        now_s = time.monotonic()
+        self._active_s = {connection: self._active_s.get(connection, now_s) for connection in connections}
+        for rank, connection in enumerate(sorted(connections, key=self._active_s.__getitem__, reverse=True)):
+            if connection.transport and (rank >= MOST_CONNECTIONS or now_s - self._active_s[connection] > PATIENCE_S):
+                connection.transport.abort()

@@ -1,0 +1,81 @@
+"""A station in a process of its own, and plain requests to a web server."""
+
+import contextlib
+import http.client
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from urllib.parse import urlsplit
+from xml.etree import ElementTree
+
+from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
+from stream_tools import wait_for
+
+# The least that holds the emulator's signal, which keeps the tests light.
+EMULATED = ("--emulate", "--sample-rate", "250k")
+
+
+class Client:
+    def __init__(self, address):
+        self.address, self.port, self.token = address, urlsplit(address).port, address.partition("#token=")[2]
+
+    def request(self, method, path, body=None, **headers):
+        """The status and the body. Underscores in a header's name stand for dashes."""
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)) as connection:
+            connection.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
+            response = connection.getresponse()
+            return response.status, response.read()
+
+    def get(self, path):
+        status, body = self.request("GET", path)
+        assert status == 200, body
+        return body
+
+    def post(self, action, fields, **headers):
+        headers = {"Authorization": f"Bearer {self.token}", **headers}
+        status, body = self.request("POST", f"/api/{action}", json.dumps(fields), **headers)
+        return status, json.loads(body)
+
+    def state(self):
+        return json.loads(self.get("/api/state"))
+
+    def state_once(self, condition):
+        states = []
+        wait_for(lambda: states.append(self.state()) or condition(states[-1]))
+        return states[-1]
+
+    def live_tracks(self, condition=lambda track: True):
+        def live(state):
+            return [track for track in state["tracks"] if track["live"] and condition(track)]
+
+        return live(self.state_once(live))
+
+    def csv_lines(self):
+        return [line.removesuffix(" ").split(", ") for line in self.get("/DOA_value.html").decode().splitlines()]
+
+    def xml(self, query=""):
+        return {element.tag: element.text for element in ElementTree.fromstring(self.get(f"/doa.xml{query}")).iter()}
+
+
+@contextlib.contextmanager
+def station(home, *options):
+    """`wlidoa live`, which must end with status 0 when it is told to."""
+    command = [sys.executable, FLOWGRAPHS_DIR / "wlidoa", "live", "--port", "0", *map(str, options)]
+    output = home / "output.txt"
+    with output.open("w") as file:
+        process = subprocess.Popen(command, stdout=file, stderr=file, env={**os.environ, "HOME": str(home)})
+    try:
+        wait_for(lambda: "Ctrl-C" in output.read_text() or process.poll() is not None)
+        assert process.poll() is None, output.read_text()
+        client = Client(re.search(r"http\S+token=\w+", output.read_text())[0])
+        client.process = process
+        yield client
+        process.send_signal(signal.SIGTERM)
+        assert process.wait(15) == 0
+        assert "Traceback" not in output.read_text(), output.read_text()
+    finally:
+        process.kill()
+        process.wait()
