@@ -54,21 +54,20 @@ def _is_right(array: Array, one: Transmitter, emission: Emission) -> bool:
 
 
 def score(array: Array, transmitters: Sequence[Transmitter], emissions: Sequence[Emission]) -> list[int]:
-    """Transmitters found and right, and all; emissions that are ok at no transmitter's place and angle, and all."""
+    """Transmitters found and right, and all; results that are ok with a ghost, ok but only splatter, and all."""
     found = sum(any(_overlaps(one, e) and _is_right(array, one, e) for e in emissions) for one in transmitters)
-    false = sum(
-        e.estimate.status == OK
-        and not np.any(
-            [is_near(array, one.angle_deg, e.estimate.angles_deg) & _overlaps(one, e) for one in transmitters], axis=0
-        ).all()
-        for e in emissions
-    )
-    return [found, len(transmitters), false, len(emissions)]
+    ghosts = splatter = 0
+    for emission in (e for e in emissions if e.estimate.status == OK):
+        near = np.array([is_near(array, one.angle_deg, emission.estimate.angles_deg) for one in transmitters])
+        own = near[[_overlaps(one, emission) for one in transmitters]]
+        ghosts += not near.any(axis=0).all()
+        splatter += near.any(axis=0).all() and not own.any(axis=0).all()
+    return [found, len(transmitters), ghosts, splatter, len(emissions)]
 
 
 def summary(scores: np.ndarray) -> str:
-    found, transmitters, false, emissions = scores.sum(axis=0)
-    return f"{100 * found / transmitters:.1f}% found; {false} of {emissions} results ok but false"
+    found, transmitters, ghosts, splatter, emissions = scores.sum(axis=0)
+    return f"{100 * found / transmitters:.1f}% found; of {emissions} results, {ghosts} ghosts and {splatter} splatter"
 
 
 def dozen(array: Array, rng: Rng) -> list[Transmitter]:

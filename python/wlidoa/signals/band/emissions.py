@@ -66,13 +66,10 @@ class Emission:
     def _is_during(self, piece: Piece) -> bool:
         return bool(piece.rows[0] <= self.latest.rows[-1])
 
-    def has_sideband(self, piece: Piece, size: int) -> bool:
-        """Whether `piece` is only this signal's splatter."""
-        ours, energy = self.latest.signature, piece.signature.energy
-        could_be = energy < _SIDEBAND_SHARE * ours.energy and self._is_during(piece)
-        return (
-            could_be and energy < most_splatter(self.latest, piece, size) and piece.signature.lies_within(ours, _SAME)
-        )
+    def could_splatter_into(self, piece: Piece, size: int) -> bool:
+        energy = piece.signature.energy
+        is_weak = energy < _SIDEBAND_SHARE * self.latest.signature.energy
+        return is_weak and self._is_during(piece) and energy < most_splatter(self.latest, piece, size)
 
     def goes_on_in(self, piece: Piece, bin_hz: float) -> bool:
         gap, ours = self.gap_bins(piece), self.latest.signature
@@ -80,6 +77,15 @@ class Emission:
             return piece.signature.continues(ours, CHANGE)
         keyed_together = abs(piece.rows[0] - self._on_row) <= _TOGETHER_ROWS and gap * bin_hz < _SHIFT_HZ
         return (gap <= _TOUCHING_BINS or keyed_together) and piece.signature.lies_within(ours, _SAME)
+
+
+def is_splatter(piece: Piece, emissions: Sequence[Emission], size: int) -> bool:
+    """Whether `piece` holds only the sidebands of one of `emissions`, or of several together."""
+    ours, sources = piece.signature, [one.latest.signature for one in emissions if one.could_splatter_into(piece, size)]
+    if any(ours.lies_within(source, _SAME) for source in sources):
+        return True
+    present = [source.basis[:, -1] for source in sources if ours.rank > 1 and source.lies_within(ours, _SAME)]
+    return len(present) >= ours.rank and np.linalg.matrix_rank(np.array(present), math.sqrt(CHANGE)) >= ours.rank
 
 
 def most_splatter(source: Piece, into: Piece, size: int) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from ...checks import real_number
 from ..frame import Frame
 from .channels import Channels, as_offsets, is_wanted
-from .emissions import Emission, frame_of
+from .emissions import Emission, frame_of, is_splatter
 from .floor import Floor
 from .pieces import Piece, Step
 from .tiling import Tiling
@@ -143,7 +143,7 @@ class Finder:
     def _place(self, piece: Piece) -> Emission | None:
         bin_hz, pause_rows = self._tiling.bin_hz, _PAUSE_S / self._tiling.row_s
         recent = [emission for emission in self._open if piece.rows[0] - emission.end_row <= pause_rows]
-        if any(emission.has_sideband(piece, self._tiling.size) for emission in recent):
+        if is_splatter(piece, recent, self._tiling.size):
             return None
         for emission in sorted(recent, key=lambda emission: emission.gap_bins(piece)):
             if emission.goes_on_in(piece, bin_hz):
