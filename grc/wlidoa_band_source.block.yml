@@ -38,7 +38,7 @@ outputs:
   multiplicity: ${ array.sensors }
 
 asserts:
-- ${ 1e5 <= sample_rate <= 1e8 }
+- ${ 3.2e4 <= sample_rate <= 1e8 }
 - ${ frequency_hz >= 0 and seed >= 0 }
 - ${ wlidoa._companion.explain() }
 
@@ -52,7 +52,7 @@ documentation: |-
   Outputs: one raw stream for each antenna of the array, with rx_time, rx_rate and rx_freq tags.
 
   Array: an Antenna Array variable.
-  Sample Rate (Hz): of each output, from 100e3 up. The transmitters fill 1 MHz, or all of a narrower band.
+  Sample Rate (Hz): of each output, from 32e3 up. The transmitters fill 1 MHz, or all of a narrower band.
   Frequency (Hz): the tuned frequency. 0 takes the array's, or else 433.92 MHz.
   Seed: the same seed gives the same samples.
   Throttle: keeps to the sample rate, so no Throttle block is needed.

@@ -1,6 +1,7 @@
-#include <gnuradio/wlidoa/checkpoint.h>
+#include "checkpoint.h"
 
-#include <atomic>
+#include <gnuradio/wlidoa/estimator.h>
+
 #include <chrono>
 
 namespace gr::wlidoa
@@ -8,7 +9,19 @@ namespace gr::wlidoa
 namespace
 {
 std::atomic<void (*)()> current_hook{nullptr};
+thread_local const CancelledByChange* current_watch = nullptr;
 } // namespace
+
+CancelledByChange::CancelledByChange(const std::atomic<unsigned>& counter)
+    : d_counter(counter), d_first(counter)
+{
+    current_watch = this;
+}
+
+CancelledByChange::~CancelledByChange()
+{
+    current_watch = nullptr;
+}
 
 void set_checkpoint_hook(void (*hook)())
 {
@@ -17,6 +30,8 @@ void set_checkpoint_hook(void (*hook)())
 
 void checkpoint()
 {
+    if (current_watch && current_watch->changed())
+        throw Cancelled();
     using Clock = std::chrono::steady_clock;
     thread_local Clock::time_point due;
     if (const auto hook = current_hook.load(); hook && Clock::now() >= due) {

@@ -1,4 +1,4 @@
-#include <gnuradio/wlidoa/products.h>
+#include "products.h"
 
 #include <algorithm>
 #include <cstring>

@@ -1,6 +1,6 @@
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/checkpoint.h>
-#include <gnuradio/wlidoa/completion/admm.h>
+#include "completion/admm.h"
+#include "algebra.h"
+#include "checkpoint.h"
 
 #include <algorithm>
 #include <cmath>
@@ -24,9 +24,10 @@ AdmmSettings checked(AdmmSettings settings, const Lifting& lifting)
     require(settings.tolerance >= 0, "tolerance must be 0 or more");
     require(settings.max_iterations >= 1, "max_iterations must be 1 or more");
     require(settings.width >= 0, "width must be 0 or more");
-    // 1 / rho thresholds the singular values, which grow with the matrix. 25 by 25 gets 1.
+    // 1 / rho thresholds the singular values, which are smaller in a small matrix. Below 1 the
+    // factors of a large one can lag so far that the iteration cycles.
     if (settings.rho == 0)
-        settings.rho = 5 / std::pow(double(lifting.source().size()), 0.25);
+        settings.rho = std::max(1.0, 5 / std::pow(double(lifting.source().size()), 0.25));
     return settings;
 }
 

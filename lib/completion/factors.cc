@@ -1,5 +1,5 @@
-#include <gnuradio/wlidoa/completion/factors.h>
-#include <gnuradio/wlidoa/products.h>
+#include "completion/factors.h"
+#include "products.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include <gnuradio/wlidoa/completion/lifting.h>
+#include "completion/lifting.h"
 
 namespace gr::wlidoa
 {

@@ -1,6 +1,6 @@
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/checkpoint.h>
-#include <gnuradio/wlidoa/completion/reweighting.h>
+#include "completion/reweighting.h"
+#include "algebra.h"
+#include "checkpoint.h"
 
 #include <algorithm>
 #include <cmath>
@@ -16,7 +16,7 @@ const double root_two = std::sqrt(2.0);
 // the centre entry if there is one, then their differences over j.
 Reweighter::Reweighter(const Measurements& measurements, Index size)
     : d_size(size), d_pencil((size + 1) / 2), d_real_waves(size, d_pencil), d_waves(size, size),
-      d_eigen(d_pencil), d_real_covariance(d_pencil, d_pencil), d_cost(size, size),
+      d_real_covariance(MatrixXd::Zero(d_pencil, d_pencil)), d_cost(size, size),
       d_covariance(d_pencil, d_pencil)
 {
     const Response& response = *measurements.response;
@@ -89,15 +89,16 @@ void Reweighter::analyse(const MatrixXcd& signal)
                 d_real_covariance(odd + i, odd + j) = scale * (near - far).real();
         }
     }
-    d_eigen.compute(d_real_covariance);
-    d_singular_values = d_eigen.eigenvalues().reverse().cwiseMax(0).cwiseSqrt();
+    VectorXd energies;
+    eigenpairs(d_real_covariance, energies, d_vectors);
+    d_singular_values = energies.reverse().cwiseMax(0).cwiseSqrt();
 }
 
 bool Reweighter::round(double epsilon)
 {
     const Index sensors = d_dual.rows(), snapshots = d_dual.cols();
 
-    d_spectra.noalias() = d_real_waves * d_eigen.eigenvectors();
+    d_spectra.noalias() = d_real_waves * d_vectors;
     for (Index k = 0; k < d_pencil; ++k)
         d_spectra.col(k) /= std::sqrt(std::hypot(d_singular_values(d_pencil - 1 - k) / epsilon, 1));
     d_cost.setZero();
@@ -118,7 +119,8 @@ bool Reweighter::round(double epsilon)
         d_products.topRightCorner(sensors, sensors) - d_products.bottomLeftCorner(sensors, sensors);
     Index done = 0;
     for (Samples& group : d_samples) {
-        group.kernel = d_kernel(group.sensors, group.sensors);
+        group.kernel =
+            rows_of(rows_of(d_kernel, group.sensors).transpose(), group.sensors).transpose();
         // Sensors that measure nearly the same need not be met exactly.
         group.kernel.diagonal() *= 1 + 1e-12;
         if (!cholesky(group.kernel))
@@ -126,7 +128,8 @@ bool Reweighter::round(double epsilon)
         MatrixXcd dual = group.columns;
         solve_lower(group.kernel, dual);
         solve_upper(group.kernel, dual);
-        d_dual(group.sensors, Eigen::seqN(done, dual.cols())) = dual;
+        for (Index m = 0; m < dual.rows(); ++m)
+            d_dual.row(group.sensors(m)).segment(done, dual.cols()) = dual.row(m);
         done += dual.cols();
     }
 
@@ -146,7 +149,7 @@ VectorXd Reweighter::directions(Index count) const
 {
     require(count >= 1 && count < d_pencil, "count must be from 1 to the pencil less one");
     const Index d = d_pencil, pairs = d / 2;
-    const auto leading = d_eigen.eigenvectors().rightCols(count);
+    const auto leading = d_vectors.rightCols(count);
     MatrixXcd basis = leading.cast<Complex>();
     basis.topRows(pairs).imag() = leading.bottomRows(pairs);
     basis.topRows(pairs) /= root_two;
@@ -157,8 +160,7 @@ VectorXd Reweighter::directions(Index count) const
     const VectorXcd last = basis.row(d - 1).adjoint();
     const Eigen::RowVectorXcd update = last.adjoint().lazyProduct(shift);
     shift += last.lazyProduct(update) / std::max(1 - last.squaredNorm(), 1e-9);
-    const Eigen::ComplexSchur<MatrixXcd> schur(shift, false);
-    return schur.matrixT().diagonal().array().arg() / -two_pi;
+    return eigenvalues(shift).array().arg() / -two_pi;
 }
 
 } // namespace gr::wlidoa

@@ -1,8 +1,9 @@
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/completion/reweighting.h>
-#include <gnuradio/wlidoa/fitting/adaptive.h>
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/source_search.h>
+#include "fitting/adaptive.h"
+#include "algebra.h"
+#include "completion/reweighting.h"
+#include "completion/weights.h"
+#include "fitting/constants.h"
+#include "fitting/source_search.h"
 
 #include <algorithm>
 #include <cmath>
@@ -12,7 +13,10 @@ namespace gr::wlidoa
 {
 namespace
 {
-constexpr Reach greedy{1, max_sources, 2}, nearby{2, 1, 2}, further{2, 1, 4};
+constexpr Reach first{1, 1, max_sources, 1}, greedy{1, 1, max_sources, 2};
+// Other waves in the place of the winner's, and then also one wave more.
+constexpr Reach rivals{1, 2, 1, 0}, adjacent{1, 2, 1, 1};
+constexpr Reach nearby{2, 2, 1, 2, 0, true}, further{2, 2, 1, 4, 0, true};
 
 MatrixXcd without_gains(const Group& group)
 {
@@ -25,22 +29,25 @@ MatrixXcd plain_start(const Measurements& data, Index size)
     const Group& group = data.groups[0];
     MatrixXcd line = MatrixXcd::Zero(size, group.columns.cols());
     line.topRows(data.response->size()) = times(
-        data.response->select(group.sensors)->from_virtual_line().adjoint(), without_gains(group));
+        rows_of(data.response->from_virtual_line(), group.sensors).adjoint(), without_gains(group));
     return line;
 }
 
 // The paper's completion of the strongest column, as wide as the most waves that it could hold.
-MatrixXcd convex_start(const Measurements& data, const VectorXd& weights, AdmmInfo& info)
+MatrixXcd convex_start(const Measurements& data, Index size, AdmmInfo& info)
 {
     const Group& group = data.groups[0];
-    const Index size = 2 * weights.size() - 1, sensors = group.sensors.size();
+    const Index sensors = group.sensors.size();
+    Mask observed = Mask::Zero(size, 1);
+    observed.topRows(data.response->size()) = data.response->observed();
+    const VectorXd weights = square_weights(observed);
     AdmmSettings settings;
     settings.max_iterations = effort::admm_iterations;
     settings.width = int(data.max_count());
     AdmmSolver solver(Lifting(Structure::hankel, size, weights.size()), weights, weights, settings);
     MatrixXcd measure = MatrixXcd::Zero(sensors, size);
     measure.leftCols(data.response->size()) =
-        data.response->select(group.sensors)->from_virtual_line();
+        rows_of(data.response->from_virtual_line(), group.sensors);
     solver.measure_through(measure);
     info = solver.solve(without_gains(group).col(0), Mask::Ones(sensors, 1), 0);
     return solver.solution();
@@ -79,18 +86,46 @@ bool well_checked(const Measurements& data, SourceSearch& search, double spare_v
            data.spare_values(winner.count()) >= spare_values;
 }
 
+// Waves that share a beam may well be more, or one source that is spread.
+bool shares_a_beam(const Directions& directions, double beamwidth)
+{
+    for (Index k = 0; k < directions.size() && directions.size() > 1; ++k)
+        if (std::abs(difference(directions(k), directions((k + 1) % directions.size()))) <
+            1.5 * effort::split_beams * beamwidth)
+            return true;
+    return false;
+}
+
 // Whether a fit with other waves could hardly do better.
 bool convincing(const Measurements& data, SourceSearch& search)
 {
     if (one_wave_a_signal(data, search))
         return well_checked(data, search, 0);
-    // Waves that share a beam may well be more.
-    const Directions& directions = search.winner().directions;
-    for (Index k = 1; k < directions.size(); ++k)
-        if (directions(k) - directions(k - 1) <
-            1.5 * effort::split_beams * data.response->beamwidth())
-            return false;
-    return well_checked(data, search, effort::spare_values);
+    return !shares_a_beam(search.winner().directions, data.response->beamwidth()) &&
+           well_checked(data, search, effort::spare_values);
+}
+
+// Whether each signal is strong and is one wave of its own on a good array, as in most frames.
+bool is_plain(const Measurements& data, SourceSearch& search)
+{
+    const Group& group = data.groups[0];
+    const Index signals = group.signals;
+    return data.groups.size() == 1 && data.noise_known && signals > 0 &&
+           2 * signals < group.sensors.size() && (data.sources < 0 || data.sources == signals) &&
+           one_wave_a_signal(data, search) && search.error() < effort::plain_error &&
+           search.lead() >= 1 &&
+           (group.noise.array() / group.exposure.array()).head(signals).maxCoeff() <
+               std::pow(effort::plain_error, 2) &&
+           !shares_a_beam(search.winner().directions, data.response->beamwidth());
+}
+
+// Whether the winner leaves about as much as noise or a real array would, in so many values that
+// only its neighbours could be better. Much less than that may be waves that it has not resolved.
+bool is_close(const Measurements& data, SourceSearch& search)
+{
+    const double error = std::sqrt(search.winner().residual);
+    return error > prior::least_error && error < prior::usual_error &&
+           well_checked(data, search, effort::spare_values);
 }
 
 // Rounds of reweighting from `start`, until the search settles. Returns whether it did.
@@ -105,11 +140,12 @@ bool reweight(const Measurements& weighted, const MatrixXcd& start, SourceSearch
         const double before = search.winner().residual;
         for (int round = 0; round < effort::rounds; ++round, epsilon *= effort::epsilon_shrink)
             rounds += completion.round(epsilon * completion.singular_values()(0));
+
         offer_esprit(completion, search);
         search.explore(stage < 2 ? nearby : further);
         const bool repeated = search.winner().residual > 0.99 * before &&
                               (stage > 0 || one_wave_a_signal(weighted, search));
-        if (search.exact() ||
+        if (search.exact() || is_close(weighted, search) ||
             (repeated && (convincing(weighted, search) ||
                           well_checked(weighted, search, 2 * effort::spare_values))))
             return true;
@@ -117,32 +153,35 @@ bool reweight(const Measurements& weighted, const MatrixXcd& start, SourceSearch
     return false;
 }
 
-void search_widely(const Measurements& data, const VectorXd& weights, Stages stages,
-                   SourceSearch& search, AdaptiveResult& result)
+void search_widely(const Measurements& data, Stages stages, SourceSearch& search,
+                   AdaptiveResult& result)
 {
-    const Measurements weighted = data.for_fitting(data.signals());
-    const Index size = 2 * weights.size() - 1;
-    search.explore(greedy);
-    if (search.exact())
-        return;
+    const Index sensors = data.groups[0].sensors.size();
     const bool few = data.max_count() <= effort::few_waves,
-               many_sensors = data.groups[0].sensors.size() > effort::many_sensors;
+               many_sensors = sensors > effort::many_sensors;
+    search.explore(greedy);
+    // Many sources look like noise until nearly all of them are in the fit.
+    if (!many_sensors && !is_close(data, search) && !convincing(data, search))
+        search.explore({1, 1, 1, 2, sensors / 3 + 1});
+    if (is_close(data, search))
+        search.explore(adjacent);
+    if (search.exact() || is_close(data, search))
+        return;
     if (stages.reweighting && !few) {
+        const Measurements weighted = data.for_fitting(data.signals());
+        const Index size = std::max<Index>(3, data.response->size() | 1); // for a square matrix
         const bool settled =
             reweight(weighted, plain_start(weighted, size), search, result.rounds) ||
             (stages.admm && !many_sensors &&
-             reweight(weighted, convex_start(weighted, weights, result.admm), search,
-                      result.rounds));
-        if (settled && (search.exact() || convincing(weighted, search)))
+             reweight(weighted, convex_start(weighted, size, result.admm), search, result.rounds));
+        if (settled &&
+            (search.exact() || is_close(weighted, search) || convincing(weighted, search)))
             return;
     }
-    // Many sources look like noise until nearly all of them are in the fit.
     const bool explained = search.winner().residual < std::pow(prior::usual_error, 2);
-    const Index top =
-        explained || convincing(data, search) ? 0 : data.groups[0].sensors.size() / 2 + 1;
+    const Index top = explained || convincing(data, search) ? 0 : sensors / 2 + 1;
     if (stages.wide_search && !many_sensors)
-        search.explore(
-            {effort::wide_breadth, max_sources, std::max<Index>(2, top - search.winner().count())});
+        search.explore({effort::wide_breadth, effort::wide_breadth, max_sources, 2, top});
 }
 
 // Without the completion's help, but from what the main search has found.
@@ -190,14 +229,14 @@ void try_coupling(const Measurements& data, const Directions& start,
     const Model model(coupled);
     std::vector<Hypothesis> found = search_nearby(model, data.signals(), start);
     leave_out_weak_signals(model, start, found);
-    VectorXcd own(data.response->sensors()), other(data.response->sensors());
+    const VectorXi all = data.response->all_sensors();
     for (Hypothesis& hypothesis : found) {
         hypothesis.evidence += std::log(prior::coupled);
-        for (const double direction : hypothesis.directions) {
-            data.response->wave(direction, own);
-            data.coupled->wave(direction, other);
-            const double alike =
-                std::norm(own.dot(other)) / (own.squaredNorm() * other.squaredNorm());
+        const MatrixXcd own = data.response->waves(hypothesis.directions, all),
+                        other = data.coupled->waves(hypothesis.directions, all);
+        for (Index k = 0; k < hypothesis.count(); ++k) {
+            const double alike = std::norm(own.col(k).dot(other.col(k))) /
+                                 (own.col(k).squaredNorm() * other.col(k).squaredNorm());
             hypothesis.coupling =
                 std::max(hypothesis.coupling, std::sqrt(std::max(0.0, 1 - alike)));
         }
@@ -250,19 +289,25 @@ void look_for_fault(const Measurements& data, AdaptiveResult& result)
 }
 } // namespace
 
-AdaptiveResult fit_adaptive(const Measurements& data, const VectorXd& weights,
-                            const Directions& start, Stages stages)
+AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start, Stages stages)
 {
     const Model model(data);
     AdaptiveResult result;
     SourceSearch search(model, data.signals());
     search.offer(start);
-    search_widely(data, weights, stages, search, result);
-    search.collect(result.hypotheses);
+    search.explore(first);
+    if (is_plain(data, search))
+        search.explore(rivals);
+    const bool plain = is_plain(data, search);
+    if (!plain)
+        search_widely(data, stages, search, result);
+    search.collect(result.hypotheses, plain);
     for (Index count = 0; count <= search.max_count(); ++count)
         result.by_count.push_back(search.best(count).directions);
-    leave_out_weak_signals(model, search.winner().directions, result.hypotheses);
-    const bool flawed = data.noise_known && data.signals() > 0 && !is_clean(result.hypotheses);
+    if (!plain)
+        leave_out_weak_signals(model, search.winner().directions, result.hypotheses);
+    const bool flawed =
+        data.noise_known && data.signals() > 0 && !plain && !is_clean(result.hypotheses);
     if (flawed && data.coupled)
         try_coupling(data, search.winner().directions, result.hypotheses);
     if (data.noise_known && data.signals() > 0)

@@ -1,5 +1,6 @@
-#include <gnuradio/wlidoa/fitting/decomposition.h>
+#include "fitting/decomposition.h"
 
+#include <algorithm>
 #include <cmath>
 #include <tuple>
 
@@ -7,47 +8,67 @@ namespace gr::wlidoa
 {
 namespace
 {
-// Takes the first `count` columns of `basis` out of `vector`, and returns how much of each it held.
-VectorXcd orthogonalise(const MatrixXcd& basis, Index count, Eigen::Ref<VectorXcd> vector)
+// Takes the first `count` columns of `basis` out of `vector`. `overlaps` gets how much it held.
+void orthogonalise(const LaneMatrix& basis, Index count, Lane* vector, Complex* overlaps = nullptr)
 {
-    VectorXcd overlaps(count);
     for (Index j = 0; j < count; ++j) {
-        overlaps(j) = basis.col(j).dot(vector);
-        vector -= overlaps(j) * basis.col(j);
+        const Complex overlap = dot(basis.col(j), vector, basis.lanes());
+        subtract(overlap, basis.col(j), vector, basis.lanes());
+        if (overlaps)
+            overlaps[j] = overlap;
     }
-    return overlaps;
 }
 
 // In polar form, where a large phase error does not pass for a gain error too.
-std::pair<double, double> polar_errors(const VectorXcd& column, const VectorXcd& wave)
+std::pair<double, double> polar_errors(const Complex* column, const Lane* wave, Index sensors)
 {
-    const Complex amplitude = wave.dot(column);
-    const double gain = wave.cwiseAbs().dot(column.cwiseAbs());
-    double in_gains = 1e-300, in_phases = 1e-300;
-    for (Index m = 0; m < column.size(); ++m) {
-        const double size = std::abs(column(m)), fitted = gain * std::abs(wave(m));
-        in_gains += std::pow(size - fitted, 2);
-        in_phases +=
-            size * fitted * std::pow(std::arg(column(m) * std::conj(amplitude * wave(m))), 2);
+    Complex amplitude = 0;
+    double gain = 0, in_gains = 1e-300, in_phases = 1e-300, residual = 2e-300;
+    for (Index m = 0; m < sensors; ++m) {
+        amplitude += std::conj(entry(wave, m)) * column[m];
+        gain += std::sqrt(std::norm(entry(wave, m)) * std::norm(column[m]));
     }
-    const double residual = (column - amplitude * wave).squaredNorm() + 2e-300;
+    for (Index m = 0; m < sensors; ++m) {
+        const Complex predicted = amplitude * entry(wave, m);
+        const double size = std::sqrt(std::norm(column[m])),
+                     fitted = gain * std::sqrt(std::norm(entry(wave, m)));
+        in_gains += std::pow(size - fitted, 2);
+        in_phases += size * fitted * std::pow(std::arg(column[m] * std::conj(predicted)), 2);
+        residual += std::norm(column[m] - predicted);
+    }
     return {in_gains / residual, in_phases / residual};
 }
 
 // Strongest first. In another order a weak wave would take a part of its neighbour's cost for free.
-VectorXd novelties(MatrixXcd components, VectorXd powers)
+VectorXd novelties(LaneMatrix components, PerSource powers)
 {
+    const Index lanes = components.lanes();
     VectorXd novelty(powers.size());
-    for (Index done = 0, next = 0; done < powers.size(); ++done) {
-        powers.maxCoeff(&next);
+    for (Index done = 0; done < powers.size(); ++done) {
+        const Index next = std::max_element(powers.begin(), powers.end()) - powers.begin();
+        const Lane* strongest = components.col(next);
         powers(next) = -1;
-        novelty(next) = components.col(next).squaredNorm();
+        novelty(next) = energy(strongest, lanes);
         for (Index c = 0; c < powers.size(); ++c)
             if (powers(c) >= 0)
-                components.col(c) -= components.col(next).dot(components.col(c)) / novelty(next) *
-                                     components.col(next);
+                subtract(dot(strongest, components.col(c), lanes) / novelty(next), strongest,
+                         components.col(c), lanes);
     }
     return novelty;
+}
+
+// The columns after the gains, each over the norm of that column of `norms_of`.
+LaneMatrix weighted(MatrixXcd columns, const VectorXd& gains, const MatrixXcd& norms_of)
+{
+    for (Index k = 0; k < columns.cols(); ++k) {
+        double total = 0;
+        for (Index m = 0; m < gains.size(); ++m)
+            total += std::norm(gains(m) * norms_of(m, k));
+        const double scale = 1 / std::sqrt(total + 1e-300);
+        for (Index m = 0; m < gains.size(); ++m)
+            columns(m, k) *= scale * gains(m);
+    }
+    return LaneMatrix(columns);
 }
 } // namespace
 
@@ -58,97 +79,115 @@ Decomposition::Decomposition(const Response& response, const Group& group,
     const Index columns = group.columns.cols();
     if (count >= sensors)
         return;
-    MatrixXcd basis(sensors, count), triangle = MatrixXcd::Zero(count, count),
-                                     slopes(sensors, waves);
-    MatrixXcd remainder = group.columns;
+    LaneMatrix basis(sensors, count), remainder(group.columns);
+    const Index lanes = basis.lanes();
+    MatrixXcd triangle = MatrixXcd::Zero(count, count), bare_slopes;
     amplitudes.resize(count, columns);
-    const auto append = [&](Index c, const VectorXcd& component) {
-        basis.col(c) = component;
-        triangle.col(c).head(c) = orthogonalise(basis, c, basis.col(c));
-        const double norm = basis.col(c).norm();
+    const auto append = [&](Index c, const Lane* component) {
+        Lane* novel = basis.col(c);
+        std::copy_n(component, lanes, novel);
+        orthogonalise(basis, c, novel, &triangle(0, c));
+        const double norm = std::sqrt(energy(novel, lanes));
         if (!(norm * norm > min_independence))
             return false;
         triangle(c, c) = norm;
-        basis.col(c) /= norm;
-        for (Index t = 0; t < columns; ++t) {
-            amplitudes(c, t) = basis.col(c).dot(remainder.col(t));
-            remainder.col(t) -= amplitudes(c, t) * basis.col(c);
-        }
+        scale(1 / norm, novel, lanes);
+        for (Index t = 0; t < columns; ++t)
+            subtract(amplitudes(c, t) = dot(novel, remainder.col(t), lanes), novel,
+                     remainder.col(t), lanes);
         return true;
     };
 
-    VectorXcd wave(sensors);
-    for (Index k = 0; k < waves; ++k) {
-        response.wave(directions(k), wave);
-        response.slope(directions(k), wave, slopes.col(k));
-        wave.array() *= group.gains.array();
-        slopes.col(k).array() *= group.gains.array() / wave.norm();
-        if (!append(k, wave.normalized()))
+    const MatrixXcd bare = response.waves(directions, group.sensors, &bare_slopes);
+    const LaneMatrix units = weighted(bare, group.gains, bare);
+    LaneMatrix slopes = weighted(std::move(bare_slopes), group.gains, bare);
+    for (Index k = 0; k < waves; ++k)
+        if (!append(k, units.col(k)))
             return;
-    }
     for (Index k = 0; k < waves; ++k)
         orthogonalise(basis, waves, slopes.col(k));
     if (waves == 1 && group.signals > 0)
-        std::tie(in_gains, in_phases) = polar_errors(group.columns.col(0), basis.col(0));
+        std::tie(in_gains, in_phases) = polar_errors(group.columns.data(), basis.col(0), sensors);
 
     // Each spread is the shape, of any wave, that takes the most of the signals that are left.
-    std::vector<MatrixXcd> shapes;
-    for (Index k = 0; k < waves && spreads > 0; ++k)
-        shapes.push_back(group.gains.asDiagonal() * response.spreads(directions(k)));
+    std::vector<LaneMatrix> shapes;
+    for (Index k = 0; k < waves && spreads > 0; ++k) {
+        const MatrixXcd bent = response.spreads(directions(k), group.sensors);
+        shapes.push_back(weighted(bent, group.gains, bent));
+    }
     for (Index c = waves; c < count; ++c) {
         double most = -1;
+        const Lane* best = nullptr;
         parents.push_back(0);
         for (Index k = 0; k < waves; ++k) {
-            for (const auto shape : shapes[size_t(k)].colwise()) {
-                VectorXcd novel = shape.normalized();
+            for (Index s = 0; s < response.spread_count(); ++s) {
+                Lane* novel = basis.col(c);
+                std::copy_n(shapes[size_t(k)].col(s), lanes, novel);
                 orthogonalise(basis, c, novel);
+                const double own = energy(novel, lanes);
                 double taken = 0;
                 for (Index t = 0; t < std::min(signals, group.signals); ++t)
-                    taken += std::norm(novel.dot(remainder.col(t))) / group.exposure(t);
-                if (novel.squaredNorm() > min_independence && taken > most * novel.squaredNorm()) {
-                    most = taken / novel.squaredNorm();
-                    wave = shape.normalized();
+                    taken += std::norm(dot(novel, remainder.col(t), lanes)) / group.exposure(t);
+                if (own > min_independence && taken > most * own) {
+                    most = taken / own;
+                    best = shapes[size_t(k)].col(s);
                     parents.back() = k;
                 }
             }
         }
-        if (most < 0 || !append(c, wave))
+        if (!best || !append(c, best))
             return;
     }
 
-    MatrixXcd inverse = MatrixXcd::Identity(count, count);
-    for (Index c = count - 1; c >= 0; --c) {
-        for (Index j = c + 1; j < count; ++j)
-            inverse.row(c) -= triangle(c, j) * inverse.row(j);
-        inverse.row(c) /= triangle(c, c).real();
+    // Row by row of R^-1, which turns Q^H times the columns into their amplitudes.
+    inflation.setZero(count);
+    VectorXcd row(count);
+    for (Index c = 0; c < count; ++c) {
+        for (Index j = c; j < count; ++j) {
+            Complex value = j == c ? 1 : 0;
+            for (Index i = c; i < j; ++i)
+                value -= row(i) * triangle(i, j);
+            inflation(c) += std::norm(row(j) = value / triangle(j, j).real());
+        }
+        for (Index t = 0; t < columns; ++t) {
+            Complex amplitude = 0;
+            for (Index j = c; j < count; ++j)
+                amplitude += row(j) * amplitudes(j, t);
+            amplitudes(c, t) = amplitude;
+        }
     }
-    inflation = inverse.rowwise().squaredNorm();
-    amplitudes = inverse.lazyProduct(amplitudes).eval();
 
-    const MatrixXcd overlaps = slopes.adjoint().lazyProduct(slopes);
+    PerSource powers = PerSource::Zero(count);
     energies.setZero(count, group.parts());
     residuals.setZero(group.parts());
-    information.assign(size_t(group.parts()), MatrixXd::Zero(waves, waves));
     for (Index t = 0; t < columns; ++t) {
-        const Index part = group.part_of(t);
-        energies.col(part) += amplitudes.col(t).cwiseAbs2();
-        residuals(part) += remainder.col(t).squaredNorm();
-        for (Index l = 0; l < waves; ++l)
-            for (Index k = l; k < waves; ++k)
-                information[size_t(part)](k, l) +=
-                    2 * std::real(overlaps(k, l) * std::conj(amplitudes(k, t)) * amplitudes(l, t));
+        residuals(group.part_of(t)) += energy(remainder.col(t), lanes);
+        for (Index c = 0; c < count; ++c) {
+            energies(c, group.part_of(t)) += std::norm(amplitudes(c, t));
+            powers(c) += std::norm(amplitudes(c, t));
+        }
     }
-    novelty = novelties(triangle, energies.rowwise().sum());
+    information.setZero(waves * waves, group.parts());
+    for (Index l = 0; l < waves; ++l) {
+        for (Index k = l; k < waves; ++k) {
+            const Complex overlap = dot(slopes.col(k), slopes.col(l), lanes);
+            for (Index t = 0; t < columns; ++t)
+                information(k + l * waves, group.part_of(t)) +=
+                    2 * std::real(overlap * std::conj(amplitudes(k, t)) * amplitudes(l, t));
+        }
+    }
+    novelty = novelties(LaneMatrix(triangle), powers);
+
     standing.setZero(waves, group.parts());
-    VectorXcd sum(count);
     for (Index k = 0; k < waves; ++k) {
         for (Index t = 0; t < columns; ++t) {
-            sum.setZero();
+            Lane* beam = remainder.col(0);
+            std::fill_n(beam, lanes, Lane{});
             for (Index l = 0; l < waves; ++l)
                 if (std::abs(difference(directions(k), directions(l))) < response.beamwidth() / 2)
-                    sum += triangle.col(l) * amplitudes(l, t);
+                    subtract(amplitudes(l, t), units.col(l), beam, lanes);
             standing(k, group.part_of(t)) +=
-                std::min(sum.squaredNorm(), std::norm(amplitudes(k, t)));
+                std::min(energy(beam, lanes), std::norm(amplitudes(k, t)));
         }
     }
     valid = true;

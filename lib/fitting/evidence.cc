@@ -1,7 +1,7 @@
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/decomposition.h>
-#include <gnuradio/wlidoa/fitting/evidence.h>
+#include "fitting/evidence.h"
+#include "algebra.h"
+#include "fitting/constants.h"
+#include "fitting/decomposition.h"
 
 #include <algorithm>
 #include <cmath>
@@ -64,6 +64,22 @@ double equal_magnitudes_factor(const VectorXd& sizes)
     return sum / terms;
 }
 
+// A sum of logs, for the price of one.
+class LogProduct
+{
+public:
+    void operator*=(double factor)
+    {
+        d_product *= factor;
+        if (!(d_product > 1e-100 && d_product < 1e100))
+            d_log += std::log(std::exchange(d_product, 1));
+    }
+    double log() const { return d_log + std::log(d_product); }
+
+private:
+    double d_product = 1, d_log = 0;
+};
+
 // One hypothesis at one size of the errors after another.
 class Evaluation
 {
@@ -72,15 +88,7 @@ public:
         : d_data(data), d_fits(fits), d_result(result), d_waves(result.count()),
           d_count(d_waves + result.spreads), d_information(d_waves, d_waves)
     {
-        d_powers.setZero(d_count);
-        for (size_t g = 0; g < fits.size(); ++g) {
-            const Group& group = data.groups[g];
-            d_energy += group.columns.squaredNorm();
-            d_values += double(group.signals > 0 ? group.signals : group.rest_snapshots);
-            for (Index j = 0; j < group.parts(); ++j)
-                if (explains(group, j))
-                    d_powers += fits[g].energies.col(j);
-        }
+        prepare();
     }
 
     void integrate();
@@ -90,14 +98,19 @@ private:
     {
         return part < d_result.signals || part >= group.signals;
     }
+    // The elements' errors bend signals, but make none: each signal needs a component.
+    bool bends(const Group& group, Index part) const
+    {
+        return !d_data.noise_known || d_count > (part < group.signals ? part : 0);
+    }
     double variance(const Group& group, Index part, double level) const
     {
-        // The elements' errors bend signals, but make none: each signal needs a component.
-        if (d_data.noise_known && d_count <= (part < group.signals ? part : 0))
-            level = 0;
-        return group.noise(part) + (level + square(prior::rounding_error)) * group.exposure(part);
+        return group.noise(part) +
+               ((bends(group, part) ? level : 0) + square(prior::rounding_error)) *
+                   group.exposure(part);
     }
 
+    void prepare();
     void fit_powers(double level);
     double log_likelihood(double level);
     double log_directions(double level);
@@ -112,42 +125,73 @@ private:
     const std::vector<Decomposition>& d_fits;
     Hypothesis& d_result;
     const Index d_waves, d_count;
-    double d_energy = 0, d_values = 0;
-    VectorXd d_powers, d_variances, d_in_signals, d_in_rest;
-    MatrixXd d_information, d_inverse, d_excess;
+    double d_energy = 0, d_values = 0, d_signal_values = 1e-300, d_rest_values = 1e-300;
+    PerSource d_powers, d_variances, d_in_signals, d_in_rest;
+    // For each signal and then the rest, over all groups: the components' energies and their
+    // errors'.
+    MatrixXd d_shown;
+    VectorXd d_noise, d_exposure;
+    MatrixXd d_products; // of the amplitudes: their energies, and below them their squared overlaps
+    MatrixXd d_information;
 };
+
+// What does not depend on the errors' size.
+void Evaluation::prepare()
+{
+    const Index rest = d_result.signals;
+    d_shown.setZero(d_count, rest + 1);
+    d_exposure = d_noise.setZero(rest + 1);
+    d_in_rest = d_in_signals = d_powers.setZero(d_count);
+    for (size_t g = 0; g < d_fits.size(); ++g) {
+        const Group& group = d_data.groups[g];
+        const Decomposition& fit = d_fits[g];
+        const double sensors = double(group.sensors.size());
+        d_energy += group.columns.squaredNorm();
+        d_values += double(group.signals > 0 ? group.signals : group.rest_snapshots);
+        d_signal_values += group.signals > 0 ? sensors * group.snapshots : 0;
+        d_rest_values += sensors * double(group.rest_snapshots);
+        for (Index j = 0; j < group.parts(); ++j) {
+            if (!explains(group, j))
+                continue;
+            // A signal's errors are a part of its waves, so their powers must account for them too.
+            const double fitted = fit.energies.col(j).dot(fit.novelty),
+                         noise = (sensors - double(d_count)) * group.noise(j);
+            const double whole =
+                d_data.noise_known && j < group.signals
+                    ? 1 + std::max(0.0, fit.residuals(j) - noise) / (fitted + 1e-300)
+                    : 1;
+            const Index part = j < group.signals ? j : rest;
+            for (Index c = 0; c < d_count; ++c) {
+                d_powers(c) += fit.energies(c, j);
+                d_shown(c, part) += whole * fit.energies(c, j) * fit.novelty(c);
+            }
+            d_noise(part) += group.snapshots_in(j) * variance(group, j, 0);
+            d_exposure(part) += bends(group, j) ? group.snapshots_in(j) * group.exposure(j) : 0;
+        }
+    }
+
+    const Index signals = std::min(d_data.groups[0].signals, d_result.signals);
+    const auto rows = d_fits[0].amplitudes.leftCols(signals);
+    d_products.resize(d_count, signals < 2 ? 0 : d_count);
+    for (Index c = 0; c < d_products.cols(); ++c)
+        for (Index d = 0; d <= c; ++d)
+            d_products(c, d) = d < c ? std::norm(rows.row(c).dot(rows.row(d)))
+                                     : rows.row(c).squaredNorm() + 1e-300;
+}
 
 // Each component's power over the errors, for one sensor and snapshot, in the signals and in the
 // rest. All groups share it, or a false wave would gain a little from every one of them.
 void Evaluation::fit_powers(double level)
 {
-    d_excess.setZero(d_count, d_result.signals);
-    d_in_rest.setZero(d_count);
-    double signal_values = 1e-300, rest_values = 1e-300;
-    for (size_t g = 0; g < d_fits.size(); ++g) {
-        const Group& group = d_data.groups[g];
-        const Decomposition& fit = d_fits[g];
-        const double sensors = double(group.sensors.size());
-        for (Index j = 0; j < std::min(group.signals, d_result.signals); ++j) {
-            // A signal's errors are a part of its waves, so their powers must account for them too.
-            const double fitted = fit.energies.col(j).dot(fit.novelty),
-                         noise = (sensors - double(d_count)) * group.noise(j);
-            const double whole =
-                d_data.noise_known ? 1 + std::max(0.0, fit.residuals(j) - noise) / (fitted + 1e-300)
-                                   : 1;
-            d_excess.col(j).array() +=
-                whole * fit.energies.col(j).cwiseProduct(fit.novelty).array() -
-                variance(group, j, level);
-        }
-        signal_values += group.signals > 0 ? sensors * group.snapshots : 0;
-        if (const double rest = double(group.rest_snapshots); rest > 0) {
-            d_in_rest.array() += fit.energies.col(group.signals).cwiseProduct(fit.novelty).array() -
-                                 rest * variance(group, group.signals, level);
-            rest_values += sensors * rest;
-        }
+    for (Index c = 0; c < d_count; ++c) {
+        double excess = 0;
+        for (Index j = 0; j < d_result.signals; ++j)
+            excess += std::max(0.0, d_shown(c, j) - d_noise(j) - level * d_exposure(j));
+        const Index rest = d_result.signals;
+        d_in_signals(c) = excess / d_signal_values;
+        d_in_rest(c) = std::max(0.0, d_shown(c, rest) - d_noise(rest) - level * d_exposure(rest)) /
+                       d_rest_values;
     }
-    d_in_signals = d_excess.cwiseMax(0).rowwise().sum() / signal_values;
-    d_in_rest = d_in_rest.cwiseMax(0) / rest_values;
 }
 
 // Each component's amplitudes are Gaussian, with the power that the fit shows.
@@ -155,6 +199,7 @@ double Evaluation::log_likelihood(double level)
 {
     fit_powers(level);
     double sum = 0;
+    LogProduct totals;
     for (size_t g = 0; g < d_fits.size(); ++g) {
         const Group& group = d_data.groups[g];
         const Decomposition& fit = d_fits[g];
@@ -171,7 +216,7 @@ double Evaluation::log_likelihood(double level)
                 // A component of its own, whose response is random.
                 const double energy = group.columns.col(j).squaredNorm();
                 for (Index other = 0; other < group.signals; ++other)
-                    sum -= other == j ? 0 : std::log1p(energy / signals / variance_in(other));
+                    totals *= other == j ? 1 : 1 + energy / signals / variance_in(other);
             }
             sum -= spare * snapshots * std::log(noise) + fit.residuals(j) / noise;
             for (Index c = 0; c < d_count; ++c) {
@@ -180,40 +225,53 @@ double Evaluation::log_likelihood(double level)
                     noise + sensors * (j < group.signals
                                            ? d_in_signals(c) * group.snapshots / signals
                                            : d_in_rest(c));
-                sum -= snapshots * std::log(total) + energy / total;
+                totals *= total;
+                sum -= energy / total + (snapshots > 1 ? (snapshots - 1) * std::log(total) : 0);
             }
         }
     }
-    return sum;
+    return sum - totals.log();
 }
 
 // Laplace's volume over the directions. A peak is never wider than about a beam, or than the gap
 // between two neighbours.
 double Evaluation::log_directions(double level)
 {
-    d_information.setZero();
-    d_information.diagonal().setConstant(square(2 / d_data.response->beamwidth()));
-    for (size_t g = 0; g < d_fits.size(); ++g)
-        for (Index j = 0; j < d_data.groups[g].parts(); ++j)
-            if (explains(d_data.groups[g], j))
-                d_information +=
-                    d_fits[g].information[size_t(j)] / variance(d_data.groups[g], j, level);
+    double* information = d_information.data();
+    std::fill_n(information, d_information.size(), 0.0);
+    for (size_t g = 0; g < d_fits.size(); ++g) {
+        for (Index j = 0; j < d_data.groups[g].parts(); ++j) {
+            if (!explains(d_data.groups[g], j))
+                continue;
+            const double precision = 1 / variance(d_data.groups[g], j, level);
+            for (Index n = 0; n < d_information.size(); ++n)
+                information[n] += precision * d_fits[g].information(n, j);
+        }
+    }
+    for (Index k = 0; k < d_waves; ++k)
+        d_information(k, k) += square(2 / d_data.response->beamwidth());
     if (!cholesky(d_information))
         return impossible;
-    d_inverse.setIdentity(d_waves, d_waves);
-    solve_lower(d_information, d_inverse);
-    d_variances = d_inverse.colwise().squaredNorm();
-    double sum =
-        double(d_waves) * std::log(two_pi) / 2 - d_information.diagonal().array().log().sum();
+    LogProduct volume;
+    PerSource column(d_waves); // of the factor's inverse
+    d_variances.setZero(d_waves);
+    for (Index k = 0; k < d_waves; ++k) {
+        volume *= two_pi / square(d_information(k, k));
+        for (Index i = k; i < d_waves; ++i) {
+            double value = i == k;
+            for (Index j = k; j < i; ++j)
+                value -= d_information(i, j) * column(j);
+            d_variances(k) += square(column(i) = value / d_information(i, i));
+        }
+    }
     for (Index k = 0; k < d_waves && d_waves > 1; ++k) {
         double apart = 1;
         for (const Index other : {(k + 1) % d_waves, (k + d_waves - 1) % d_waves})
             apart = std::min(
                 apart, square(difference(d_result.directions(k), d_result.directions(other))));
-        if (two_pi * d_variances(k) > apart)
-            sum += std::log(apart / (two_pi * d_variances(k))) / 2;
+        volume *= std::min(1.0, apart / (two_pi * d_variances(k)));
     }
-    return sum;
+    return volume.log() / 2;
 }
 
 // The prior's fall at large errors. Where the noise is not known, it may be any of that size.
@@ -236,22 +294,24 @@ double Evaluation::log_shapes(double level, double& phase_factor) const
         return log_size_limit(level, false);
     const double spare = double(group.sensors.size() - d_count), plain = variance(group, 0, level);
     const double residual = d_fits[0].residuals(0) / plain;
-    std::array<double, prior::phase_shares.size()> logs{}, factors{};
+    std::array<double, prior::phase_shares.size()> logs{}, weights{}, factors{};
+    const double in_gain = log_size_limit(level, false), in_phase = log_size_limit(level, true);
     for (size_t s = 0; s < logs.size(); ++s) {
         const auto [share, chance] = prior::phase_shares[s];
         const double phase = factors[s] = variance(group, 0, 2 * share * level) / plain;
         const double gain = variance(group, 0, 2 * (1 - share) * level) / plain;
-        logs[s] = log_size_limit(level, share > 0.5) + std::log(chance) -
-                  spare / 2 * std::log(gain) - (spare - 1) / 2 * std::log(phase) -
-                  (share == 0.5
-                       ? 0
-                       : residual * (d_fits[0].in_phases / phase + d_fits[0].in_gains / gain - 1));
+        const double misfit =
+            share == 0.5 ? 0
+                         : residual * (d_fits[0].in_phases / phase + d_fits[0].in_gains / gain - 1);
+        logs[s] = (share > 0.5 ? in_phase : in_gain) - spare / 2 * std::log(gain * phase) - misfit;
+        weights[s] = chance * std::sqrt(phase);
     }
     const double top = *std::max_element(logs.begin(), logs.end());
     double total = 0, weighted = 0;
     for (size_t s = 0; s < logs.size(); ++s) {
-        total += std::exp(logs[s] - top);
-        weighted += std::exp(logs[s] - top) * factors[s];
+        const double weight = weights[s] * std::exp(logs[s] - top);
+        total += weight;
+        weighted += weight * factors[s];
     }
     phase_factor = weighted / total;
     return top + std::log(total);
@@ -265,28 +325,28 @@ double Evaluation::log_independence(double level) const
     const Index signals = std::min(group.signals, d_result.signals);
     if (signals < 2)
         return 0;
-    const auto rows = fit.amplitudes.leftCols(signals);
-    const VectorXd powers = rows.rowwise().squaredNorm().array() + 1e-300;
-    VectorXd errors = VectorXd::Zero(d_count); // of an amplitude, where component c has its power
+    const auto powers = d_products.diagonal();
+    PerSource errors = PerSource::Zero(d_count); // of an amplitude, where component c has its power
     for (Index j = 0; j < signals; ++j)
-        errors += variance(group, j, level) * fit.energies.col(j).cwiseQuotient(powers);
+        for (Index c = 0; c < d_count; ++c)
+            errors(c) += variance(group, j, level) * fit.energies(c, j) / powers(c);
     const double chance = 1 / double(signals - 1);
-    double sum = 0;
+    LogProduct odds;
     for (Index c = 0; c < d_count; ++c) {
         for (Index d = 0; d < c; ++d) {
-            const double correlation =
-                std::norm(rows.row(c).dot(rows.row(d))) / (powers(c) * powers(d));
+            const double correlation = d_products(c, d) / (powers(c) * powers(d));
             // The directions' own errors add about as much again.
             const double blur = std::min(
                 chance, 1 / d_data.snapshots + 2 * (fit.inflation(c) * errors(d) / powers(c) +
                                                     fit.inflation(d) * errors(c) / powers(d)));
             const double factor =
                 chance / blur * std::exp(correlation / chance - correlation / blur);
-            sum += std::log((1 + prior::independent * factor) / (1 + prior::independent));
+            odds *= (1 + prior::independent * factor) / (1 + prior::independent);
         }
     }
     // The paths of one signal share their correlation with another, which must count only once.
-    return sum * square(std::min(1.0, double(signals) / double(std::max<Index>(d_count, 1))));
+    return odds.log() *
+           square(std::min(1.0, double(signals) / double(std::max<Index>(d_count, 1))));
 }
 
 double Evaluation::log_prior() const
@@ -395,7 +455,7 @@ void Evaluation::integrate()
                  std::max(seen, 10 * hidden) * std::exp(1 + prior::hopeless / 2 / freedom));
 
     double top = impossible, total = 0, error = 0;
-    VectorXd variances = VectorXd::Zero(d_waves);
+    PerSource variances = PerSource::Zero(d_waves);
     const auto add = [&](double level, double mass) {
         double phase_factor = 1;
         const double term = std::log(mass) + log_likelihood(level) + log_directions(level) +
@@ -434,8 +494,6 @@ void Evaluation::integrate()
 Model::Model(Measurements measurements) : d_data(std::move(measurements))
 {
     d_data.check();
-    for (const Group& group : d_data.groups)
-        d_responses.push_back(d_data.response->select(group.sensors));
 }
 
 Hypothesis Model::judge(const Directions& directions, Index signals, Index spreads) const
@@ -447,9 +505,8 @@ Hypothesis Model::judge(const Directions& directions, Index signals, Index sprea
     result.variances.setConstant(directions.size(), square(d_data.response->beamwidth()));
     result.prominence.setConstant(directions.size(), 2);
     std::vector<Decomposition> fits;
-    for (size_t g = 0; g < d_responses.size(); ++g)
-        if (!fits.emplace_back(*d_responses[g], d_data.groups[g], directions, signals, spreads)
-                 .valid)
+    for (const Group& group : d_data.groups)
+        if (!fits.emplace_back(*d_data.response, group, directions, signals, spreads).valid)
             return result;
     Evaluation(d_data, fits, result).integrate();
     return result;

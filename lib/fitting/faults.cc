@@ -1,8 +1,8 @@
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/faults.h>
-#include <gnuradio/wlidoa/fitting/plane_waves.h>
-#include <gnuradio/wlidoa/fitting/posterior.h>
+#include "fitting/faults.h"
+#include "algebra.h"
+#include "fitting/constants.h"
+#include "fitting/plane_waves.h"
+#include "fitting/posterior.h"
 
 #include <algorithm>
 #include <cmath>
@@ -31,16 +31,12 @@ Directions greedy_fit(const Measurements& data, Index signals)
 }
 
 // What the waves predict at every sensor, with their amplitudes fitted at `trusted`.
-MatrixXcd predicted(const Measurements& data, const Directions& directions,
-                    const std::vector<Index>& trusted)
+MatrixXcd predicted(const Measurements& data, const Directions& directions, const VectorXi& trusted)
 {
     const Group& group = data.groups[0];
-    MatrixXcd waves(data.response->sensors(), directions.size());
-    for (Index k = 0; k < directions.size(); ++k)
-        data.response->wave(directions(k), waves.col(k));
-    waves = (group.gains.asDiagonal() * waves(group.sensors, Eigen::indexing::all)).eval();
-    const MatrixXcd rows = waves(trusted, Eigen::indexing::all),
-                    columns = group.columns(trusted, Eigen::indexing::all);
+    const MatrixXcd waves =
+        group.gains.asDiagonal() * data.response->waves(directions, group.sensors);
+    const MatrixXcd rows = rows_of(waves, trusted), columns = rows_of(group.columns, trusted);
     MatrixXcd gram = times(rows.adjoint(), rows), scratch(directions.size(), 2);
     gram.diagonal().array() += min_independence;
     invert(gram, scratch);
@@ -51,15 +47,14 @@ MatrixXcd predicted(const Measurements& data, const Directions& directions,
 Fault one_channel(const Measurements& data, Index signals, Index sensor)
 {
     const Group& whole = data.groups[0];
-    std::vector<Index> others;
-    for (Index m = 0; m < whole.sensors.size(); ++m)
-        if (m != sensor)
-            others.push_back(m);
+    VectorXi others(whole.sensors.size() - 1);
+    for (Index m = 0; m < others.size(); ++m)
+        others(m) = int(m + (m >= sensor));
     Measurements rest = data;
     Group& group = rest.groups[0];
     group.sensors = whole.sensors(others);
     group.gains = whole.gains(others);
-    group.columns = whole.columns(others, Eigen::indexing::all);
+    group.columns = rows_of(whole.columns, others);
     Fault fault{FaultKind::none, sensor, sensor, {}};
     if (rest.spare_values(signals) <= 0)
         return fault;
@@ -112,7 +107,7 @@ Fault likeliest_fault(const Measurements& measurements, Index signals)
     const Index sensors = data.groups[0].sensors.size();
     if (data.groups.size() > 1 || signals < 1 || signals > std::min(sensors - 3, data.max_count()))
         return {};
-    std::vector<Index> order(static_cast<size_t>(sensors));
+    VectorXi order(sensors);
     std::iota(order.begin(), order.end(), 0);
     if (sensors > suspects) {
         VectorXd misfits =
@@ -125,15 +120,15 @@ Fault likeliest_fault(const Measurements& measurements, Index signals)
         misfits(quietest) = std::numeric_limits<double>::infinity();
         std::sort(order.begin(), order.end(),
                   [&](Index a, Index b) { return misfits(a) > misfits(b); });
-        order.resize(suspects);
+        order.conservativeResize(suspects);
     }
 
     const double told = measurements.sources == signals ? prior::told : 1;
     std::vector<Fault> faults;
-    for (size_t a = 0; a < order.size(); ++a) {
+    for (Index a = 0; a < order.size(); ++a) {
         faults.push_back(one_channel(data, signals, order[a]));
         faults.back().hypothesis.evidence += std::log(told * prior::fault / double(sensors));
-        for (size_t b = 0; b < a; ++b) {
+        for (Index b = 0; b < a; ++b) {
             faults.push_back(two_swapped(data, signals, std::min(order[a], order[b]),
                                          std::max(order[a], order[b])));
             faults.back().hypothesis.evidence +=

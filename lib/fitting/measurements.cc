@@ -1,5 +1,5 @@
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/measurements.h>
+#include "fitting/measurements.h"
+#include "fitting/constants.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/checkpoint.h>
-#include <gnuradio/wlidoa/fitting/plane_waves.h>
+#include "fitting/plane_waves.h"
+#include "algebra.h"
+#include "checkpoint.h"
 
 #include <algorithm>
 #include <cmath>
@@ -10,8 +10,7 @@ namespace gr::wlidoa
 {
 namespace
 {
-constexpr int scan_points_a_beam = 4;
-constexpr int max_steps = 60;
+constexpr int max_polish_steps = 60;
 } // namespace
 
 PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_count)
@@ -19,10 +18,11 @@ PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_cou
 {
     require(d_response && !measurements.groups.empty(), "there must be a response and a group");
     require(max_count >= 1 && max_count <= max_sources, "from 1 to 64 sources can be fitted");
-    d_scan.resize(std::max(64L, std::lround(scan_points_a_beam / beamwidth())));
+    d_scan.resize(d_response->scan_table().blocks() * ScanTable::block);
+    d_waves = d_slopes = LaneMatrix(d_response->sensors(), max_count);
     for (const Group& group : measurements.groups) {
         require(group.sensors.size() > max_count, "each group needs more sensors than sources");
-        d_projections.emplace_back(*d_response, group, max_count, d_scan.size());
+        d_projections.emplace_back(*d_response, group, max_count);
     }
     d_damped = d_curvature.setZero(max_count, max_count);
     d_gradient.resize(max_count);
@@ -31,11 +31,11 @@ PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_cou
 Fit PlaneWaveFitter::evaluate(Directions directions)
 {
     require(directions.size() <= d_gradient.size(), "more waves than the fitter was made for");
-    for (double& direction : directions)
-        direction = d_response->confine(direction);
+    for (Index k = 0; k < directions.size(); ++k)
+        d_response->wave(directions(k) = d_response->confine(directions(k)), d_waves.col(k));
     Fit fit{directions, 0};
     for (Projection& projection : d_projections)
-        fit.residual += projection.project(directions);
+        fit.residual += projection.project(d_waves, directions.size());
     return fit;
 }
 
@@ -47,12 +47,15 @@ Fit PlaneWaveFitter::polish(const Directions& start, double tolerance, double ri
     // Damping must fade with the residual, or it would hide what close waves have left to gain.
     double damping = std::min(1e-3, fit.residual);
     bool moved = true;
-    for (int step = 0; step < max_steps && count > 0 && std::isfinite(fit.residual); ++step) {
+    for (int step = 0; step < max_polish_steps && count > 0 && std::isfinite(fit.residual);
+         ++step) {
         if (moved) {
             d_curvature.topLeftCorner(count, count).setZero();
             d_gradient.setZero();
+            for (Index k = 0; k < count; ++k)
+                d_response->slope(fit.directions(k), d_waves.col(k), d_slopes.col(k));
             for (Projection& projection : d_projections)
-                projection.add_linearisation(d_curvature, d_gradient);
+                projection.add_linearisation(d_slopes, d_curvature, d_gradient);
         }
         Eigen::Ref<MatrixXd> damped = d_damped.topLeftCorner(count, count);
         damped = d_curvature.topLeftCorner(count, count);
@@ -92,7 +95,7 @@ Directions PlaneWaveFitter::best_additions(const Directions& present, Index coun
     for (Projection& projection : d_projections)
         projection.add_scan(d_scan, 1 / std::sqrt(residual));
 
-    const Index points = d_scan.size();
+    const Index points = d_response->scan_table().points;
     const auto direction_at = [&](Index k) {
         return double(2 * k < points ? k : k - points) / double(points);
     };
@@ -133,11 +136,15 @@ double PlaneWaveFitter::centroid(const Directions& present, Index first)
     const double apart = difference(present(second), present(first));
     if (!std::isfinite(evaluate(present).residual))
         return present(first);
-    VectorXcd one(d_response->sensors()), other(d_response->sensors());
-    d_response->wave(present(first), one);
-    d_response->wave(present(second), other);
+    const Lane *one = d_waves.col(first), *other = d_waves.col(second);
+    Complex overlap = 0;
+    double own = 0;
+    for (Index m = 0; m < d_response->sensors(); ++m) {
+        overlap += std::conj(entry(one, m)) * entry(other, m);
+        own += std::norm(entry(one, m));
+    }
     const MatrixXcd amplitudes = d_projections[0].amplitudes();
-    const Complex aligned = amplitudes(second, 0) * one.dot(other) / one.squaredNorm();
+    const Complex aligned = amplitudes(second, 0) * overlap / own;
     return d_response->confine(
         present(first) + apart * std::real(aligned / (amplitudes(first, 0) + aligned + 1e-150)));
 }

@@ -1,5 +1,5 @@
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/posterior.h>
+#include "fitting/posterior.h"
+#include "fitting/constants.h"
 
 #include <algorithm>
 #include <cmath>

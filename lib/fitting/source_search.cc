@@ -1,5 +1,5 @@
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/source_search.h>
+#include "fitting/source_search.h"
+#include "fitting/constants.h"
 
 #include <algorithm>
 #include <cmath>
@@ -86,7 +86,8 @@ Directions SourceSearch::split(const Directions& directions, Index wave) const
 
 void SourceSearch::grow(Directions directions, Index breadth)
 {
-    const Index peaks = directions.size() == 0 ? Index(effort::pool_size) : breadth;
+    const Index peaks =
+        directions.size() == 0 ? std::min<Index>(effort::pool_size, 4 * breadth) : breadth;
     for (const double addition : d_fitter.best_additions(directions, peaks))
         offer(with(directions, addition));
     for (Index k = 0; breadth > 1 && k < directions.size(); ++k)
@@ -106,11 +107,11 @@ void SourceSearch::shrink(Directions directions, Index breadth)
 
 void SourceSearch::explore(Reach reach)
 {
-    const Index breadth = reach.breadth, told = d_model.measurements().sources;
+    const Index breadth = reach.starts, told = d_model.measurements().sources;
     bool tried = true;
     const auto visit = [&](Index count, Index Candidate::*done, auto move) {
         auto& pool = d_pools[size_t(count)];
-        for (size_t rank = 0; rank < std::min(pool.size(), size_t(breadth)); ++rank) {
+        for (size_t rank = 0; rank < std::min(pool.size(), size_t(reach.fits)); ++rank) {
             if (pool[rank].*done >= breadth || !std::isfinite(pool[rank].fit.residual))
                 continue;
             pool[rank].*done = breadth;
@@ -121,16 +122,15 @@ void SourceSearch::explore(Reach reach)
     for (int sweep = 0; sweep < max_sweeps && tried; ++sweep) {
         tried = false;
         const Index bottom = std::max<Index>(0, winner().count() - reach.below);
-        for (Index count = bottom; count < max_count() && count < std::max(winner().count(), told) +
-                                                                      (exact() ? 0 : reach.above);
-             ++count)
+        const auto highest = [&] {
+            const Index count = std::max(winner().count(), told);
+            return std::min(max_count(),
+                            exact() ? count : std::max(count + reach.above, reach.top));
+        };
+        for (Index count = bottom; count < highest(); ++count)
             if (best(count).residual > exact_residual || count < told)
                 visit(count, &Candidate::grown, &SourceSearch::grow);
-        // The completion's high counts are too costly to take apart widely.
-        const Index top =
-            breadth < effort::wide_breadth
-                ? max_count()
-                : std::min(max_count(), std::max(winner().count(), told) + reach.above + 1);
+        const Index top = reach.from_all ? max_count() : std::min(max_count(), highest() + 1);
         for (Index count = top; count > std::max<Index>(1, bottom); --count)
             visit(count, &Candidate::shrunk, &SourceSearch::shrink);
     }
@@ -140,9 +140,12 @@ double SourceSearch::evidence(Candidate& candidate)
 {
     if (!std::isfinite(candidate.fit.residual))
         return -std::numeric_limits<double>::infinity();
-    if (!candidate.evidence)
-        candidate.evidence = d_model.judge(candidate.fit.directions, d_signals).evidence;
-    return *candidate.evidence;
+    if (!candidate.judged) {
+        candidate.judged =
+            std::make_shared<Hypothesis>(d_model.judge(candidate.fit.directions, d_signals));
+        candidate.judged_residual = candidate.fit.residual;
+    }
+    return candidate.judged->evidence;
 }
 
 const Fit& SourceSearch::winner()
@@ -166,6 +169,11 @@ double SourceSearch::lead()
 bool SourceSearch::exact()
 {
     return winner().residual <= exact_residual;
+}
+
+double SourceSearch::error()
+{
+    return d_pools[size_t(winner().count())].front().judged->error;
 }
 
 // A spread source looks like close waves, or leaves signals over. Both accounts start from a fit.
@@ -199,33 +207,53 @@ void SourceSearch::add_spread_accounts(Directions directions, std::vector<Hypoth
     }
 }
 
-void SourceSearch::collect(std::vector<Hypothesis>& hypotheses)
+// The candidate's hypothesis, moved to `fit`, which is a finer polish of it.
+Hypothesis SourceSearch::refined(Candidate& candidate, const Fit& fit)
+{
+    const double before = evidence(candidate);
+    Hypothesis result = *candidate.judged;
+    const double gain = d_model.measurements().spare_values(fit.count()) *
+                        (candidate.judged_residual / fit.residual - 1);
+    bool near = gain < 0.1;
+    for (Index k = 0; k < fit.count(); ++k)
+        near &= std::abs(fit.directions(k) - result.directions(k)) < d_fitter.beamwidth() / 100;
+    if (near) {
+        result.directions = fit.directions;
+        return result;
+    }
+    // Polishing to the end can drive two waves together, where the likelihood is flat.
+    const Hypothesis finer = d_model.judge(fit.directions, d_signals);
+    return finer.evidence > before - 1 ? finer : result;
+}
+
+void SourceSearch::collect(std::vector<Hypothesis>& hypotheses, bool plain)
 {
     const Index told = d_model.measurements().sources;
-    double top = evidence(d_pools[0][0]);
-    for (auto& pool : d_pools)
-        top = std::max(top, evidence(pool.front()));
+    const Index likeliest = winner().count();
+    const double top = evidence(d_pools[size_t(likeliest)].front());
     for (auto& pool : d_pools) {
         std::vector<Fit> taken;
         for (Candidate& candidate : pool) {
             const bool first = &candidate == &pool.front();
             const Index count = candidate.fit.count();
             // Close waves have little evidence as they stand, but may be one spread source.
-            const bool wanted = count == told || (count <= d_signals && first);
-            if (!std::isfinite(candidate.fit.residual) ||
-                (!wanted && evidence(candidate) < top - prior::hopeless))
+            const bool wanted = count == told || (count <= d_signals && first && !plain);
+            if (!std::isfinite(candidate.fit.residual))
                 continue;
-            const Fit fit =
-                d_fitter.polish(candidate.fit.directions, first ? 1e-13 : effort::tolerance / 100);
+            // The rest of the pool fits worse still.
+            if (const double own = evidence(candidate); !wanted && own < top - prior::hopeless) {
+                if (std::isfinite(own) && own < top - 1.5 * prior::hopeless)
+                    break;
+                continue;
+            }
+            const bool reported = first && (count == likeliest || count == told);
+            const Fit fit = d_fitter.polish(candidate.fit.directions,
+                                            reported ? 1e-13 : effort::tolerance / 100);
             if (std::any_of(taken.begin(), taken.end(),
                             [&](const Fit& other) { return same(other, fit); }))
                 continue;
             taken.push_back(fit);
-            // Polishing to the end can drive two waves together, where the likelihood is flat.
-            const Hypothesis finer = d_model.judge(fit.directions, d_signals);
-            hypotheses.push_back(finer.evidence > evidence(candidate) - 1
-                                     ? finer
-                                     : d_model.judge(candidate.fit.directions, d_signals));
+            hypotheses.push_back(refined(candidate, fit));
             add_spread_accounts(fit.directions, hypotheses);
         }
     }

@@ -9,9 +9,14 @@ from collections.abc import Collection
 from typing import Any
 
 
+def _is_real(value: Any) -> bool:
+    # The plain types first: every frame comes here, and the abstract class is slow to ask.
+    return isinstance(value, (int, float, numbers.Real)) and not isinstance(value, bool)
+
+
 def whole_number(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
     """`value` as an int, or a ValueError."""
-    whole = isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0
+    whole = _is_real(value) and value % 1 == 0
     if not whole or value < minimum or (maximum is not None and value > maximum):
         allowed = f"of {minimum} or more" if maximum is None else f"from {minimum} to {maximum}"
         raise ValueError(f"{name} must be a whole number {allowed}, not {value!r}")
@@ -22,7 +27,7 @@ def real_number(
     name: str, value: Any, minimum: float = -math.inf, maximum: float = math.inf, above: float = -math.inf
 ) -> float:
     """`value` as a finite float, or a ValueError. `above` is a lower limit that is itself excluded."""
-    finite = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    finite = _is_real(value) and math.isfinite(value)
     if not finite or not minimum <= value <= maximum or value <= above:
         limits = (("above", above), ("at least", minimum), ("at most", maximum))
         allowed = " and ".join(f"{words} {limit:g}" for words, limit in limits if math.isfinite(limit))

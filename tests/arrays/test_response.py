@@ -34,7 +34,7 @@ def test_waves_are_the_arrays_steering_and_slopes_their_derivatives(array):
 @every_array
 def test_the_core_has_the_same_response(array):
     response = response_of(array)
-    waves, slopes = np.transpose([response.native().wave(direction) for direction in DIRECTIONS], (1, 2, 0))
+    waves, slopes = response.core.waves_and_slopes(DIRECTIONS)
     np.testing.assert_allclose(waves, response.waves(DIRECTIONS), atol=1e-9)
     np.testing.assert_allclose(along(slopes, waves), along(response.slopes(DIRECTIONS), waves), atol=1e-6)
 

@@ -1,14 +1,18 @@
 // Drives every part of the core through awkward sizes, for the sanitizers. The Python tests check
 // the numerics against a convex solver.
-#include <gnuradio/wlidoa/algebra.h>
-#include <gnuradio/wlidoa/arrays/free_response.h>
-#include <gnuradio/wlidoa/checkpoint.h>
-#include <gnuradio/wlidoa/completion/reweighting.h>
-#include <gnuradio/wlidoa/fitting/adaptive.h>
-#include <gnuradio/wlidoa/fitting/signal_rank.h>
-#include <gnuradio/wlidoa/products.h>
+#include "algebra.h"
+#include "arrays/response.h"
+#include "checkpoint.h"
+#include "completion/atomic_norm.h"
+#include "completion/reweighting.h"
+#include "fitting/adaptive.h"
+#include "frames/signal_rank.h"
+#include "products.h"
+#include <gnuradio/wlidoa/estimator.h>
 
 #include <gtest/gtest.h>
+
+#include <future>
 
 using namespace gr::wlidoa;
 
@@ -54,7 +58,7 @@ Group group_of(const VectorXi& elements, Index snapshots)
 
 Measurements on_grid(std::vector<Group> groups, double limit = 0.5)
 {
-    return {std::make_shared<GridResponse>(grid(21), 21, limit), std::move(groups)};
+    return {std::make_shared<Response>(grid(21), 21, limit), std::move(groups)};
 }
 
 const VectorXi sparse = (VectorXi(8) << 0, 1, 4, 6, 11, 15, 18, 20).finished();
@@ -148,16 +152,17 @@ TEST(Reweighter, ReachesTheTrueRankFromZerosForOddAndEvenPencils)
 
 TEST(SignalRank, TellsSignalsFromUnequalNoise)
 {
-    const VectorXd noise = VectorXd::LinSpaced(8, 1, 2), limits = VectorXd::Constant(8, 50);
+    const VectorXd noise = VectorXd::LinSpaced(8, 1, 2);
+    const NoiseKinds white({MatrixXcd::Identity(8, 8)});
     for (const Index signals : {0, 1, 2}) {
         const MatrixXcd waves = two_waves(sparse, signals);
         MatrixXcd covariance = waves.lazyProduct(waves.adjoint());
         covariance.diagonal() += noise;
-        const SignalRank found = find_signal_rank(covariance, 1e4, limits, {});
+        const Subspace found = find_signal_rank(covariance, 1e4, white);
         EXPECT_EQ(found.rank, signals);
         EXPECT_NEAR(std::pow(found.gains(0) / found.gains(7), 2), 2, 0.05);
     }
-    EXPECT_EQ(find_signal_rank(MatrixXcd::Zero(8, 8), 100, limits, {}).rank, 0);
+    EXPECT_EQ(find_signal_rank(MatrixXcd::Zero(8, 8), 100, white).rank, 0);
 }
 
 TEST(SignalRank, TakesAmbientNoiseForNoise)
@@ -166,9 +171,8 @@ TEST(SignalRank, TakesAmbientNoiseForNoise)
     for (Index n = 0; n < ambient.size(); ++n)
         ambient(n) = std::pow(0.6, std::abs(double(n / 8 - n % 8)));
     const MatrixXcd covariance = ambient + 0.3 * MatrixXcd::Identity(8, 8);
-    const VectorXd limits = VectorXd::Constant(8, 50);
-    EXPECT_EQ(find_signal_rank(covariance, 1e4, limits, {ambient}).rank, 0);
-    EXPECT_GT(find_signal_rank(covariance, 1e4, limits, {}).rank, 0);
+    EXPECT_EQ(find_signal_rank(covariance, 1e4, NoiseKinds({ambient})).rank, 0);
+    EXPECT_GT(find_signal_rank(covariance, 1e4, NoiseKinds({MatrixXcd::Identity(8, 8)})).rank, 0);
 }
 
 TEST(Algebra, SolvesAtSizesOnBothSidesOfItsSwitch)
@@ -186,6 +190,34 @@ TEST(Algebra, SolvesAtSizesOnBothSidesOfItsSwitch)
     }
 }
 
+TEST(Algebra, EigenpairsRebuildTheMatrix)
+{
+    for (const Index size : {1, 2, 5, 19}) {
+        const MatrixXcd root = MatrixXcd::Random(size, size), matrix = root + root.adjoint();
+        VectorXd values;
+        MatrixXcd vectors;
+        eigenpairs(matrix, values, vectors);
+        EXPECT_TRUE(
+            times(vectors * values.asDiagonal(), vectors.adjoint()).isApprox(matrix, 1e-12));
+        const VectorXcd roots = eigenvalues(root);
+        EXPECT_NEAR(std::abs(roots.cwiseProduct(roots).sum() - times(root, root).trace()), 0,
+                    1e-10);
+    }
+}
+
+TEST(AtomicNorm, IsTheSumOfTwoDistantWavesAmplitudes)
+{
+    for (const int size : {20, 21}) {
+        const MatrixXcd signal = two_waves(grid(size), 1),
+                        measure = MatrixXcd::Identity(size, size);
+        EXPECT_NEAR(minimise_gridless({}, signal, 0).powers.sum(), 1.7, 1e-4);
+        EXPECT_NEAR(minimise_gridless(measure, signal, 0).powers.sum(), 1.7, 1e-4);
+        const MatrixXcd atoms =
+            Response(grid(size), size, 0.5).waves(Eigen::Vector3d(low, 0, high), grid(size));
+        EXPECT_NEAR(minimise_on_grid(atoms, signal, 1e-5).powers.sum(), 1.7, 1e-4);
+    }
+}
+
 TEST(Adaptive, FindsTwoWavesInOneGroupOrSeveral)
 {
     const Group other = group_of((VectorXi(6) << 2, 3, 6, 9, 16, 20).finished(), 2);
@@ -193,7 +225,7 @@ TEST(Adaptive, FindsTwoWavesInOneGroupOrSeveral)
         for (const Index sources : {-1, 2}) {
             Measurements measurements = on_grid(groups, 0.4);
             measurements.sources = sources;
-            const Summary summary = fit_adaptive(measurements, VectorXd::Ones(11)).summary;
+            const Summary summary = fit_adaptive(measurements).summary;
             ASSERT_EQ(summary.directions.size(), 2);
             EXPECT_EQ(summary.verdict, Verdict::ok);
             EXPECT_NEAR(summary.directions.minCoeff(), low, 1e-7);
@@ -207,13 +239,13 @@ TEST(Adaptive, FindsTwoWavesThroughAnyResponse)
     const MatrixXcd series = MatrixXcd::Random(9, 21);
     const VectorXd positions = sparse.cast<double>();
     const std::shared_ptr<const Response> responses[] = {
-        std::make_shared<SeriesResponse>(series, MatrixXcd::Random(9, 21), 0.5, 0.05),
-        std::make_shared<LineResponse>(positions, GridResponse(sparse, 21).from_virtual_line(),
-                                       0.45, 0.05)};
+        std::make_shared<Response>(series, MatrixXcd::Random(9, 21), VectorXd(), Scale{0, 0.05}),
+        std::make_shared<Response>(Response(sparse, 21, 0.5).from_virtual_line(), MatrixXcd(),
+                                   positions, Scale{0.45, 0.05})};
     for (const auto& response : responses) {
         Group group = group_of(grid(int(response->sensors())), 1);
         group.columns = response->from_virtual_line().lazyProduct(two_waves(grid(21), 1));
-        const Summary summary = fit_adaptive({response, {group}}, VectorXd::Ones(11)).summary;
+        const Summary summary = fit_adaptive({response, {group}}).summary;
         ASSERT_EQ(summary.directions.size(), 2);
         EXPECT_NEAR(summary.directions.minCoeff(), low, 1e-7);
     }
@@ -226,8 +258,7 @@ TEST(Adaptive, SearchesNoiseAndItsFaultsToTheEnd)
             Group noise = group_of(sparse.head(sensors), std::min<Index>(signals, sensors - 1));
             noise.columns.setRandom();
             noise.noise.setConstant(1e-4);
-            const auto result =
-                fit_adaptive({on_grid({}).response, {noise}, 1000, true}, VectorXd::Ones(11));
+            const auto result = fit_adaptive({on_grid({}).response, {noise}, 1000, true});
             EXPECT_NEAR(total_evidence(result.hypotheses), 0, 1e-9);
         }
     }
@@ -235,8 +266,52 @@ TEST(Adaptive, SearchesNoiseAndItsFaultsToTheEnd)
 
 TEST(Adaptive, RefusesElementsOffItsGrid)
 {
-    EXPECT_THROW(fit_adaptive(on_grid({group_of(grid(22), 1)}), VectorXd::Ones(11)),
-                 std::invalid_argument);
+    EXPECT_THROW(fit_adaptive(on_grid({group_of(grid(22), 1)})), std::invalid_argument);
+}
+
+TEST(Estimator, GivesAnglesPowersAndAStatusForAnyFrame)
+{
+    const Estimator estimator({sparse.begin(), sparse.end()});
+    for (const Index snapshots : {1, 3, 200}) {
+        Eigen::MatrixXcf frame = two_waves(sparse, snapshots).cast<std::complex<float>>();
+        frame += 1e-3f * Eigen::MatrixXcf::Random(8, snapshots);
+        frame.row(2).setZero();
+        const Estimate found = estimator.estimate({frame.data(), frame.data() + frame.size()});
+        EXPECT_EQ(found.status, Status::ok);
+        ASSERT_EQ(found.angles_deg.size(), 2u);
+        EXPECT_NEAR(found.angles_deg[0], std::asin(2 * low) * 360 / two_pi, 0.01);
+        EXPECT_NEAR(found.powers_db[1], 20 * std::log10(0.7), 0.02);
+    }
+    std::vector<std::complex<float>> frame(8);
+    EXPECT_EQ(estimator.estimate(frame).status, Status::no_signal);
+    frame[3] = NAN;
+    frame[4] = 1;
+    EXPECT_EQ(estimator.estimate(frame).status, Status::invalid_input);
+    frame.pop_back();
+    EXPECT_THROW(estimator.estimate(frame), std::invalid_argument);
+    EXPECT_THROW(Estimator({0, 1, 1}), std::invalid_argument);
+}
+
+TEST(Estimator, CallsAnAliasAmbiguous)
+{
+    const std::vector<std::complex<float>> frame(6, {0.6f, 0.8f});
+    EXPECT_EQ(Estimator({0, 1, 4, 6, 9, 11}).estimate(frame).status, Status::ok);
+    EXPECT_EQ(Estimator({0, 2, 8, 12, 18, 22}).estimate(frame).status, Status::ambiguous);
+}
+
+TEST(Estimator, IsCancelledFromAnotherThreadAndThenWorksAgain)
+{
+    const VectorXi elements = grid(24).cwiseProduct(grid(24));
+    Estimator estimator({elements.begin(), elements.end()});
+    const Eigen::VectorXcf noise = Eigen::VectorXcf::Random(24);
+    auto running = std::async(std::launch::async, [&] {
+        while (true)
+            estimator.estimate({noise.begin(), noise.end()});
+    });
+    while (running.wait_for(std::chrono::milliseconds(10)) != std::future_status::ready)
+        estimator.cancel();
+    EXPECT_THROW(running.get(), Cancelled);
+    EXPECT_EQ(estimator.estimate(std::vector<std::complex<float>>(24, 1)).status, Status::ok);
 }
 
 TEST(Checkpoint, CancelsALongSolve)

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation import coarray
 from gnuradio.wlidoa.estimation.cancellation import Cancelled, aside, cancelled_by
-from gnuradio.wlidoa.estimation.completion import atomic, leverage
+from gnuradio.wlidoa.estimation.completion import leverage
 
 ARRAY = wlidoa.SparseArray([0, 1, 4, 7, 9])
 SAMPLES = wlidoa.simulate(ARRAY, [20], snr_db=20, snapshots=100, seed=0).samples
@@ -15,7 +15,7 @@ SAMPLES = wlidoa.simulate(ARRAY, [20], snr_db=20, snapshots=100, seed=0).samples
 
 @pytest.mark.parametrize(
     ("method", "module", "step"),
-    [("anm", atomic, "cho_factor"), ("coarray", coarray, "_score"), ("wli-emac", leverage, "_sides")],
+    [("coarray", coarray, "_score"), ("wli-emac", leverage, "_sides")],
 )
 def test_a_python_loop_takes_no_further_step(method, module, step, monkeypatch):
     request, plain, calls = threading.Event(), getattr(module, step), []

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.bindings import native
 from gnuradio.wlidoa.estimation.problem import Problem
-from gnuradio.wlidoa.estimation.subspace import analyse, measurements
 from gnuradio.wlidoa.experiments import real_arrays
 from gnuradio.wlidoa.signals.frame import Frame
 from gnuradio.wlidoa.simulation.scenes import complex_noise
@@ -49,9 +47,9 @@ def test_the_evidence_is_the_integral_that_it_stands_for():
     rng, sensors = np.random.default_rng(1), EIGHT.sensors
     samples = EIGHT.steering([20]).T + 0.3 * complex_noise(rng, (1, sensors))
     problem = Problem.of(EIGHT, Frame(samples))
-    measured, y = measurements(problem, [analyse(problem.groups[0])], None), problem.groups[0].rows[0]
+    solver, y = problem.response.solver, problem.groups[0].rows[0]
     peak = problem.response.beam_peaks(y[:, None], 1)
-    ours = native.judge(measured, peak).evidence - native.judge(measured, []).evidence
+    ours = solver.evidence(problem.core, peak) - solver.evidence(problem.core, [])
 
     noise = np.exp(np.linspace(np.log(4e-4), 0, 120))[:, None, None]
     log_powers = np.linspace(-12, 1, 120)

@@ -17,6 +17,7 @@ MAX_GRID_POINTS = 2048
 MAX_SENSORS = 256
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 _KEPT_RESPONSE_VALUES = 1 << 18
+_KEPT_RESPONSES = 3
 
 Channels = np.ndarray | slice
 Same = TypeVar("Same", bound="Array")
@@ -34,7 +35,6 @@ class Array(ABC):
 
     _expected_error = 0.0
     """The relative rms error of the elements, if the array itself knows it."""
-    _last_response: tuple[bytes, Response] | None = None
 
     @property
     @abstractmethod
@@ -67,6 +67,16 @@ class Array(ABC):
         """Every frame asks, and each signal in a band has a frequency of its own."""
         return lru_cache(min(128, 1 + _KEPT_RESPONSE_VALUES // (self.sensors * self.size)))(self._retuned)
 
+    @cached_property
+    def _responses(self) -> dict[tuple[int, ...], Response]:
+        """By their channels. Every frame asks, and a response keeps what it has worked out."""
+        return {}
+
+    @cached_property
+    def _places(self) -> list[int]:
+        """Each channel's place in the order of the positions."""
+        return list(np.argsort(np.lexsort(self.positions.T)).tolist())
+
     @abstractmethod
     def _retuned(self: Same, frequency_hz: float) -> Same | None:
         """None if nothing changes."""
@@ -83,21 +93,26 @@ class Array(ABC):
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, or an array in another process, works out its response again."""
-        return {name: value for name, value in vars(self).items() if name not in ("_last_response", "_tunings")}
+        return {name: value for name, value in vars(self).items() if name not in ("_responses", "_places", "_tunings")}
 
     def _doubt(self, angles_deg: np.ndarray) -> str:
         """Why the array's response is not to be trusted at these angles, if it is not."""
         return ""
 
 
-def response_of(array: Array, channels: Channels = slice(None)) -> Response:
+def response_of(array: Array, channels: Channels | tuple[int, ...] = slice(None)) -> Response:
     """How these channels respond, for the estimators."""
-    # Every frame asks, and a response keeps what it has worked out.
-    key = np.arange(array.sensors)[channels].tobytes()
-    last = array._last_response
-    if last is None or last[0] != key:
-        last = array._last_response = key, array._response(channels)
-    return last[1]
+    key = channels if isinstance(channels, tuple) else tuple(np.arange(array.sensors)[channels].tolist())
+    if (response := array._responses.get(key)) is None:
+        if len(array._responses) >= _KEPT_RESPONSES:
+            array._responses.clear()
+        response = array._responses[key] = array._response(np.array(key))
+    return response
+
+
+def by_position(array: Array, channels: tuple[int, ...]) -> tuple[int, ...]:
+    """In an order that does not depend on the cables'."""
+    return tuple(sorted(channels, key=array._places.__getitem__))
 
 
 def lattice_of(array: Array, channels: Channels = slice(None)) -> range:

@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..bindings import native
-from .ambient import dipole_coupling, isotropic_correlations
 
 _MOST_ALIASES = 64
 
@@ -58,14 +57,11 @@ class Response(ABC):
 
     def mirror_deg(self, angles_deg: np.ndarray) -> np.ndarray:
         """The same angles on the other side of a straight array, if the array's angles reach there."""
-        return np.empty(0)
+        return angles_deg[:0]
 
     def deviations_deg(self, directions: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         """Half the wider side of two deviations, which stays finite at a line's ends."""
-        sides = self.angles_deg(directions + np.outer([-2, 2], np.minimum(deviations, 0.2))) - self.angles_deg(
-            directions
-        )
-        return np.asarray(np.abs(360 * difference(sides / 360)).max(axis=0) / 2)
+        return np.array([self.core.deviation_deg(*pair) for pair in zip(directions, deviations, strict=True)])
 
     @abstractmethod
     def from_virtual_line(self) -> np.ndarray:
@@ -73,32 +69,25 @@ class Response(ABC):
 
     @property
     @abstractmethod
-    def observed(self) -> np.ndarray:
-        """Which points of the virtual line the sensors see best, as many as there are sensors."""
-
-    @property
-    @abstractmethod
     def distances(self) -> np.ndarray:
         """Between the sensors, in wavelengths."""
 
     @cached_property
-    def ambient(self) -> list[np.ndarray]:
-        """The correlation between the sensors of each kind of noise that comes through the antennas."""
-        return isotropic_correlations(self.distances)
+    def core(self) -> Any:
+        """Its twin in the C++ core."""
+        return self._make_core()
 
     @cached_property
-    def coupled(self) -> Any:
-        """The C++ core's response if the antennas were coupled dipoles."""
-        series = dipole_coupling(self.distances) @ self.from_virtual_line()
-        return native.SeriesResponse(series, np.empty((0, 0)), self.limit, self.beamwidth)
+    def solver(self) -> Any:
+        """The core's default method for these sensors."""
+        return native.FrameSolver(self.core, self.distances)
 
     @abstractmethod
     def select(self, sensors: np.ndarray) -> Response:
         """The response of some of the sensors, with the same directions."""
 
     @abstractmethod
-    def native(self) -> Any:
-        """Its twin in the C++ core."""
+    def _make_core(self) -> Any: ...
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what cached properties have worked out, which a copy may not share and pickle cannot store."""
@@ -179,10 +168,6 @@ class GridResponse(Response):
         return np.asarray(np.equal.outer(self.points, np.arange(self.size)), complex)
 
     @property
-    def observed(self) -> np.ndarray:
-        return np.bincount(self.points, minlength=self.size) > 0
-
-    @property
     def distances(self) -> np.ndarray:
         return self.spacing * np.abs(np.subtract.outer(self.points, self.points))
 
@@ -190,8 +175,8 @@ class GridResponse(Response):
         whole = np.array_equal(sensors, np.arange(self.sensors))
         return self if whole else GridResponse(self.points[sensors], self.size, self.spacing)
 
-    def native(self) -> Any:
-        return native.GridResponse(self.points, self.size, self.limit)
+    def _make_core(self) -> Any:
+        return native.Response(self.points, self.size, self.spacing)
 
     def scan(self, columns: np.ndarray, points: int) -> np.ndarray:
         filled = np.zeros((columns.shape[1], points), complex)

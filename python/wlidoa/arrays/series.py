@@ -9,7 +9,6 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -50,11 +49,6 @@ class SeriesResponse(Response):
     def from_virtual_line(self) -> np.ndarray:
         return self._series
 
-    @cached_property
-    def observed(self) -> np.ndarray:
-        shares = np.sum(np.abs(np.linalg.svd(self._series, full_matrices=False)[2]) ** 2, axis=0)
-        return np.asarray(shares >= np.sort(shares)[-min(self.sensors, self.size)])
-
     def aliases_deg(self, direction: float, margin: float = 0.0) -> np.ndarray:
         wave = self.waves(np.array([direction]))
         peaks = self.beam_peaks(wave, most=16)
@@ -73,12 +67,8 @@ class SeriesResponse(Response):
         part._stretch, part.sensors = self._stretch[sensors] if self._stretch.size else self._stretch, len(part._series)
         return part
 
-    def native(self) -> Any:
-        return self._native
-
-    @cached_property
-    def _native(self) -> Any:
-        return native.SeriesResponse(self._series, self._stretch, self.limit, self.beamwidth)
+    def _make_core(self) -> Any:
+        return native.Response(self._series, self._stretch, np.empty(0), 0, self.beamwidth, 0)
 
     def scan(self, columns: np.ndarray, points: int) -> np.ndarray:
         if points < self.size:
@@ -178,13 +168,11 @@ class StraightResponse(SeriesResponse):
         return self.limit * np.sin(np.radians(np.subtract(angles_deg, self._broadside_deg)))
 
     def mirror_deg(self, angles_deg: np.ndarray) -> np.ndarray:
-        return wrapped_deg(2 * self._broadside_deg + 180 - angles_deg if self._broadside_deg else [])
+        return wrapped_deg(2 * self._broadside_deg + 180 - angles_deg) if self._broadside_deg else angles_deg[:0]
 
-    @cached_property
-    def _native(self) -> Any:
-        if self._exact:
-            return native.LineResponse(self._points, self._series, self.limit, self.beamwidth)
-        return native.SeriesResponse(self._series, self._stretch, self.limit, self.beamwidth)
+    def _make_core(self) -> Any:
+        positions = self._points if self._exact else np.empty(0)
+        return native.Response(self._series, self._stretch, positions, self.limit, self.beamwidth, self._broadside_deg)
 
 
 def _virtual_spacing(length: float) -> float:

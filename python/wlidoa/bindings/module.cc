@@ -1,10 +1,11 @@
 // Compiled once an instruction set, as WLIDOA_MODULE. Types are module-local so that the builds
 // can be loaded side by side.
-#include <gnuradio/wlidoa/arrays/free_response.h>
-#include <gnuradio/wlidoa/checkpoint.h>
-#include <gnuradio/wlidoa/fitting/adaptive.h>
-#include <gnuradio/wlidoa/fitting/constants.h>
-#include <gnuradio/wlidoa/fitting/signal_rank.h>
+#include "arrays/surroundings.h"
+#include "checkpoint.h"
+#include "completion/atomic_norm.h"
+#include "completion/weights.h"
+#include "fitting/constants.h"
+#include "frames/frame_solver.h"
 
 #include <pybind11/eigen.h>
 #include <pybind11/pybind11.h>
@@ -52,23 +53,35 @@ void ask_python()
 void bind_responses(py::module_& m)
 {
     py::class_<Response, std::shared_ptr<Response>>(m, "Response", py::module_local())
-        .def("wave", [](const Response& response, double direction) {
-            VectorXcd wave(response.sensors()), slope(response.sensors());
-            response.wave(direction, wave);
-            response.slope(direction, wave, slope);
-            return std::pair(wave, slope);
+        .def(py::init<VectorXi, Index, double>(), "points"_a, "size"_a, "spacing"_a)
+        .def(py::init([](const MatrixXcd& series, const MatrixXcd& stretch,
+                         const VectorXd& positions, double spacing, double beamwidth,
+                         double broadside_deg) {
+                 return new Response(series, stretch, positions,
+                                     {spacing, beamwidth, broadside_deg});
+             }),
+             "series"_a, "stretch"_a, "positions"_a, "spacing"_a, "beamwidth"_a, "broadside_deg"_a)
+        .def("waves_and_slopes",
+             [](const Response& response, const VectorXd& directions) {
+                 MatrixXcd slopes;
+                 const MatrixXcd waves =
+                     response.waves(directions, response.all_sensors(), &slopes);
+                 return py::make_tuple(waves, slopes);
+             })
+        .def("deviation_deg", &Response::deviation_deg)
+        .def("observed", &Response::observed)
+        .def("linear_fit",
+             [](const Response& response, const Problem& problem, const VectorXd& directions) {
+                 const LinearFit fit = linear_fit(response, problem, directions);
+                 return py::make_tuple(fit.powers, fit.residual, fit.noise_power);
+             })
+        .def("report", [](const Response& response, const VectorXd& directions,
+                          const VectorXd& powers, const VectorXd& variances, double scale) {
+            const Report named = report(response, directions, powers, variances, scale);
+            return py::make_tuple(named.angles_deg, named.powers_db, named.std_deg,
+                                  named.confusable, named.strongest_deg);
         });
-    py::class_<GridResponse, Response, std::shared_ptr<GridResponse>>(m, "GridResponse",
-                                                                      py::module_local())
-        .def(py::init<VectorXi, Index, double>(), "points"_a, "size"_a, "limit"_a);
-    py::class_<SeriesResponse, Response, std::shared_ptr<SeriesResponse>>(m, "SeriesResponse",
-                                                                          py::module_local())
-        .def(py::init<MatrixXcd, MatrixXcd, double, double>(), "series"_a, "stretch"_a, "limit"_a,
-             "beamwidth"_a);
-    py::class_<LineResponse, Response, std::shared_ptr<LineResponse>>(m, "LineResponse",
-                                                                      py::module_local())
-        .def(py::init<VectorXd, MatrixXcd, double, double>(), "positions"_a, "series"_a, "limit"_a,
-             "beamwidth"_a);
+    m.def("dipole_coupling", &dipole_coupling);
 }
 
 void bind_lifting(py::module_& m)
@@ -99,6 +112,9 @@ void bind_admm(py::module_& m)
         .def_readonly("primal_residual", &AdmmInfo::primal_residual)
         .def_readonly("dual_residual", &AdmmInfo::dual_residual);
 
+    m.def("cheapest", &cheapest, "costs"_a, "bounds"_a);
+    m.def("square_weights", &square_weights, "observed"_a, "bounds"_a);
+
     const AdmmSettings defaults;
     py::class_<LockedSolver>(m, "AdmmSolver", py::module_local())
         .def(py::init([](const Lifting& lifting, const VectorXd& left, const VectorXd& right,
@@ -127,92 +143,110 @@ void bind_admm(py::module_& m)
             "samples"_a, "observed"_a, "radius"_a = 0.0, "warm"_a = false, release_gil());
 }
 
-void bind_signal_rank(py::module_& m)
+template <auto minimise>
+py::tuple atomic_solution(const MatrixXcd& matrix, const MatrixXcd& data, double radius)
 {
-    py::class_<SignalRank>(m, "SignalRank", py::module_local())
-        .def_readonly("rank", &SignalRank::rank)
-        .def_readonly("gains", &SignalRank::gains)
-        .def_readonly("columns", &SignalRank::columns)
-        .def_readonly("variances", &SignalRank::variances)
-        .def_readonly("noise_power", &SignalRank::noise_power);
-    m.def("find_signal_rank", &find_signal_rank, "covariance"_a, "count"_a, "limits"_a, "ambient"_a,
-          release_gil());
+    AtomicSolution found;
+    {
+        const py::gil_scoped_release unlocked;
+        found = minimise(matrix, data, radius);
+    }
+    return py::make_tuple(found.powers, found.dual, found.steps, found.converged);
 }
 
-void bind_model(py::module_& m)
+void bind_problem(py::module_& m)
 {
-    m.attr("MAX_SOURCES") = max_sources;
-    m.attr("FALSE_SIGNAL") = prior::false_signal;
-    m.attr("LONG_RECORD") = prior::long_record;
-    m.attr("COMPLETION_CREDIT") = prior::completion_credit;
-    m.attr("LEAST_ERROR") = prior::least_error;
-    m.attr("FEW_SENSORS") = effort::few_sensors;
-    m.attr("NEAR_BEAMS") = prior::near_beams;
-    m.attr("ROUNDING_ERROR") = prior::rounding_error;
-    py::class_<Group>(m, "Group", py::module_local())
-        .def(py::init<VectorXi, VectorXd, MatrixXcd, Index, Index, VectorXd, VectorXd, double>(),
-             "sensors"_a, "gains"_a, "columns"_a, "signals"_a, "rest_snapshots"_a, "noise"_a,
-             "exposure"_a, "snapshots"_a = 1.0);
-    py::class_<Measurements>(m, "Measurements", py::module_local())
-        .def(py::init<std::shared_ptr<Response>, std::vector<Group>, double, bool, double, Index,
-                      std::shared_ptr<Response>>(),
-             "response"_a, "groups"_a, "snapshots"_a = 1.0, "noise_known"_a = false,
-             "error_hint"_a = 0.0, "sources"_a = -1, "coupled"_a = nullptr)
-        .def("max_count", &Measurements::max_count);
-    py::class_<Hypothesis>(m, "Hypothesis", py::module_local())
-        .def_readonly("directions", &Hypothesis::directions)
-        .def_readonly("signals", &Hypothesis::signals)
-        .def_readonly("spreads", &Hypothesis::spreads)
-        .def_readonly("evidence", &Hypothesis::evidence)
-        .def_readonly("error", &Hypothesis::error)
-        .def_readonly("variances", &Hypothesis::variances)
-        .def_readonly("prominence", &Hypothesis::prominence);
-    m.def("judge", [](const Measurements& measurements, const VectorXd& directions) {
-        require(directions.size() <= max_sources, "at most 64 directions can be judged");
-        return Model(measurements).judge(directions, measurements.signals());
+    m.def("normalise", [](Eigen::Ref<MatrixXcd> samples, Eigen::Ref<Mask> live) {
+        const Survey survey = normalise(samples, live);
+        return py::make_tuple(survey.finite, survey.rms, survey.steady,
+                              py::tuple(py::cast(survey.channels)));
     });
+    py::class_<Problem>(m, "Problem", py::module_local())
+        .def(py::init([](const py::list& groups, std::optional<double> noise_power,
+                         double array_error, bool overdrive, bool may_couple) {
+            Problem problem{{}, noise_power, array_error, overdrive, may_couple};
+            for (const py::handle item : groups) {
+                const auto group = item.cast<py::tuple>();
+                problem.groups.push_back({group[0].cast<VectorXi>(), group[1].cast<MatrixXcd>(),
+                                          group[2].cast<double>()});
+            }
+            return problem;
+        }))
+        .def("energy", &Problem::energy);
+    py::class_<Subspace>(m, "Subspace", py::module_local())
+        .def_readonly("rank", &Subspace::rank)
+        .def_readonly("gains", &Subspace::gains)
+        .def_readonly("columns", &Subspace::columns)
+        .def_property_readonly("long", &Subspace::is_long);
+    m.def("gamma_quantile", &gamma_quantile, "shape"_a, "probability"_a);
 }
 
-void bind_adaptive(py::module_& m)
+// The order of both follows the enumerations'.
+constexpr const char* verdict_names[] = {"ok", "no_source", "ambiguous", "poor_fit"};
+constexpr const char* fault_names[] = {"", "dead", "gain", "phase", "swapped"};
+
+py::tuple effort_of(const AdmmInfo& admm, int rounds)
 {
-    py::enum_<Verdict>(m, "Verdict", py::module_local())
-        .value("ok", Verdict::ok)
-        .value("no_source", Verdict::no_source)
-        .value("ambiguous", Verdict::ambiguous)
-        .value("poor_fit", Verdict::poor_fit);
-    py::class_<Summary>(m, "Summary", py::module_local())
-        .def_readonly("verdict", &Summary::verdict)
-        .def_readonly("directions", &Summary::directions)
-        .def_readonly("variances", &Summary::variances)
-        .def_readonly("others", &Summary::others)
-        .def_readonly("error", &Summary::error);
-    py::enum_<FaultKind>(m, "FaultKind", py::module_local())
-        .value("none", FaultKind::none)
-        .value("dead", FaultKind::dead)
-        .value("gain", FaultKind::gain)
-        .value("phase", FaultKind::phase)
-        .value("swapped", FaultKind::swapped);
-    py::class_<Fault>(m, "Fault", py::module_local())
-        .def_readonly("kind", &Fault::kind)
-        .def_readonly("sensor", &Fault::sensor)
-        .def_readonly("other", &Fault::other);
-    py::class_<AdaptiveResult>(m, "AdaptiveResult", py::module_local())
-        .def_readonly("summary", &AdaptiveResult::summary)
-        .def_readonly("fault", &AdaptiveResult::fault)
-        .def_readonly("hypotheses", &AdaptiveResult::hypotheses)
-        .def_readonly("by_count", &AdaptiveResult::by_count)
-        .def_readonly("admm", &AdaptiveResult::admm)
-        .def_readonly("rounds", &AdaptiveResult::rounds);
-    m.def(
-        "fit_adaptive",
-        [](const Measurements& measurements, const VectorXd& weights, const VectorXd& start,
-           bool reweighting, bool admm, bool wide_search) {
-            return fit_adaptive(measurements, weights,
-                                start.head(std::min<Index>(start.size(), max_sources)),
-                                {reweighting, admm, wide_search});
-        },
-        "measurements"_a, "weights"_a, "start"_a = VectorXd(), "reweighting"_a = true,
-        "admm"_a = true, "wide_search"_a = true, release_gil());
+    return py::make_tuple(admm.iterations + rounds, admm.primal_residual, admm.dual_residual);
+}
+
+// One tuple, since each attribute of a bound class would cost a call.
+py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources,
+                const std::optional<VectorXd>& start, bool reweighting, bool admm, bool wide_search)
+{
+    Sources found;
+    {
+        const py::gil_scoped_release unlocked;
+        Directions first;
+        if (start)
+            first = start->head(std::min<Index>(start->size(), max_sources));
+        found = solver.solve(problem, sources, first, {reweighting, admm, wide_search});
+    }
+    return py::make_tuple(
+        py::make_tuple(found.directions, found.powers, found.variances, found.residual,
+                       found.noise_power, verdict_names[int(found.verdict)]),
+        found.array_error,
+        py::make_tuple(fault_names[int(found.fault.kind)], found.fault.sensor, found.fault.other),
+        found.accounts, effort_of(found.admm, found.rounds));
+}
+
+// The best fit of each count up to `most`, to one column whose entries were multiplied by `gains`.
+py::tuple fits_by_count(const std::shared_ptr<Response>& response, const VectorXd& gains,
+                        const MatrixXcd& column, Index most)
+{
+    const Group group{response->all_sensors(),
+                      gains,
+                      column,
+                      1,
+                      0,
+                      VectorXd::Zero(1),
+                      VectorXd::Constant(1, column.squaredNorm() / double(column.size()) + 1e-100)};
+    AdaptiveResult result;
+    {
+        const py::gil_scoped_release unlocked;
+        result = fit_adaptive({response, {group}, 1, false, 0, most});
+    }
+    return py::make_tuple(std::vector<VectorXd>(result.by_count.begin(), result.by_count.end()),
+                          effort_of(result.admm, result.rounds));
+}
+
+void bind_solver(py::module_& m)
+{
+    m.attr("LONG_RECORD") = prior::long_record;
+    m.attr("NEAR_BEAMS") = prior::near_beams;
+    m.def("fits_by_count", &fits_by_count, "response"_a, "gains"_a, "column"_a, "most"_a);
+    py::class_<FrameSolver>(m, "FrameSolver", py::module_local())
+        .def(py::init<std::shared_ptr<Response>, MatrixXd>(), "response"_a, "distances"_a)
+        .def("analyse", &FrameSolver::analyse, release_gil())
+        .def("evidence",
+             [](const FrameSolver& solver, const Problem& problem, const VectorXd& directions) {
+                 require(directions.size() <= max_sources, "at most 64 directions can be judged");
+                 const Measurements data =
+                     solver.measurements(problem, solver.analyse(problem), -1);
+                 return Model(data).judge(directions, data.signals()).evidence;
+             })
+        .def("solve", &solve, "problem"_a, "sources"_a, "start"_a, "reweighting"_a = true,
+             "admm"_a = true, "wide_search"_a = true);
 }
 
 } // namespace
@@ -227,7 +261,8 @@ PYBIND11_MODULE(WLIDOA_MODULE, m)
     bind_responses(m);
     bind_lifting(m);
     bind_admm(m);
-    bind_signal_rank(m);
-    bind_model(m);
-    bind_adaptive(m);
+    m.def("minimise_gridless", &atomic_solution<minimise_gridless>);
+    m.def("minimise_on_grid", &atomic_solution<minimise_on_grid>);
+    bind_problem(m);
+    bind_solver(m);
 }

@@ -30,7 +30,7 @@ class band_source(SimulatedSource):
         seed: int | None = 0,
         throttle: bool = False,
     ) -> None:
-        sample_rate = real_number("sample_rate", sample_rate, 1e5, 1e8)
+        sample_rate = real_number("sample_rate", sample_rate, 3.2e4, 1e8)
         frequency_hz = frequency_hz or frequency_of(checked_array(array)) or USUAL_FREQUENCY_HZ
         frequency_hz = real_number("frequency_hz", frequency_hz, above=sample_rate / 2)
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed))

@@ -1,20 +1,17 @@
-"""The default method. The C++ core completes, searches and weighs; this prepares its input and names its findings."""
+"""The default method, which the C++ core runs, and its verdict on other methods' directions."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays.response import Response, difference
+from ..arrays.response import difference
 from ..bindings import native
-from .completion.weights import square_weights
 from .problem import Problem
 from .report import Sources, linear_fit
-from .results import AMBIGUOUS, NO_SOURCE, OK, SolverInfo
-from .subspace import analyse, measurements
+from .results import AMBIGUOUS, OK, SolverInfo
 
 _FAULTS = {
     "dead": "channel {} is dead, or nearly so",
@@ -22,65 +19,16 @@ _FAULTS = {
     "phase": "channel {} has jumped in phase",
     "swapped": "channels {} and {} are swapped",
 }
-_NONE = np.empty(0)
 
 
-def search(response: Response, measured: Any, start: np.ndarray = _NONE, **stages: bool) -> Any:
-    """The C++ fit_adaptive, with the designed weights of the smallest square Hankel matrix that holds the array."""
-    observed = np.zeros(max(3, response.size | 1), bool)
-    observed[: response.size] = response.observed
-    return native.fit_adaptive(measured, square_weights(observed), start, **stages)
-
-
-def solver_info(result: Any) -> SolverInfo:
-    admm = result.admm
-    return SolverInfo(OK, admm.iterations + result.rounds, admm.primal_residual, admm.dual_residual)
-
-
-def solve(problem: Problem, sources: int | None, start: np.ndarray = _NONE, **stages: bool) -> Sources:
+def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None, **stages: bool) -> Sources:
     """`start` is one more place for the search to look. `stages` switch those of the search off."""
-    subspaces = [analyse(group) for group in problem.groups]
-    silent = all(subspace.long and subspace.rank == 0 for subspace in subspaces)
-    if sources == 0 or (silent and sources is None):
-        return Sources(_NONE, _NONE, _NONE, problem.energy, problem.energy / problem.values, NO_SOURCE)
-    measured = measurements(problem, subspaces, sources)
-    if sources is not None and sources > measured.max_count():
-        raise ValueError(
-            f"{sources} sources are more than these sensors and snapshots can place; the most is "
-            f"{measured.max_count()}, and method coarray finds more if they are independent"
-        )
-    result = search(problem.response, measured, start, **stages)
-
-    summary, count = result.summary, len(result.summary.directions)
-    fit = linear_fit(problem, np.concatenate([summary.directions, summary.others]))
-    found = Sources(
-        summary.directions,
-        fit.powers[:count],
-        summary.variances,
-        linear_fit(problem, summary.directions).residual if len(summary.others) else fit.residual,
-        fit.noise_power,
-        NO_SOURCE if silent else summary.verdict.name,
-        array_error=summary.error if count else float("nan"),
-        fault=_fault_in_words(problem, result.fault),
-        accounts=_accounts(result.hypotheses),
-        solver=solver_info(result),
+    told = -1 if sources is None else min(sources, 2**31)
+    found, array_error, (kind, *sensors), accounts, effort = problem.response.solver.solve(
+        problem.core, told, start, **stages
     )
-    if problem.overdrive and sources is None and count > 1:
-        # Clipping mixes the sources into waves from other directions, which fit as well as true ones.
-        return found.only(np.array([found.powers.argmax()]))
-    return replace(found, status=AMBIGUOUS) if problem.overdrive and count > 1 and found.status == OK else found
-
-
-def _accounts(hypotheses: list[Any]) -> list[tuple[np.ndarray, float]]:
-    """The hypotheses that matter to the completion, where a false wave costs no more than a missing one."""
-    logs = np.array([one.evidence + native.COMPLETION_CREDIT * len(one.directions) for one in hypotheses])
-    weights = np.exp(logs - logs.max())
-    return [(hypotheses[k].directions, weights[k]) for k in np.argsort(-weights) if weights[k] > 0.02]
-
-
-def _fault_in_words(problem: Problem, fault: Any) -> str:
-    channels = problem.groups[0].channels[[fault.sensor, fault.other]]
-    return _FAULTS.get(fault.kind.name, "").format(*(sorted(channels)))
+    fault = kind and _FAULTS[kind].format(*sorted(problem.groups[0].channels[sensors]))
+    return Sources(*found, None, array_error, fault, accounts, None, SolverInfo(OK, *effort))  # type: ignore[call-arg]
 
 
 def judged(problem: Problem, found: Sources, sources: int | None) -> Sources:
@@ -109,6 +57,6 @@ def noise_power_for_convex(problem: Problem) -> float:
     """The convex methods need a level. Without one, they take what a fit of plane waves leaves."""
     if problem.noise_std is not None:
         return problem.noise_std**2 + problem.array_error**2
-    waves = next((directions for directions, _ in solve(problem, None).accounts), _NONE)
+    waves = next((directions for directions, _ in solve(problem, None).accounts), np.empty(0))
     # A fit that finds nothing says nothing of the noise.
     return max(linear_fit(problem, waves).noise_power if len(waves) else 0.0, problem.array_error**2)

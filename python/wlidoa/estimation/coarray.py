@@ -8,7 +8,6 @@ count. Each proposal is then polished, and the count chosen, by the covariance's
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -17,12 +16,11 @@ from ..arrays.base import MAX_GRID_POINTS
 from ..arrays.information import variances
 from ..arrays.response import GridResponse, Response, difference
 from ..bindings import native
-from .adaptive import judged, search, solver_info
+from .adaptive import judged
 from .cancellation import checkpoint
 from .problem import Problem
 from .report import Sources
 from .results import OK, POOR_FIT, SolverInfo
-from .subspace import analyse
 
 _FALSE_ALARM = 0.01
 _MAX_SOURCES = 24
@@ -67,7 +65,7 @@ def solve(problem: Problem, sources: int | None) -> Sources:
             f"this frame has {group.count}"
         )
     sample = group.rows.T @ group.rows.conj() / group.count + _LOADING * np.eye(sensors)
-    lags, snapshot = _lag_snapshot(sample, response)
+    lags, gains, column = _lag_snapshot(sample, response)
     most = min(max(lags.sensors // 2 - 1, 1), _MAX_SOURCES)
     if sources is not None and sources > most:
         raise ValueError(f"{sources} sources are more than this array's lags can place; the most is {most}")
@@ -88,7 +86,9 @@ def solve(problem: Problem, sources: int | None) -> Sources:
     for count in range(1 + (most if sources is None else sources)):
         if count == len(proposals):
             # High counts cost the most, so they are proposed only when the search gets there.
-            proposals, info = _proposals(lags, snapshot, min(most, count + _PROPOSED_AT_ONCE - 1))
+            top = min(most, count + _PROPOSED_AT_ONCE - 1)
+            proposals, effort = native.fits_by_count(lags.core, gains, column, top)
+            proposals, info = proposals[: top + 1], SolverInfo(OK, *effort)
         starts = [proposals[count]] if len(proposals[count]) == count else []
         if fits:
             starts.append(_with_one_more(sample, response, fits[-1].model))
@@ -109,26 +109,18 @@ def solve(problem: Problem, sources: int | None) -> Sources:
         model.directions, model.powers, spread, noise_power * problem.values, noise_power, status, solver=info
     )
     # Only a full covariance holds what the default method's model cannot judge: as many sources as sensors.
-    beyond = count >= sensors - 1 and analyse(group).rank >= sensors - 2
+    beyond = count >= sensors - 1 and problem.subspaces()[0].rank >= sensors - 2
     return found if beyond else judged(problem, replace(found, status=OK), sources)
 
 
-def _lag_snapshot(sample: np.ndarray, line: GridResponse) -> tuple[GridResponse, Any]:
-    """The mean covariance at each lag. Lag 0 holds the noise, so it is a hole like the missing ones."""
+def _lag_snapshot(sample: np.ndarray, line: GridResponse) -> tuple[GridResponse, np.ndarray, np.ndarray]:
+    """The lags, their weights and their weighted mean covariances. Lag 0 holds the noise, so it is left out."""
     lags = np.subtract.outer(line.points, line.points)
     apart = lags != 0
     present, index, repeats = np.unique(lags[apart], return_inverse=True, return_counts=True)
     means = (np.bincount(index, sample[apart].real) + 1j * np.bincount(index, sample[apart].imag)) / repeats
     longer = GridResponse(present - present[0], 2 * line.size - 1, line.spacing)
-    column = (means * np.sqrt(repeats))[:, None]
-    exposure = [np.mean(np.abs(column) ** 2) + 1e-100]
-    return longer, native.Group(np.arange(len(present)), np.sqrt(repeats), column, 1, 0, [0.0], exposure)
-
-
-def _proposals(lags: GridResponse, snapshot: Any, most: int) -> tuple[list[np.ndarray], SolverInfo]:
-    """Directions for each count from 0 to `most`."""
-    result = search(lags, native.Measurements(lags.native(), [snapshot], sources=most))
-    return result.by_count[: most + 1], solver_info(result)
+    return longer, np.sqrt(repeats), (means * np.sqrt(repeats))[:, None]
 
 
 def _with_one_more(sample: np.ndarray, response: Response, model: _Model) -> np.ndarray:

@@ -33,8 +33,6 @@ _BATCH_VALUES = 1 << 20
 
 def live_sets(live: np.ndarray) -> list[LiveSet]:
     """Each distinct row of `live` (T, M) that has a live channel."""
-    if (live == live[0]).all():
-        return [(live[0], np.arange(len(live)))]
     packed = np.ascontiguousarray(np.packbits(live, axis=1))
     _, which, counts = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True, return_counts=True)
     members = np.split(np.argsort(which, kind="stable"), np.cumsum(counts)[:-1])

@@ -12,7 +12,7 @@ from ..arrays.base import Array, checked_array, response_of
 from ..arrays.sparse import SparseArray
 from ..signals.frame import Frame, fold
 from ..signals.phase_errors import widened_std_deg
-from ..signals.sample_kinds import check_has_q, covariance_frame, is_covariance
+from ..signals.sample_kinds import check_has_q, covariance_frame, is_covariance, surely_samples
 from .adaptive import noise_power_for_convex
 from .completion import admm, total_variation
 from .completion.tuning import DEFAULT_TUNING, Tuning
@@ -230,6 +230,8 @@ def _frame(
             raise ValueError("covariance=True needs sample_count, the number of snapshots that were averaged")
         return covariance_frame(values, sample_count, mask)
     frame = Frame(np.atleast_2d(values), sample_count, mask)
+    if mask is None and surely_samples(frame.samples):
+        return frame
     kept = live_mask(frame)
     used = np.flatnonzero(kept.any(axis=0))
     square = values[np.ix_(used, used)] if values.shape == (sensors, sensors) else np.empty(0)

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from ..arrays.base import Array, lattice_of, response_of
+from ..arrays.base import Array, by_position, lattice_of, response_of
 from ..arrays.response import GridResponse, Response
+from ..bindings import native
 from ..checks import real_number, whole_number
 from ..signals.frame import Frame, covariance_rows, estimated_independence, fold, is_clipped
 from . import dropouts
@@ -64,45 +67,39 @@ class Problem:
     @classmethod
     def of(cls, array: Array, frame: Frame, noise_std: float | None = None, array_error: float = 0.0) -> Problem:
         """Raises UnsolvableFrame for values that a stream can bring, and ValueError for misuse."""
-        live = live_mask(frame)
-        samples = np.where(live, frame.samples, 0).astype(complex, copy=False)
-        if not np.isfinite(samples).all():
-            raise UnsolvableFrame(INVALID_INPUT)
-        if not live.any():
-            raise UnsolvableFrame(NO_SIGNAL)
+        samples, live, (finite, rms, steady, channels) = _normalised(frame)
+        if not rms:
+            raise UnsolvableFrame(NO_SIGNAL if finite else INVALID_INPUT)
 
         raw_a_row, oversampling = 1.0, 1.0
         if frame.sample_count is not None:
             raw_a_row = whole_number("sample_count", frame.sample_count, minimum=1) / len(samples)
-        # Two steps, so that squaring neither overflows nor underflows.
-        peak = float(np.abs(samples).max())
-        if peak < np.finfo(float).tiny:
-            raise UnsolvableFrame(NO_SIGNAL)
-        samples /= peak
-        if frame.sample_count is None and len(live) > 1 and (live == live[0]).all():
+            samples *= math.sqrt(raw_a_row)
+        elif len(live) > 1 and steady:
             oversampling = 1 / estimated_independence(samples[:, live[0]])
-        rms = np.sqrt(np.vdot(samples, samples).real / (live.sum() * raw_a_row))
-        samples /= rms
 
         array = array.at_frequency(frame.frequency_hz)
-        used = np.flatnonzero(live.any(axis=0))
-        used = used[np.lexsort(array.positions[used].T)]
-        response = response_of(array, used)
+        channels = by_position(array, channels)
+        response, used = response_of(array, channels), np.array(channels)
+
+        def group(sensors: np.ndarray, part: Response, snapshots: np.ndarray, rows: np.ndarray) -> Group:
+            count = max(1, round(len(snapshots) * raw_a_row / oversampling))
+            return Group(used[sensors], sensors, part, snapshots, fold(rows) * oversampling**-0.5, count)
 
         def grouped(sets: list[dropouts.LiveSet]) -> tuple[Group, ...]:
             groups = []
             for mask, snapshots in sets:
                 checkpoint()
                 sensors = np.flatnonzero(mask[used])
-                channels = used[sensors]
-                count = max(1, round(len(snapshots) * raw_a_row / oversampling))
-                rows = fold(samples[np.ix_(snapshots, channels)]) / np.sqrt(oversampling)
-                groups.append(Group(channels, sensors, response.select(sensors), snapshots, rows, count))
+                rows = samples[np.ix_(snapshots, used[sensors])]
+                groups.append(group(sensors, response.select(sensors), snapshots, rows))
             return tuple(groups)
 
-        sets, all_groups = dropouts.live_sets(live), None
+        all_groups = None
         groups: tuple[Group, ...]
-        if len(sets) > dropouts.FEW_SETS and (
+        if steady:
+            groups = (group(np.arange(len(used)), response, np.arange(len(samples)), samples.take(used, axis=1)),)
+        elif len(sets := dropouts.live_sets(live)) > dropouts.FEW_SETS and (
             pool := dropouts.pooled(samples[:, used] / np.sqrt(raw_a_row), live[:, used])
         ):
             snapshots = np.flatnonzero(live.any(axis=1))
@@ -114,7 +111,7 @@ class Problem:
             kept = dropouts.affordable(sets, response)
             groups, all_groups = grouped(kept), None if kept is sets else partial(grouped, sets)
 
-        scale = peak * rms
+        scale = rms / math.sqrt(raw_a_row)
         noise_std = frame.noise_std if noise_std is None else noise_std
         if noise_std is not None:
             noise_std = min(real_number("noise_std", noise_std, minimum=0) / scale, 1e6)
@@ -123,6 +120,21 @@ class Problem:
         return cls(
             array, response, samples, live, groups, scale, noise_std, array_error, oversampling, overdrive, all_groups
         )
+
+    @cached_property
+    def core(self) -> Any:
+        """Its twin in the C++ core."""
+        return native.Problem(
+            [(group.sensors, group.rows.T, group.count) for group in self.groups],
+            None if self.noise_std is None else self.noise_std**2,
+            self.array_error,
+            self.overdrive,
+            not self.array._expected_error,
+        )
+
+    def subspaces(self) -> list[Any]:
+        """For each group: how many independent signals it holds, and the columns that span them."""
+        return list(self.response.solver.analyse(self.core))
 
     @cached_property
     def whole(self) -> Problem:
@@ -157,22 +169,32 @@ class Problem:
         """Independent live samples, over all channels."""
         return sum(group.count * len(group.channels) for group in self.groups)
 
-    @cached_property
-    def energy(self) -> float:
-        return float(sum(np.vdot(group.rows, group.rows).real for group in self.groups))
+
+def holds_signal(array: Array, frame: Frame) -> bool:
+    """Whether anything stands clear of the noise. A frame of NaN does, so that it goes on to get its status."""
+    try:
+        return any(subspace.rank for subspace in Problem.of(array, frame).subspaces())
+    except UnsolvableFrame as error:
+        return bool(error.args[0] == INVALID_INPUT)
 
 
 def live_mask(frame: Frame) -> np.ndarray:
     """Which samples count, shape (T, M). A channel of exact zeros is dead, and one sensor is no array."""
-    shape = frame.samples.shape
-    live = np.ones(shape, bool)
-    if frame.live is not None:
+    return _normalised(frame)[1]
+
+
+def _normalised(frame: Frame) -> tuple[np.ndarray, np.ndarray, tuple[bool, float, bool, tuple[int, ...]]]:
+    """The live samples at unit rms, their mask, and the core's survey of them."""
+    samples = np.array(frame.samples, complex, order="C")
+    live = np.empty(shape := samples.shape, bool)
+    if frame.live is None:
+        live.fill(True)
+    else:
         given = np.asarray(frame.live)
         if given.shape not in (shape, shape[1:]) or not np.array_equal(given, given.astype(bool)):
             raise ValueError(
                 f"live must hold True or False for each channel, in shape {shape[1:]} or {shape}, "
                 f"not {given.dtype} values in shape {given.shape}"
             )
-        live &= given.astype(bool)
-    live &= (live & (frame.samples != 0)).any(axis=0)
-    return live & (live.sum(axis=1) >= 2)[:, None]
+        live[:] = given.astype(bool)
+    return samples, live, native.normalise(samples.T, live.T)

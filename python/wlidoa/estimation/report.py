@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays.information import pseudo_inverse
-from ..arrays.response import GridResponse, Response, difference
+from ..arrays.response import GridResponse
 from ..arrays.sparse import SparseArray
-from ..bindings import native
 from .problem import Problem
 from .results import AMBIGUOUS, NO_SOURCE, OK, POOR_FIT, UNCALIBRATED, Estimate, SolverInfo
 
@@ -48,18 +48,7 @@ class LinearFit:
 
 
 def linear_fit(problem: Problem, directions: np.ndarray) -> LinearFit:
-    count = len(directions)
-    energies, leaks, residual = np.zeros(count), np.zeros(count), 0.0
-    for group in problem.groups:
-        steering = group.response.waves(directions)
-        inverse = pseudo_inverse(steering)
-        amplitudes = inverse @ group.rows.T
-        energies += (abs(amplitudes) ** 2).sum(axis=1)
-        leaks += (group.count - 1) * (abs(inverse) ** 2).sum(axis=1)
-        residual += float((abs(group.rows.T - steering @ amplitudes) ** 2).sum())
-    noise_power = residual / max(problem.values - count * (problem.count + 0.5), 0.5)
-    # Amplitudes hold some noise, which over many snapshots would overstate a weak source's power.
-    return LinearFit(np.maximum(energies - noise_power * leaks, energies / 100) / problem.count, residual, noise_power)
+    return LinearFit(*problem.response.core.linear_fit(problem.core, directions))
 
 
 def unjudged(problem: Problem, directions: np.ndarray) -> Sources:
@@ -80,41 +69,34 @@ def beam_peaks(problem: Problem, most: int) -> np.ndarray:
 
 def to_estimate(problem: Problem, sources: Sources) -> Estimate:
     response = problem.response
-    sources = sources.only(np.argsort(response.angles_deg(sources.directions)))
-    directions, powers, deviations = sources.directions, sources.powers, np.sqrt(sources.variances)
-    angles_deg = response.angles_deg(directions)
-    # Off the grid an alias takes a search to find, and the posterior has already met any that there is.
-    listed = sources.status == AMBIGUOUS or (sources.status == OK and isinstance(response, GridResponse))
-    aliases = map(response.aliases_deg, directions, 3 * deviations + 1e-7) if listed else ()
-    aliases_deg = np.sort(np.concatenate([response.mirror_deg(angles_deg), *aliases]))
-
+    angles_deg, powers_db, std_deg, confusable, best_guess_deg = response.core.report(
+        sources.directions, sources.powers, sources.variances, problem.scale
+    )
+    aliases_deg = response.mirror_deg(angles_deg)
     status, fault = sources.status, sources.fault
-    if status == OK and not len(directions):
+    if status == OK and not len(angles_deg):
         status = NO_SOURCE
-    elif status == OK and (len(aliases_deg) or _confusable(response, directions, deviations)):
+    elif status == OK and (confusable or len(aliases_deg)):
         status = AMBIGUOUS
     elif status == OK and (doubt := problem.array._doubt(angles_deg)):
         status, fault = UNCALIBRATED, doubt
-    best_guess_deg = angles_deg[powers.argmax()] if len(powers) else response.angles_deg(beam_peaks(problem, 1))[0]
+    # Off the grid an alias takes a search to find, and the posterior has already met any that there is.
+    if sources.status == AMBIGUOUS or (status == AMBIGUOUS and isinstance(response, GridResponse)):
+        aliases = map(response.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
+        aliases_deg = np.concatenate([aliases_deg, *aliases])
+    aliases_deg.sort()
     return Estimate(
         status,
         angles_deg,
-        10 * np.log10(np.maximum(powers, 1e-30)) + 20 * np.log10(problem.scale),
-        response.deviations_deg(directions, deviations),
-        float(10 * np.log10(max(sources.residual / problem.energy, 1e-30))),
-        float(best_guess_deg),
+        powers_db,
+        std_deg,
+        10 * math.log10(max(sources.residual / problem.core.energy(), 1e-30)),
+        best_guess_deg if len(angles_deg) else float(response.angles_deg(beam_peaks(problem, 1))[0]),
         sources.dual,
         sources.array_error,
         fault,
         aliases_deg,
     )
-
-
-def _confusable(response: Response, directions: np.ndarray, deviations: np.ndarray) -> bool:
-    """Whether a source could be its neighbour, or in another lobe."""
-    gaps = np.abs(difference(directions, np.roll(directions, 1)))
-    merged = len(directions) > 1 and np.any(gaps < deviations + np.roll(deviations, 1))
-    return bool(merged or np.any(deviations > native.NEAR_BEAMS * response.beamwidth))
 
 
 def interpolate(problem: Problem, sources: Sources) -> np.ndarray:

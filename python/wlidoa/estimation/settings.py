@@ -26,7 +26,9 @@ class Settings:
         real_number("array_error", self.array_error, minimum=0, maximum=1)
         if not isinstance(self.tuning, Tuning):
             raise TypeError(f"tuning must be a wlidoa.Tuning, not {type(self.tuning).__name__}")
-        if not self.row.variant and (self.tuning.weights is not None or self.tuning != DEFAULT_TUNING):
+        if self.tuning is DEFAULT_TUNING or self.row.variant:
+            return
+        if self.tuning.weights is not None or self.tuning != DEFAULT_TUNING:
             raise ValueError(f"method {self.method} has no expert settings; they are for {', '.join(PAPER_METHODS)}")
 
     @property

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .adaptive import judged
 from .problem import Problem
 from .report import Sources, beam_peaks, unjudged
-from .subspace import Subspace, analyse
 
 # Finding the roots takes seconds past this many points.
 _MAX_ROOT_POINTS = 256
 
 
-def _count(subspace: Subspace, sources: int | None) -> int:
+def _count(subspace: Any, sources: int | None) -> int:
     """Neither spectrum tells sources from sidelobes, so the eigenvalues count them."""
     return sources if sources is not None else subspace.rank or int(not subspace.long)
 
 
 def bartlett(problem: Problem, sources: int | None) -> Sources:
-    subspace = analyse(problem.groups[0])
+    subspace = problem.subspaces()[0]
     count = _count(subspace, sources)
     return judged(problem, unjudged(problem, beam_peaks(problem, max(count, 1))[:count]), sources)
 
@@ -31,7 +32,7 @@ def capon(problem: Problem, sources: int | None) -> Sources:
         raise ValueError(
             f"method capon needs {sensors} snapshots or more, to invert their covariance; use bartlett instead"
         )
-    count = _count(analyse(group), sources)
+    count = _count(problem.subspaces()[0], sources)
     energies, vectors = np.linalg.eigh(group.rows.T @ group.rows.conj())
     whitening = vectors / np.sqrt(np.maximum(energies, 1e-10 * energies[-1]))
     directions = response.peaks(
@@ -45,7 +46,7 @@ def capon(problem: Problem, sources: int | None) -> Sources:
 def _subspaces(problem: Problem, sources: int | None) -> tuple[np.ndarray, np.ndarray, int]:
     """Orthonormal bases of the signals and of the noise, and the count."""
     [group] = problem.groups
-    subspace = analyse(group)
+    subspace = problem.subspaces()[0]
     count = _count(subspace, sources)
     if count >= len(group.channels):
         raise ValueError(f"MUSIC needs more sensors than sources, and has {len(group.channels)} for {count}")

@@ -11,7 +11,7 @@ def admm(samples: np.ndarray, observed: np.ndarray, weights: np.ndarray, width: 
     """Exact-data completion of `samples` (N,) with N odd, and the same `weights` on both sides."""
     index = np.add.outer(np.arange(len(weights)), np.arange(len(weights)))
     flat = index.ravel()
-    rho = 5 / np.sqrt(len(weights))
+    rho = max(1, 5 / np.sqrt(len(weights)))
     entry_weights = np.sqrt(np.outer(weights, weights)) / weights.mean()
     coverage = np.bincount(flat, entry_weights.ravel() ** 2)
     scale = np.sqrt(np.mean(np.abs(samples[observed]) ** 2))

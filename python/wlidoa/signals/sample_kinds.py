@@ -23,6 +23,11 @@ def real_valued(name: str, sign: str) -> ValueError:
     )
 
 
+def surely_samples(values: np.ndarray) -> bool:
+    """A quick test: neither real numbers nor a covariance matrix have Q in the last corner of `values` (T, M)."""
+    return bool(abs(values[-1, -1].imag) > _ASYMMETRY * abs(complex(np.vdot(values, values))) ** 0.5)
+
+
 def check_has_q(name: str, samples: np.ndarray) -> None:
     """Refuse real `samples` (T, M), unless all channels are equal: broadside is its own mirror image."""
     finite = samples[np.isfinite(samples).all(axis=1)]

@@ -11,7 +11,7 @@ from gnuradio import gr
 
 from ...arrays.base import Array
 from ...checks import real_number
-from ...estimation.subspace import holds_signal
+from ...estimation.problem import holds_signal
 from ...signals.covariance import RunningCovariance, live_channels, name_channels
 from ...signals.frame import Frame, covariance_rows
 from ...signals.narrowing import Narrowing

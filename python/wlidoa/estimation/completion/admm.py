@@ -94,7 +94,7 @@ def design(problem: Problem, variant: Variant, tuning: Tuning) -> Weights:
     rows, cols = lifting.source.shape
     if not variant.weighted:
         return np.ones(rows), np.ones(cols)
-    seen = observed if _measure(problem) is None else np.tile(problem.response.observed[:, None], samples.shape[1])
+    seen = observed if _measure(problem) is None else np.tile(problem.response.core.observed(), samples.shape[1])
     if tuning.design == "leverage":
         first_pass = _solver(problem, lifting, (np.ones(rows), np.ones(cols)), 0, 0, 3e-3).solve(samples, observed)[0]
         return leverage_weights(lifting, first_pass, seen, tuning.weight_bounds)

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from ...bindings import native
 from ...checks import whole_number
 from ..cancellation import checkpoint
 from .lifting import Shape
 from .tuning import Tuning
-from .weights import Weights, cheapest, own_weights
+from .weights import Weights, own_weights
 
 # Singular values below this share of the largest do not count toward the rank.
 _RANK_FLOOR = 1e-8
@@ -84,5 +85,5 @@ def leverage_weights(lifting: Any, signal: np.ndarray, observed: np.ndarray, bou
             orthonormal = np.linalg.qr(weights[side][:, None] * basis)[0]
             mixed = orthonormal @ ((orthonormal.conj().T * cost) @ orthonormal)
             gradient = np.sum((cost[:, None] * orthonormal - mixed) * orthonormal.conj(), axis=1).real / weights[side]
-            weights[side] += (cheapest(gradient, bounds) - weights[side]) * 2 / (step + 3)
+            weights[side] += (native.cheapest(gradient, bounds) - weights[side]) * 2 / (step + 3)
     return weights[0], weights[1]

@@ -27,7 +27,7 @@ def solve(problem: Problem, full: np.ndarray, noise_power: float, sources: int |
     columns = fold(full[:, lattice.start % lattice.step :: lattice.step]).T / np.sqrt(problem.oversampling)
     size = len(columns)
     radius = _TOLERANCE_SHARE * np.sqrt(noise_power * size * count) + _SOLVER_ERROR * np.linalg.norm(columns)
-    solution = atomic.gridless(np.eye(size), columns, radius)
+    solution = atomic.gridless(None, columns, radius)
     return from_support(problem, solution, columns, noise_power, sources)
 
 

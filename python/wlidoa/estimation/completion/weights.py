@@ -12,27 +12,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...bindings import native
 from .lifting import Shape
-from .tuning import Tuning
 
 Weights = tuple[np.ndarray, np.ndarray]
-
-
-def cheapest(costs: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
-    """The weights within `bounds`, of mean one, that minimise costs . weights. Equal costs share alike."""
-    low, high = bounds
-    costs = costs.round(10)
-    ranked = np.sort(costs)
-    cheaper, no_dearer = ranked.searchsorted(costs, "left"), ranked.searchsorted(costs, "right")
-    spare = (1 - low) * len(costs) - (high - low) * cheaper
-    return low + np.minimum(np.maximum(spare / (no_dearer - cheaper), 0), high - low)
-
-
-def square_weights(observed: np.ndarray, bounds: tuple[float, float] = Tuning.weight_bounds) -> np.ndarray:
-    """The optimum for a square Hankel matrix. Symmetry makes both sides equal and the cost linear."""
-    size = len(observed)
-    lengths = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1))
-    return cheapest(np.convolve(~observed / lengths, np.ones((size + 1) // 2), "valid"), bounds)
 
 
 def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, float]) -> Weights:
@@ -43,7 +26,7 @@ def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, fl
 @lru_cache(maxsize=256)
 def _solve(shape: Shape, observed: tuple[bool, ...], bounds: tuple[float, float]) -> Weights:
     if shape.structure == "hankel" and 2 * shape.pencil == shape.size + 1:
-        weights = square_weights(np.array(observed), bounds)
+        weights = native.square_weights(np.array(observed), bounds)
         return weights, weights
     block = shape.block()
     rows, cols = block.shape
