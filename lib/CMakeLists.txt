@@ -21,8 +21,9 @@ set(flags_avx2 -mavx2 -mfma)
 # Most of the time goes into Eigen's templates, which the files of one batch instantiate only once.
 # -DWLIDOA_BATCHES=OFF compiles each file by itself, for quick rebuilds while you work on one.
 option(WLIDOA_BATCHES "Compile the core in a few batches" ON)
-set(kernels algebra.cc products.cc completion/admm.cc completion/atomic_norm.cc completion/factors.cc completion/lifting.cc
-    completion/reweighting.cc completion/toeplitz.cc)
+set(kernels
+    algebra.cc products.cc completion/admm.cc completion/atomic_norm.cc completion/factors.cc completion/lifting.cc
+    completion/reweighting.cc completion/toeplitz.cc streams/channel_filter.cc streams/outer_sums.cc)
 set(search
     checkpoint.cc arrays/response.cc arrays/surroundings.cc completion/weights.cc fitting/adaptive.cc
     fitting/decomposition.cc fitting/evidence.cc fitting/faults.cc fitting/measurements.cc fitting/plane_waves.cc

@@ -153,10 +153,15 @@ bool small_product(MatrixIn a, MatrixIn b, MatrixOut out, bool adjoint)
 }
 } // namespace
 
+void multiply_with_eigen(MatrixIn a, MatrixIn b, MatrixOut out)
+{
+    out.noalias() = a * b;
+}
+
 void multiply(MatrixIn a, MatrixIn b, MatrixOut out)
 {
     if (!small_product(a, b, out, false))
-        out.noalias() = a * b;
+        multiply_with_eigen(a, b, out);
 }
 
 void multiply_adjoint(MatrixIn a, MatrixIn b, MatrixOut out)

@@ -17,6 +17,9 @@ void multiply(MatrixIn a, MatrixIn b, MatrixOut out);
 //! out = a b^H
 void multiply_adjoint(MatrixIn a, MatrixIn b, MatrixOut out);
 
+//! What multiply() replaces, for the benchmark that keeps it honest.
+void multiply_with_eigen(MatrixIn a, MatrixIn b, MatrixOut out);
+
 //! Inverts a Hermitian positive definite matrix. `scratch` needs as many rows, and two columns.
 void invert(MatrixOut matrix, MatrixOut scratch);
 

@@ -222,4 +222,13 @@ double Response::deviation_deg(double direction, double deviation) const
     return 180 * widest;
 }
 
+double Response::phase_deviation_deg(double direction, double error_deg) const
+{
+    MatrixXcd slopes;
+    const VectorXcd here = waves(VectorXd::Constant(1, direction), all_sensors(), &slopes);
+    const VectorXcd across = slopes.col(0) - here * (here.dot(slopes.col(0)) / here.squaredNorm());
+    const double pull = here.conjugate().cwiseProduct(across).imag().norm() / across.squaredNorm();
+    return deviation_deg(direction, error_deg * two_pi / 360 * pull);
+}
+
 } // namespace gr::wlidoa

@@ -91,6 +91,8 @@ public:
     double angle_deg(double direction) const;
     //! Half the wider side of two deviations, which stays finite at a line's ends.
     double deviation_deg(double direction, double deviation) const;
+    //! The same for the deviation that independent phase errors of `error_deg` rms cause.
+    double phase_deviation_deg(double direction, double error_deg) const;
 
 private:
     void sum_series(const LaneMatrix& series, double direction, Lane* out) const;

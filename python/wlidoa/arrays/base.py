@@ -41,7 +41,7 @@ class Array(ABC):
     def positions(self) -> np.ndarray:
         """The x and y of each channel in wavelengths, shape (M, 2)."""
 
-    @property
+    @cached_property
     def sensors(self) -> int:
         """The number of channels, M."""
         return len(self.positions)

@@ -59,10 +59,6 @@ class Response(ABC):
         """The same angles on the other side of a straight array, if the array's angles reach there."""
         return angles_deg[:0]
 
-    def deviations_deg(self, directions: np.ndarray, deviations: np.ndarray) -> np.ndarray:
-        """Half the wider side of two deviations, which stays finite at a line's ends."""
-        return np.array([self.core.deviation_deg(*pair) for pair in zip(directions, deviations, strict=True)])
-
     @abstractmethod
     def from_virtual_line(self) -> np.ndarray:
         """The sensors' samples are this (sensors, size) matrix times the virtual line's."""

@@ -1,11 +1,15 @@
 // Compiled once an instruction set, as WLIDOA_MODULE. Types are module-local so that the builds
 // can be loaded side by side.
+#include "algebra.h"
 #include "arrays/surroundings.h"
 #include "checkpoint.h"
 #include "completion/atomic_norm.h"
 #include "completion/weights.h"
 #include "fitting/constants.h"
 #include "frames/frame_solver.h"
+#include "products.h"
+#include "streams/channel_filter.h"
+#include "streams/outer_sums.h"
 
 #include <pybind11/eigen.h>
 #include <pybind11/pybind11.h>
@@ -68,7 +72,7 @@ void bind_responses(py::module_& m)
                      response.waves(directions, response.all_sensors(), &slopes);
                  return py::make_tuple(waves, slopes);
              })
-        .def("deviation_deg", &Response::deviation_deg)
+        .def("phase_deviation_deg", &Response::phase_deviation_deg)
         .def("observed", &Response::observed)
         .def("linear_fit",
              [](const Response& response, const Problem& problem, const VectorXd& directions) {
@@ -112,6 +116,13 @@ void bind_admm(py::module_& m)
         .def_readonly("primal_residual", &AdmmInfo::primal_residual)
         .def_readonly("dual_residual", &AdmmInfo::dual_residual);
 
+    m.def("repeat_product", [](Index rows, Index width, int repeats, bool own) {
+        require(rows >= 1 && width >= 1, "rows and width must be 1 or more");
+        const MatrixXcd a = MatrixXcd::Ones(rows, rows), b = MatrixXcd::Ones(rows, width);
+        MatrixXcd product = b;
+        for (int repeat = 0; repeat < repeats; ++repeat)
+            (own ? multiply : multiply_with_eigen)(a, b, product);
+    });
     m.def("cheapest", &cheapest, "costs"_a, "bounds"_a);
     m.def("square_weights", &square_weights, "observed"_a, "bounds"_a);
 
@@ -152,6 +163,28 @@ py::tuple atomic_solution(const MatrixXcd& matrix, const MatrixXcd& data, double
         found = minimise(matrix, data, radius);
     }
     return py::make_tuple(found.powers, found.dual, found.steps, found.converged);
+}
+
+void filter(const Eigen::Ref<const Eigen::VectorXcf>& in,
+            const Eigen::Ref<const Eigen::VectorXf>& taps, std::complex<float> gain,
+            Eigen::Ref<Eigen::VectorXcf> out)
+{
+    require(taps.size() >= 1 && (out.size() == 0 || in.size() >= out.size() + taps.size() - 1),
+            "there must be a tap, and a whole window of input for each output");
+    filter_channel(in.data(), taps.data(), size_t(taps.size()), gain, out.data(),
+                   size_t(out.size()));
+}
+
+py::array_t<Complex> sums_of(const py::array_t<std::complex<float>>& cells, Index width)
+{
+    require(cells.ndim() == 3 && width >= 1,
+            "cells must be channels by rows by bins, and width 1 or more");
+    py::array_t<Complex> sums({cells.shape(2) / width, cells.shape(0), cells.shape(0)});
+    outer_sums({reinterpret_cast<const char*>(cells.data()),
+                {cells.shape(0), cells.shape(1), cells.shape(2)},
+                {cells.strides(0), cells.strides(1), cells.strides(2)}},
+               width, sums.mutable_data());
+    return sums;
 }
 
 void bind_problem(py::module_& m)
@@ -263,6 +296,16 @@ PYBIND11_MODULE(WLIDOA_MODULE, m)
     bind_admm(m);
     m.def("minimise_gridless", &atomic_solution<minimise_gridless>);
     m.def("minimise_on_grid", &atomic_solution<minimise_on_grid>);
+    m.def("filter_channel", &filter, release_gil());
+    // For a band's many small matrices, on which NumPy spends most of the time before LAPACK.
+    m.def("eigh", [](const MatrixXcd& matrix) {
+        require(matrix.size() > 0 && matrix.rows() == matrix.cols(), "the matrix must be square");
+        VectorXd values;
+        MatrixXcd vectors;
+        eigenpairs(matrix, values, vectors);
+        return py::make_tuple(values, vectors);
+    });
+    m.def("outer_sums", &sums_of, "cells"_a, "width"_a);
     bind_problem(m);
     bind_solver(m);
 }

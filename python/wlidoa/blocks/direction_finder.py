@@ -9,16 +9,15 @@ from typing import Any
 from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
-from .admm_completer import admm_completer
+from ..estimation.settings import Settings
 from .calibration import calibration
-from .doa_sink import doa_sink
 from .snapshots import snapshots
 from .support.base import keep_alive
-from .weight_designer import weight_designer
+from .support.result_block import Locator
 
 
 class direction_finder(gr.hier_block2):
-    """Calibration, Snapshots and the three estimation blocks in one. Results go to the message port "doa".
+    """Calibration, Snapshots and the three stages of estimation in one. Results go to the message port "doa".
 
     Args:
         sample_rate: of the inputs, in samples a second.
@@ -50,9 +49,7 @@ class direction_finder(gr.hier_block2):
         self._on_streams: list[Any] = [self._snapshots]
         if calibration_file:
             self._on_streams.insert(0, calibration(array, sample_rate, calibration_file, None, offset_hz, bandwidth_hz))
-        self._designer = weight_designer(array, sensors, method)
-        self._completer = admm_completer(array, sensors)
-        self._sink = doa_sink(array, sensors, sources, print_results)
+        self._locator = Locator(array, Settings(method, sources), print_results)
 
         inputs = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "direction_finder", inputs, gr.io_signature(0, 0, 0))
@@ -61,13 +58,13 @@ class direction_finder(gr.hier_block2):
             itertools.pairwise([self, *self._on_streams]), range(sensors)
         ):
             self.connect((before, channel), (after, channel))
-        self.connect(self._snapshots, self._designer, self._completer, self._sink)
+        self.connect(self._snapshots, self._locator)
         self.message_port_register_hier_out("doa")
-        self.msg_connect(self._sink, "doa", self, "doa")
+        self.msg_connect(self._locator, "doa", self, "doa")
 
     def results(self) -> list[dict[str, Any]]:
         """The messages of the last 2,000 frames, less their `measured` samples."""
-        return self._sink.results()
+        return self._locator.results()
 
     def set_offset_hz(self, offset_hz: float) -> None:
         for block in self._on_streams:
@@ -81,7 +78,7 @@ class direction_finder(gr.hier_block2):
         self._snapshots.set_squelch_db(squelch_db)
 
     def set_method(self, method: str) -> None:
-        self._designer.set_method(method)
+        self._locator.set_method(method)
 
     def set_sources(self, sources: int | None) -> None:
-        self._sink.set_sources(sources)
+        self._locator.set_sources(sources)

@@ -61,7 +61,7 @@ class signal_finder(gr.hier_block2):
         for channel, transform in enumerate(self._cutter.transforms):
             rows = blocks.stream_to_vector(gr.sizeof_gr_complex, tiling.size)
             for block in (rows, transform):
-                block.set_min_output_buffer(0, 4 * STEP_ROWS)
+                block.set_min_output_buffer(0, 2 * STEP_ROWS)
             self.connect((self, channel), rows, transform, (self._cutter, channel))
         # As in Snapshots, a quick block keeps a slow one from holding up the radio.
         outlet = blocks.copy(frame_bytes)
@@ -113,6 +113,7 @@ class _Cutter(gr.basic_block):
         self.set_max_noutput_items(MOST_SIGNALS)
         align_output_buffer(self, 8 * sensors**2)
         self.message_port_register_out(symbol("spectrum"))
+        self._details: list[Any] = []
         self.dropped = self._dead_frames = 0
 
     def _begin_stream(self) -> None:
@@ -126,12 +127,17 @@ class _Cutter(gr.basic_block):
         # After lock() and unlock() the item count runs on; after stop() and start() it begins again.
         if self.nitems_read(0) == 0:
             self._begin_stream()
+        self._details = [block.detail() for block in self.transforms]
+        return True
+
+    def stop(self) -> bool:
+        self._details = []  # they hold the buffers
         return True
 
     def _rows_left(self) -> int | None:
         """Once an input has ended. GNU Radio would end this block without a last call, and lose the open emissions."""
-        ended = (block.nitems_written(0) for block in self.transforms if block.detail().done())
-        return min((written - self.nitems_read(0) for written in ended), default=None)
+        ended = [detail.nitems_written(0) for detail in self._details if detail.done()]
+        return min(ended) - self.nitems_read(0) if ended else None
 
     def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
         left = self._rows_left()
@@ -240,13 +246,15 @@ class _Run:
         return tags
 
     def _publish(self, first_row: int, power: np.ndarray, floor: np.ndarray) -> None:
-        rows = len(power)
-        self._powers.append(power.mean(axis=0))
-        duration_s = len(self._powers) * rows * self._tiling.row_s
-        if duration_s < _SPECTRUM_S:
-            return
+        # In parts, so that a long step leaves the waterfall as fine.
+        for part in np.array_split(power, max(1, int(len(power) * self._tiling.row_s / _SPECTRUM_S + 0.1))):
+            first_row += len(part)
+            self._powers.append(part.mean(axis=0))
+            if (duration_s := len(self._powers) * len(part) * self._tiling.row_s) > 0.9 * _SPECTRUM_S:
+                self._send_spectrum(sum(self._time(first_row)) - duration_s, floor)
+
+    def _send_spectrum(self, time_s: float, floor: np.ndarray) -> None:
         power, self._powers = np.mean(self._powers, axis=0), []
         if not pmt.is_null(self._block.message_subscribers(symbol("spectrum"))):
-            time_s = sum(self._time(first_row + rows)) - duration_s
             spectrum = Spectrum(columns_of(power), columns_of(floor), self._tiling.sample_rate, time_s, self._tuned_hz)
             self._block.message_port_pub(symbol("spectrum"), to_pmt(spectrum.as_dict()))

@@ -1,4 +1,4 @@
-"""wlidoa bench: speed beside the peers, the default method's accuracy, or memory over a long stream."""
+"""wlidoa bench: speed beside the peers, the default method's accuracy, or a long run."""
 
 from __future__ import annotations
 
@@ -12,32 +12,36 @@ from ..threads import one_blas_thread
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("what", nargs="?", choices=("speed", "accuracy", "band", "memory"), default="speed")
+    parser.add_argument("what", nargs="?", choices=("speed", "accuracy", "band", "memory", "web"), default="speed")
     parser.add_argument("--trials", type=int, default=200, help="accuracy, band: trials a figure (default: 200)")
     parser.add_argument("--seed", type=int, default=0, help="accuracy, band: the seed")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="accuracy, band: also use the recordings in FOLDER")
-    parser.add_argument("--minutes", type=float, default=10, help="memory: the stream's length (default: 10)")
+    parser.add_argument("--minutes", type=float, default=10, help="memory, web: the stream's length (default: 10)")
 
 
 def run(args: argparse.Namespace) -> int:
     one_blas_thread()
-    {"speed": _speed, "accuracy": _accuracy, "band": _accuracy, "memory": _memory}[args.what](args)
+    {"speed": _speed, "accuracy": _accuracy, "band": _accuracy, "memory": _memory, "web": _web}[args.what](args)
     return 0
 
 
 def _speed(_args: argparse.Namespace) -> None:
-    from ..experiments import convex, speed, streaming
+    from ..experiments import convex, radio_load, speed, streaming
 
     convex.import_cvxpy()
     print(f"Medians on {platform.machine()}, {INSTRUCTION_SETS[0]} build, one thread unless stated.\n")
     print(f"{'what':<39}{'ours':<18}{'against':<40}{'ratio':>7}  target")
     for benchmark in (
+        speed.against_music,
+        speed.one_snapshot,
         speed.admm_against_scs,
         speed.admm_iteration,
-        speed.default_estimate,
+        speed.products,
         streaming.four_blocks,
         speed.two_threads,
         streaming.full_rate,
+        radio_load.one_channel,
+        radio_load.whole_band,
         speed.scaling,
     ):
         for row in benchmark():
@@ -63,3 +67,12 @@ def _memory(args: argparse.Namespace) -> None:
     print("seconds   frames   resident MB")
     for time_s, frames, resident_mb in soak(duration_s):
         print(f"{time_s:7.0f}{frames:9}{resident_mb:14.1f}", flush=True)
+
+
+def _web(args: argparse.Namespace) -> None:
+    from ..experiments.radio_load import crowd
+
+    duration_s = 60 * real_number("--minutes", args.minutes, above=0)
+    print("clients   cores   ok a second   resident MB")
+    for clients, share, rate_hz, resident_mb in crowd(duration_s):
+        print(f"{clients:7}{share:8.2f}{rate_hz:14.1f}{resident_mb:14.1f}", flush=True)

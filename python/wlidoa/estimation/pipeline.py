@@ -162,24 +162,25 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
 
 def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /, **context: Any) -> Result:
     """The estimate with what is known of its frame. `context` has the fields that only the caller knows."""
-    live = live_mask(frame)
+    kept, tuned = live_mask(frame), array.at_frequency(frame.frequency_hz)
+    live = kept.any(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        measured = fold(np.where(live, frame.samples, 0))
+        measured = fold(np.where(kept, frame.samples, 0))
     if found.status == OK and frame.calibration in UNTRUSTED_CALIBRATIONS:
         found = replace(found, status=UNCALIBRATED)
     if frame.phase_error_deg and len(found.angles_deg):
-        response = response_of(array.at_frequency(frame.frequency_hz), live.any(axis=0))
+        response = response_of(tuned, live)
         std_deg = widened_std_deg(response, found.angles_deg, found.std_deg, frame.phase_error_deg)
         found = replace(found, std_deg=std_deg)
     return Result(
         **vars(found),
         sample_count=frame.sample_count or len(frame.samples),
         method=settings.method,
-        spacing=getattr(array.at_frequency(frame.frequency_hz), "spacing", None),
+        spacing=getattr(tuned, "spacing", None),
         frequency_hz=frame.frequency_hz,
         calibration=frame.calibration,
         overdrive=frame.overdrive,
-        live=live.any(axis=0),
+        live=live,
         measured=measured,
         **frame.emission(),
         **context,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -63,8 +63,7 @@ class Estimate:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields that messages, logs and JSON output carry."""
-        values = ((entry.name, getattr(self, entry.name)) for entry in fields(self) if entry.name != "dual")
-        return {name: value for name, value in values if value is not None}
+        return {name: value for name, value in vars(self).items() if value is not None and name != "dual"}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The ADMM in plain NumPy, with LAPACK's SVD and inverses: the benchmark's yardstick and the tests' reference."""
+"""The ADMM and MUSIC in plain NumPy: the benchmark's yardsticks and the tests' references."""
 
 from __future__ import annotations
 
@@ -31,3 +31,12 @@ def admm(samples: np.ndarray, observed: np.ndarray, weights: np.ndarray, width: 
         right = target.conj().T @ (left @ np.linalg.inv(ridge + left.conj().T @ left))
         low_rank = left @ right.conj().T
     return np.asarray(signal * scale)
+
+
+def music(rows: np.ndarray, probes: np.ndarray, sources: int) -> np.ndarray:
+    """Which of the `probes` (angles, M), the conjugate waves, have the highest peaks for a folded frame."""
+    noise = np.linalg.eigh(rows.T @ rows.conj())[1][:, :-sources]
+    parts = (probes @ noise).view(float)
+    nulls = np.einsum("ij,ij->i", parts, parts)
+    dips = np.flatnonzero((nulls[1:-1] < nulls[:-2]) & (nulls[1:-1] <= nulls[2:])) + 1
+    return dips[np.argsort(nulls[dips])[:sources]]

@@ -13,8 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..arrays.antennas import AntennaArray
 from ..arrays.sparse import SparseArray
+from ..bindings import native
 from ..estimation.pipeline import estimate
+from ..signals.frame import fold
 from ..simulation.scenes import complex_noise, random_array, simulate
 from ..threads import one_blas_thread
 from . import plain_numpy
@@ -50,6 +53,31 @@ def _milliseconds(time_s: float) -> str:
 def _faster(what: str, times_s: Iterable[float], peer: str, target: str = "") -> Row:
     ours_s, theirs_s = times_s
     return Row(what, _milliseconds(ours_s), f"{peer} {_milliseconds(theirs_s)}", theirs_s / ours_s, target)
+
+
+def against_music() -> Iterator[Row]:
+    """MUSIC is told the count, has its waves ready, and gives neither deviations nor a status."""
+    arrays = {"line": SparseArray([0, 2, 7, 8, 11], 0.4775), "circle": AntennaArray.circle(5, 0.2, 433.92e6)}
+    for name, array in arrays.items():
+        probes = array.steering(np.arange(-array.max_angle_deg, array.max_angle_deg + 0.1, 0.5)).conj().T.copy()
+        times_s = []
+        for rng in map(np.random.default_rng, range(40)):
+            angles_deg = rng.uniform([-60, 30], [-30, 60])
+            samples = simulate(array, angles_deg, snr_db=20, snapshots=2000, signal="noise", seed=rng).samples
+            rows = fold(samples * (1 + 0.03 * complex_noise(rng, (array.sensors,))))
+            works = partial(estimate, rows, array, sample_count=2000), partial(plain_numpy.music, rows, probes, 2)
+            # Each by itself, since MUSIC is at its best with its code and tables in the cache.
+            times_s.append([median_seconds([work], 15)[0] for work in works])
+        ours_s, music_s = np.median(times_s, axis=0)
+        what = f"5 channels, 2 sources, {name}"
+        yield Row(what, _milliseconds(ours_s), f"MUSIC {_milliseconds(music_s)}", ours_s / music_s, "under 5")
+
+
+def products() -> Iterator[Row]:
+    """The core's own products beside Eigen's, at the shapes of an ADMM iteration."""
+    for rows, width in ((25, 12), (51, 24), (151, 40)):
+        runs = [partial(native.repeat_product, rows, width, 200, own) for own in (True, False)]
+        yield _faster(f"a product, {rows} by {rows} by {width}", median_seconds(runs, 9) / 200, "Eigen", "1")
 
 
 def admm_against_scs() -> Iterator[Row]:
@@ -98,12 +126,11 @@ def _frames(size: int, sensors: int, count: int) -> list[tuple[np.ndarray, Spars
     return [(frame.samples, array) for array, frame in draws]
 
 
-def default_estimate() -> Iterator[Row]:
-    times_s = [
-        median_seconds([partial(estimate, *frame), partial(estimate, *frame, "wli-emac")], 1)
-        for frame in _frames(101, 20, 30)
-    ]
-    yield _faster("default estimate, N 101, M 20, 20 dB", np.median(times_s, axis=0), peer="wli-emac")
+def one_snapshot() -> Iterator[Row]:
+    for sensors, method in ((20, "adaptive"), (25, "wli-emac")):
+        works = [[partial(estimate, *frame, name) for name in (method, "anm")] for frame in _frames(101, sensors, 30)]
+        times_s = np.median([median_seconds(pair, 1) for pair in works], axis=0)
+        yield _faster(f"{method}, N 101, M {sensors}, 20 dB", times_s, peer="anm")
 
 
 def two_threads() -> Iterator[Row]:

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
+
+from ..bindings import native
 
 _HALF_TAPS = 16
 _KAISER_BETA = 4.0
@@ -30,8 +30,12 @@ class Equaliser:
         times = self._lags + delays_samples[:, None] * bool(self.latency)
         window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (times / _HALF_TAPS) ** 2))) / np.i0(_KAISER_BETA)
         self._taps = np.sinc(times) * window * (np.abs(times) < _HALF_TAPS)
-        size = 1 << (12 * len(self._lags)).bit_length()
-        self._responses = (scipy.fft.fft(self._taps, size) * corrections[:, None]).astype(np.complex64)
+        # Each channel's taps without their zeros, and how many samples of history those skip.
+        used = [np.flatnonzero(np.abs(taps[::-1]) > 1e-12)[[0, -1]] for taps in self._taps]
+        self._filters = [
+            (first, taps[::-1][first : last + 1].astype(np.float32))
+            for taps, (first, last) in zip(self._taps, used, strict=True)
+        ]
         self._history = np.zeros((len(corrections), 2 * self.latency), np.complex64)
 
     def forget(self) -> None:
@@ -45,22 +49,12 @@ class Equaliser:
         return np.degrees(np.sqrt(np.mean(np.abs(made - wanted)[1:] ** 2, axis=0)))
 
     def apply(self, streams: Sequence[np.ndarray], outputs: Sequence[np.ndarray]) -> None:
-        with np.errstate(invalid="ignore", over="ignore"):
-            for channel, (stream, output) in enumerate(zip(streams, outputs, strict=True)):
-                if self.latency:
-                    self._filter(channel, stream, output)
-                else:
-                    np.multiply(stream, np.complex64(self._corrections[channel]), out=output)
-
-    def _filter(self, channel: int, stream: np.ndarray, output: np.ndarray) -> None:
-        """By overlap and save, which in NumPy is several times faster than a convolution."""
-        history, response, count = self._history[channel], self._responses[channel], len(stream)
-        kept, step = len(history), len(response) - len(history)
-        padded = np.concatenate([history, stream, np.zeros(-count % step, np.complex64)])
-        history[:] = padded[count : count + kept]
-        if not self._delays[channel]:
-            np.multiply(padded[self.latency :][:count], np.complex64(self._corrections[channel]), out=output)
-            return
-        spectra = scipy.fft.fft(sliding_window_view(padded, len(response))[::step])
-        spectra *= response
-        output[:] = scipy.fft.ifft(spectra, overwrite_x=True)[:, kept:].ravel()[:count]
+        for stream, output, history, correction, (skip, taps) in zip(
+            streams, outputs, self._history, self._corrections, self._filters, strict=True
+        ):
+            # Only the first outputs reach back into the history, so the rest of the stream needs no copy.
+            if kept := len(history):
+                joined = np.concatenate([history, stream[:kept]])
+                native.filter_channel(joined[skip:], taps, correction, output[:kept])
+                history[:] = (stream if len(stream) > kept else joined)[-kept:]
+            native.filter_channel(stream[skip:], taps, correction, output[kept:])

@@ -25,10 +25,5 @@ def widened_std_deg(response: Response, angles_deg: np.ndarray, std_deg: np.ndar
 
     The part of them that looks like a change of direction leaves no residual, so the data cannot show it.
     """
-    directions = response.directions(angles_deg)
-    waves, slopes = response.waves(directions), response.slopes(directions)
-    powers = np.abs(waves) ** 2
-    slopes = slopes - waves * np.sum(waves.conj() * slopes, axis=0) / powers.sum(axis=0)
-    pulls = (waves.conj() * slopes).imag / np.sum(np.abs(slopes) ** 2, axis=0)
-    deviations = np.radians(error_deg) * np.linalg.norm(pulls, axis=0)
-    return np.maximum(std_deg, response.deviations_deg(directions, deviations))
+    directions = response.directions(angles_deg).tolist()
+    return np.maximum(std_deg, [response.core.phase_deviation_deg(direction, error_deg) for direction in directions])

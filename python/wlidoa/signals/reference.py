@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..bindings import native
 from .covariance import CHANCE_COHERENCE, BandCovariance
 
 _WIDE_BINS = 8
@@ -38,8 +39,7 @@ class BinCovariances(BandCovariance):
 
     def _take(self, spectra: np.ndarray) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            for sums, values in zip(self._sums, spectra.transpose(2, 0, 1).astype(complex, order="C"), strict=True):
-                sums += values @ values.conj().T
+            self._sums += native.outer_sums(spectra, 1)
         self._blocks += spectra.shape[1]
 
     @property

@@ -91,16 +91,19 @@ class Transmissions:
             return
         times_s = (self._sent + np.arange(BLOCK)) / self._sample_rate
         start, self._sent = self._sent % _LOOP, self._sent + BLOCK
+        # No burst or pause is so short that it could hide between these.
+        glimpses_s, responses, waveforms = np.append(times_s[::256], times_s[-1]), [], []
         for index, (one, loop) in enumerate(zip(self._transmitters, self._loops, strict=True)):
-            # No burst or pause is so short that it could hide between these.
-            glimpses = one.is_on(times_s[np.r_[0:BLOCK:256, -1]])
-            if not glimpses.any():
+            if not (glimpses := one.is_on(glimpses_s)).any():
                 continue
-            waveform = loop[start : start + BLOCK] * (1 if glimpses.all() else one.is_on(times_s))
+            waveform = loop[start : start + BLOCK]
+            waveforms.append(waveform if glimpses.all() else waveform * one.is_on(times_s))
             state = one.angle_at(times_s[BLOCK // 2]), key
             if self._responses.get(index, (None,))[0] != state:
                 self._responses[index] = state, respond(state[0], one.offset_hz).astype(np.complex64)
-            block += self._responses[index][1][:, None] * waveform
+            responses.append(self._responses[index][1])
+        if responses:
+            block += np.transpose(responses) @ np.array(waveforms)
 
 
 class BandReceiver:

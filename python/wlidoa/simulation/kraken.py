@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import threading
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..arrays.base import Array
 from ..checks import real_number, whole_number
 from .antennas import Antennas, cable_delays_s, delayed
-from .band import Transmissions, busy_band
+from .band import Transmissions, Transmitter, busy_band
 from .scenes import Scene
 from .streams import BLOCK, Faults, PlaneWaves, Signal, add_receiver_noise, noise_std_for
 
@@ -60,7 +61,7 @@ class SimulatedKraken:
     Args:
         pilot_deg: the angle of a further transmitter, a carrier of 0 dB at minus `offset_hz`; None for none.
         coupling, element_error, ambient_share: as in `Imperfections`, but drawn once.
-        busy: whether to add the bursts, voices and moving transmitter of a busy band.
+        busy: whether to add the bursts, voices and moving transmitter of a busy band, or which transmitters.
         calibration_s: how long a self-calibration takes.
     """
 
@@ -83,7 +84,7 @@ class SimulatedKraken:
         coupling: bool = False,
         element_error: float = 0.0,
         ambient_share: float = 0.0,
-        busy: bool = False,
+        busy: bool | Sequence[Transmitter] = False,
         calibration_s: float = 1.0,
         seed: int = 0,
     ) -> None:
@@ -110,7 +111,7 @@ class SimulatedKraken:
         if pilot_deg is not None:
             carrier = PlaneWaves(sample_rate, Signal(-offset_hz, bandwidth_hz), self._rng)
             self._transmitters.append((carrier, Scene.checked([pilot_deg], None, array.max_angle_deg), -offset_hz))
-        others = busy_band(array, sample_rate) if busy else []
+        others = busy_band(array, sample_rate) if busy is True else busy or []
         self._band = Transmissions(others, sample_rate, noise_std_for(scene, snr_db), np.random.default_rng([seed, 2]))
         self._noise_source = PlaneWaves(sample_rate, Signal(0, sample_rate, "noise"), self._rng)
         self._ambient = PlaneWaves(sample_rate, Signal(0, sample_rate, "noise"), self._rng)

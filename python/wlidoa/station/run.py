@@ -10,20 +10,22 @@ from pathlib import Path
 from gnuradio import gr
 
 from ..arrays.base import Array
-from ..blocks.admm_completer import admm_completer
 from ..blocks.calibration import calibration
 from ..blocks.doa_log import doa_log
-from ..blocks.doa_sink import doa_sink
 from ..blocks.signal_finder import signal_finder
 from ..blocks.support.bulletin_sink import BulletinSink
 from ..blocks.support.flowgraphs import BlockFailed
 from ..blocks.support.notices import Upstream
+from ..blocks.support.result_block import Locator
 from ..blocks.tracker import tracker
-from ..blocks.weight_designer import weight_designer
+from ..estimation.settings import Settings
 from ..outputs.web.bulletin import Bulletin
 from .settings import StationSettings
 from .sources import Source
 from .tape import Tape
+
+FRAME_RATE_HZ = 4
+"""Of each signal that stays on: as often as a person can read a bearing."""
 
 
 class Run:
@@ -46,13 +48,13 @@ class Run:
             path = folder / Path(settings.calibration_file).expanduser() if settings.calibration_file else ""
             self.calibration = calibration(array, rate, path)
             self.calibration._needs_file = False
-            self.finder = signal_finder(array, rate, watch=settings.watch, ignore=settings.ignore)
+            self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
             self.tape, self.tracker = Tape(folder / "recordings", array, rate), tracker(array)
-            sink, outlet = doa_sink(array, sensors), BulletinSink("station", bulletin)
+            sink, outlet = Locator(array, Settings()), BulletinSink("station", bulletin)
             links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.tape)
             for (before, after), channel in itertools.product(links, range(sensors)):
                 self._graph.connect((before, channel), (after, channel))
-            self._graph.connect(self.finder, weight_designer(array, sensors), admm_completer(array, sensors), sink)
+            self._graph.connect(self.finder, sink)
             self._graph.msg_connect(sink, "doa", self.tracker, "doa")
             self._graph.msg_connect(self.finder, "spectrum", outlet, "spectrum")
             for consumer in filter(None, (outlet, log)):

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.base import Array, response_of, wrapped_deg
+from ..arrays.base import Array, response_of
+from ..bindings import native
 from ..checks import real_number
 from ..signals.phase_errors import widened_std_deg
 from .motion import Motion
@@ -94,7 +95,9 @@ class Sighting:
         )
         if not len(angles_deg) == len(std_deg) == len(powers_db) or not np.isfinite([angles_deg, powers_db]).all():
             raise ValueError("a result needs a finite angle, a power and a std_deg for each source")
-        variances = np.clip(np.nan_to_num(std_deg, nan=_USUAL_STD_DEG), _LEAST_STD_DEG, 180) ** 2
+        variances = [
+            min(max(_USUAL_STD_DEG if math.isnan(one) else one, _LEAST_STD_DEG), 180) ** 2 for one in std_deg.tolist()
+        ]
         snr_db, channel = number_in(result, "snr_db"), Channel.of(result)
         if not len(angles_deg):
             return []
@@ -102,7 +105,7 @@ class Sighting:
         misfit = _misfit(array, angles_deg, result.get("measured"))
         total_db = np.logaddexp.reduce(powers_db * _NEPERS_A_DB) / _NEPERS_A_DB
         sightings = []
-        for angle, variance, power in zip(angles_deg.tolist(), variances.tolist(), powers_db.tolist(), strict=True):
+        for angle, variance, power in zip(angles_deg.tolist(), variances, powers_db.tolist(), strict=True):
             own_db = None if snr_db is None else snr_db + power - float(total_db)
             sightings.append(
                 cls(angle + heading_deg, variance, power, own_db, channel, first_s, last_s, array, angle, misfit)
@@ -116,8 +119,8 @@ def _misfit(array: Array, angles_deg: np.ndarray, measured: Any) -> np.ndarray |
     rows, wave = np.reshape(measured, (-1, array.sensors)), array.steering(angles_deg)[:, 0]
     if not (np.isfinite(rows).all() and rows.any(axis=0).all()):
         return None
-    ratios = np.linalg.svd(rows, full_matrices=False)[2][0] / wave
-    return np.asarray(ratios / ratios.mean() - 1)
+    ratios = native.eigh(rows.T @ rows.conj())[1][:, -1] / wave
+    return np.asarray(ratios * (len(ratios) / ratios.sum()) - 1)
 
 
 class Track:
@@ -137,7 +140,7 @@ class Track:
 
     def take(self, sighting: Sighting, expected: Motion) -> None:
         moved_deg = self.motion.rate_deg_s * max(0.0, sighting.time_s - self.latest.time_s)
-        jump_deg = float(wrapped_deg(sighting.direction_deg - self.latest.direction_deg - moved_deg))
+        jump_deg = math.remainder(sighting.direction_deg - self.latest.direction_deg - moved_deg, 360)
         self.coast(sighting, expected.given(sighting.direction_deg, sighting.variance))
         if sighting.misfit is not None:
             self._misfits += 1
@@ -171,9 +174,9 @@ class Track:
         return max(variance - self._scatter / min(self._misfits, 2 * _MEMORY_RESULTS), variance / 2)
 
     def as_dict(self, heading_deg: float | None, max_angle_deg: float) -> dict[str, Any]:
-        """docs/tracking.md describes the keys."""
-        angle_deg = float(
-            np.clip(wrapped_deg(self.motion.angle_deg - (heading_deg or 0)), -max_angle_deg, max_angle_deg)
+        """docs/guides/band.md describes the keys."""
+        angle_deg = min(
+            max(math.remainder(self.motion.angle_deg - (heading_deg or 0), 360), -max_angle_deg), max_angle_deg
         )
         values = {
             "id": self.number,

@@ -15,6 +15,8 @@ symbol = functools.lru_cache(maxsize=256)(pmt.intern)
 
 def to_pmt(value: Any) -> Pmt:
     """None, booleans, numbers, text, dictionaries, lists of dictionaries, and arrays. Arrays lose their shape."""
+    if isinstance(value, float):
+        return pmt.from_double(value)
     if value is None:
         return pmt.PMT_NIL
     if isinstance(value, str):
@@ -23,7 +25,7 @@ def to_pmt(value: Any) -> Pmt:
         return pmt.from_bool(bool(value))
     if isinstance(value, int | np.integer):
         return pmt.from_long(int(value))
-    if isinstance(value, float | np.floating):
+    if isinstance(value, np.floating):
         return pmt.from_double(float(value))
     if isinstance(value, dict):
         result = pmt.make_dict()
@@ -45,14 +47,14 @@ def to_pmt(value: Any) -> Pmt:
 
 def from_pmt(value: Pmt) -> Any:
     """The inverse of `to_pmt`, with arrays flat. Other PMTs convert as pmt.to_python has them."""
+    if pmt.is_real(value):
+        return pmt.to_double(value)
     if pmt.is_symbol(value):
         return pmt.symbol_to_string(value)
     if pmt.is_f64vector(value):
         return np.array(pmt.f64vector_elements(value))
     if pmt.is_integer(value):
         return pmt.to_long(value)
-    if pmt.is_real(value):
-        return pmt.to_double(value)
     if pmt.is_c64vector(value):
         return np.array(pmt.c64vector_elements(value), complex)
     if pmt.is_u8vector(value):

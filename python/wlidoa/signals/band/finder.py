@@ -18,10 +18,12 @@ from .tiling import Tiling
 
 MOST_SIGNALS = 48
 """At one time."""
-STEP_ROWS = 32
+STEP_ROWS = 128
 MOST_FRAME_RATE_HZ = 50
 
 _LEAST_STEP_ROWS = 8
+_LONGEST_STEP_S = 0.11
+"""A burst's result waits for the end of its step."""
 _MOST_BANDS = 4 * MOST_SIGNALS
 _PAUSE_S = 0.02
 """A longer silence ends an emission. The gaps of on-off keying are shorter."""
@@ -58,8 +60,9 @@ class Finder:
     ) -> None:
         self._tiling, self._tuned_hz, self._on_spectrum = tiling, tuned_hz, on_spectrum
         self._frame_rows = max(2 * _LEAST_STEP_ROWS, 1 / (checked_frame_rate(frame_rate) * tiling.row_s))
-        # A frame is cut between steps, so it must hold two.
-        self._cells = np.empty((sensors, min(STEP_ROWS, int(self._frame_rows / 2)), tiling.size), np.complex64)
+        # A frame is cut between steps, so it must hold two. Each signal costs as much in a long step as in a short.
+        rows = min(STEP_ROWS, int(self._frame_rows / 2), max(_LEAST_STEP_ROWS, int(_LONGEST_STEP_S / tiling.row_s)))
+        self._cells = np.empty((sensors, rows, tiling.size), np.complex64)
         self._first_row = self._row = first_row
         self._filled = 0
         self._overdrive, self._last_overdrive_row = False, -np.inf
@@ -129,14 +132,14 @@ class Finder:
         room, heard = 1 if self._overdrive else MOST_SIGNALS, set()
         bands, placed = step.bands(), []
         for band in itertools.islice(bands, _MOST_BANDS):
-            for piece in step.pieces(band):
+            for piece in step.pieces(band, _PAUSE_S / self._tiling.row_s):
                 if emission := self._place(piece):
                     placed.append(piece)
                     heard |= {id(emission)} if self._is_wanted(emission) else set()
             if len(heard) >= room:
                 break
         self.dropped += sum(1 for _ in bands)
-        oldest_row = self._row - _LONGEST_BURST_FRAMES * self._frame_rows - 3 * STEP_ROWS
+        oldest_row = self._row - _LONGEST_BURST_FRAMES * self._frame_rows - 3 * self._cells.shape[1]
         recent = [piece for piece in self._loudest if piece.rows[-1] >= oldest_row] + placed
         self._loudest = sorted(recent, key=lambda piece: -piece.signature.energy)[:MOST_SIGNALS]
 

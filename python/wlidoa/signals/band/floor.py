@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import gammainccinv
 
+from ...bindings import native
 from .tiling import CELLS_A_SAMPLE
 
 _FALSE_ALARM = 1e-9
@@ -24,6 +25,7 @@ _AMBIENT_SPREAD = 6
 """Noise from the horizon spreads the eigenvalues by less than this. More is a signal that fills the band."""
 _DYNAMIC_RANGE = 1e-8
 _BURST_ROWS = 4
+_FLOOR_ROWS = 29
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,12 @@ class Floor:
         """`cells` has the shape (M, rows, bins), and is not all zeros."""
         sensors, rows, size = cells.shape
         width = min(size // 16, 32)
-        # Every second bin holds nearly all that there is to know.
-        parts = cells[:, :, ::2].reshape(sensors, rows, -1, width // 2).transpose(2, 0, 1, 3)
-        parts = parts.reshape(len(parts), sensors, -1)
-        covariances = (parts @ parts.conj().transpose(0, 2, 1)).astype(complex) / parts.shape[2]
+        # Every second bin holds nearly all that there is to know, and a few dozen rows are enough.
+        sample = cells[:, :: max(1, rows // _FLOOR_ROWS), ::2]
+        count = sample.shape[1] * width // 2
+        covariances = native.outer_sums(sample, width // 2) / count
         values = np.linalg.eigvalsh(covariances)
-        middles = np.maximum(values[:, -1 - min(parts.shape[1:]) // 2], _DYNAMIC_RANGE * values.max() + 1e-36)
+        middles = np.maximum(values[:, -1 - min(sensors, count) // 2], _DYNAMIC_RANGE * values.max() + 1e-36)
 
         ratios = values.sum(axis=1) / middles
         quiet = ratios <= 1.15 * np.sort(ratios)[int(_QUIET_SHARE * len(ratios))]
@@ -69,7 +71,7 @@ class Floor:
         sparse = smooth[:, :: max(1, smooth.shape[1] // 128)]
         quiet = np.sort(sparse, axis=1)[:, int(_QUIET_SHARE * sparse.shape[1])]
         smooth /= np.maximum(1, quiet * (samples / gammainccinv(samples, 1 - _QUIET_SHARE) / 1.2))[:, None]
-        spans = np.sum([smooth[row : row + len(smooth) - _BURST_ROWS + 1] for row in range(_BURST_ROWS)], axis=0)
+        spans = sum(smooth[row : row + len(smooth) - _BURST_ROWS + 1] for row in range(_BURST_ROWS))
         return np.asarray(
             np.maximum(steady, (spans.max(axis=0) / _BURST_ROWS - 1) / _most_excess(_BURST_ROWS * samples))
         )

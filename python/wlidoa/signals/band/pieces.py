@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...bindings import native
 from .floor import Floor
 from .signature import Signature
 from .tiling import CELLS_A_SAMPLE, power_of
@@ -74,14 +75,18 @@ class Step:
             if not only_dc and edge <= (band.start + band.stop) // 2 < size - edge:
                 yield band
 
-    def pieces(self, band: slice) -> list[Piece]:
-        """What `band` holds: nothing after all, one signal, or two that take turns."""
+    def pieces(self, band: slice, pause_rows: float) -> list[Piece]:
+        """What `band` holds, in order of time. A longer silence than `pause_rows` parts two bursts."""
         cells, power = self._without_image(band)
-        noise, width = float(self._floor.levels[band].mean()), band.stop - band.start
-        rows = _occupied(power.mean(axis=1) / noise, self._floor.channels * max(1, width / CELLS_A_SAMPLE))
-        if not len(rows):
-            return []
-        cells = cells[:, rows].astype(complex)
+        width = band.stop - band.start
+        noise = float(self._floor.levels[band].sum()) / width
+        samples = self._floor.channels * max(1, width / CELLS_A_SAMPLE)
+        bursts = _bursts(power.sum(axis=1) / (width * noise), samples, math.ceil(pause_rows))
+        return [piece for rows in bursts for piece in self._parted(cells, rows, band, noise)]
+
+    def _parted(self, cells: np.ndarray, rows: np.ndarray, band: slice, noise: float) -> list[Piece]:
+        """Nothing after all, one signal, or two that take turns."""
+        cells = cells.take(rows, axis=1)
         whole = self._piece(cells, rows, band.start, noise)
         if not _is_coherent(whole):
             return []
@@ -94,8 +99,9 @@ class Step:
         return [self._piece(cells[:, kept, bins], rows[kept], band.start + bins.start, noise)]
 
     def _piece(self, cells: np.ndarray, rows: np.ndarray, first_bin: int, noise: float) -> Piece:
-        flat, energies = cells.reshape(len(cells), -1), power_of(cells).sum(axis=0)
-        products, count = flat @ flat.conj().T, len(rows) * max(1, np.count_nonzero(energies))
+        by_bin = native.outer_sums(cells, 1)
+        energies = by_bin.trace(axis1=1, axis2=2).real / len(cells)
+        products, count = by_bin.sum(axis=0), len(rows) * max(1, np.count_nonzero(energies))
         whitening = self._floor.whitening
         signature = Signature(whitening @ products @ whitening / noise, count)
         excess = np.maximum(energies - noise * len(rows), 1e-3 * noise)
@@ -103,9 +109,9 @@ class Step:
 
     def _without_image(self, band: slice) -> tuple[np.ndarray, np.ndarray]:
         """The cells and their power. Unequal I and Q add a little of the conjugate of the opposite frequency."""
-        cells, opposite = self._cells[:, :, band], -np.arange(band.start, band.stop)
+        cells, opposite = self._cells[:, :, band], np.arange(-band.start, -band.stop, -1)
         excess = self._excess
-        if excess[opposite].sum() < _IMAGE_REJECTION * max(excess[band].sum(), self._floor.levels[band].mean()):
+        if excess[opposite].sum() < _IMAGE_REJECTION * max(excess[band].sum(), self._floor.levels[band.start]):
             return cells, self.power[:, band]
         image = self._cells[:, :, opposite].conj().astype(complex)
         shares = np.sum(image.conj() * cells, axis=(1, 2)) / (np.sum(np.abs(image) ** 2, axis=(1, 2)) + 1e-300)
@@ -115,15 +121,29 @@ class Step:
 
 def _reach(side: np.ndarray) -> tuple[int, int]:
     """How many bins past the peak at side[0] belong to it, and how many to it or to its falling skirt."""
-    low = side < max(_LEAST_HEIGHT, _DEPTH * side[0])
-    inside = side[: low.argmax()] if low.any() else side
-    rises = inside > _VALLEY * np.minimum.accumulate(inside)
-    if rises.any():
-        valley = int(inside[: rises.argmax()].argmin())
+    inside = side[: _first(side < max(_LEAST_HEIGHT, _DEPTH * side[0]))]
+    if (rise := _first(inside > _VALLEY * np.minimum.accumulate(inside))) < len(inside):
+        valley = int(inside[:rise].argmin())
         return valley, valley
     core = len(inside) - 1
-    turns = side[core + 1 :] >= side[core:-1]
-    return core, core + int(turns.argmax() if turns.any() else len(turns))
+    return core, core + _first(side[core + 1 :] >= side[core:-1])
+
+
+def _first(holds: np.ndarray) -> int:
+    """The first index that holds, or else the length."""
+    return index if len(holds) and holds[index := int(holds.argmax())] else len(holds)
+
+
+def _bursts(powers: np.ndarray, samples: float, pause_rows: int) -> list[np.ndarray]:
+    """The rows of each. A weak one may lie before or after the strongest."""
+    if len(rows := _occupied(powers, samples)) in (0, len(powers)):
+        return [rows] if len(rows) else []
+    early, late = rows[0] - pause_rows, rows[-1] + pause_rows + 1
+    return [
+        *(_bursts(powers[:early], samples, pause_rows) if early > 0 else ()),
+        *np.split(rows, np.flatnonzero(np.diff(rows) > pause_rows + 1) + 1),
+        *(late + later for later in (_bursts(powers[late:], samples, pause_rows) if late < len(powers) else ())),
+    ]
 
 
 def _occupied(powers: np.ndarray, samples: float) -> np.ndarray:
@@ -131,6 +151,8 @@ def _occupied(powers: np.ndarray, samples: float) -> np.ndarray:
     excess = np.maximum(powers - 1, 0)
     level = float(excess @ excess / (excess.sum() + 1e-9)) + 1e-9
     log_odds = samples * (powers * (level / (1 + level)) - math.log1p(level))
+    if log_odds.min() > 0 and log_odds.sum() >= _SURE_LOG_ODDS:  # as for every signal that stays on
+        return np.arange(len(powers))
     sums = np.concatenate([[0], np.cumsum(log_odds)])
     gains = sums - np.minimum.accumulate(sums)
     end = int(gains.argmax())
@@ -145,7 +167,7 @@ def _is_coherent(piece: Piece) -> bool:
     scales = np.sqrt(piece.products.diagonal().real) + 1e-150
     sensors = np.count_nonzero(scales > 1e-3 * scales.max())
     chance = (1 + 1.3 * math.sqrt(sensors / piece.signature.samples)) ** 2
-    top = np.linalg.eigvalsh(piece.products / np.outer(scales, scales))[-1]
+    top = native.eigh(piece.products / (scales[:, None] * scales))[0][-1]
     return bool(sensors > 1 and top > min(chance, (sensors + 1) / 2))
 
 

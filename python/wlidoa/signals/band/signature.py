@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.special import gammainccinv
 
+from ...bindings import native
 from .tiling import CELLS_A_SAMPLE
 
 WEAKEST_SHARE = 0.01
@@ -22,10 +23,10 @@ class Signature:
 
     def __init__(self, products: np.ndarray, cells: int) -> None:
         self.samples = max(1.0, cells / CELLS_A_SAMPLE)
-        values, vectors = np.linalg.eigh(products)
+        values, vectors = native.eigh(products)
         sensors, noise = len(values), cells / self.samples
         edge = noise * 1.3 * (math.sqrt(self.samples) + math.sqrt(sensors)) ** 2
-        self.rank = min(max(1, int((values > max(edge, WEAKEST_SHARE * values[-1])).sum())), sensors - 1)
+        self.rank = min(max(1, np.count_nonzero(values > max(edge, WEAKEST_SHARE * values[-1]))), sensors - 1)
         self.basis = vectors[:, -self.rank :]
         self.energies = np.maximum(values[-self.rank :] - cells, noise)
         self.energy = float(self.energies[-1])

@@ -1,0 +1,87 @@
+"""The blocks that end in results."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays.base import Array, checked_array
+from ...estimation import pipeline
+from ...estimation.cancellation import checkpoint
+from ...estimation.results import BAD_SETTINGS, INVALID_INPUT, Estimate
+from ...estimation.settings import Settings
+from ...signals.frame import Frame
+from .base import survives_error
+from .frame_block import FrameBlock
+from .pmts import symbol, to_pmt
+from .tags import INVALID, Tags
+
+KEPT_RESULTS = 2000
+
+
+class ResultBlock(FrameBlock):
+    """Publishes one dictionary a frame on the message port "doa"."""
+
+    def __init__(
+        self, name: str, array: Array, snapshots: int, width: int, settings: Settings, print_results: bool
+    ) -> None:
+        super().__init__(name, array, snapshots, width, 0)
+        self._settings, self._print_results = settings, bool(print_results)
+        self._results: deque[dict[str, Any]] = deque(maxlen=KEPT_RESULTS)
+        self._frames = 0
+        self.message_port_register_out(symbol("doa"))
+
+    @survives_error
+    def set_sources(self, sources: int | None) -> None:
+        self._settings = replace(self._settings, sources=sources)
+
+    def results(self) -> list[dict[str, Any]]:
+        """The messages of the last 2,000 frames, less their `measured` samples."""
+        return list(self._results.copy())
+
+    def _publish(self, frame: Frame, tags: Tags, settings: Settings, filled: pipeline.Filled | None = None) -> None:
+        array = self._array
+        try:
+            found = Estimate(INVALID_INPUT) if INVALID in tags else pipeline.locate(array, frame, settings, filled)
+        except ValueError as error:
+            self.report_once(error)
+            found = Estimate(BAD_SETTINGS)
+        result = pipeline.describe(
+            array,
+            frame,
+            settings,
+            found,
+            frame=self._frames,
+            dropped=tags.value("dropped", 0),
+            time_s=tags.value("rx_time"),
+            true_angles_deg=tags.value("true_angles_deg"),
+        )
+        checkpoint()  # a solve that was set aside must not publish after its flowgraph has stopped
+        self._frames += 1
+        message = result.as_dict()
+        self._results.append({key: value for key, value in message.items() if key != "measured"})
+        self.message_port_pub(symbol("doa"), to_pmt(message))
+        if self._print_results:
+            angles = "  ".join(f"{angle:+7.2f}" for angle in result.angles_deg)
+            print(f"frame {result.frame:<5} {result.status:<13} {angles}", flush=True)
+
+
+class Locator(ResultBlock):
+    """All three stages on folded frames. Where no one wants the completed array, that saves half of the time."""
+
+    def __init__(self, array: Array, settings: Settings, print_results: bool = False) -> None:
+        sensors = checked_array(array).sensors
+        super().__init__("direction_finder", array, sensors, sensors, settings, print_results)
+
+    @survives_error
+    def set_method(self, method: str) -> None:
+        self._settings = replace(self._settings, method=method)
+
+    def is_slow(self, tags: Tags) -> bool:
+        return True
+
+    def process(self, samples: np.ndarray, tags: Tags) -> None:
+        self._publish(tags.frame(samples), tags, self._settings)
