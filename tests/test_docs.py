@@ -7,7 +7,7 @@ from gnuradio.wlidoa.estimation.methods import METHODS
 from gnuradio.wlidoa.estimation.results import STATUS_MEANINGS
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors(page):
@@ -26,11 +26,11 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), anchor
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+    assert page == PAGES[0] or str(page.relative_to(ROOT)) in PAGES[0].read_text()
 
 
 def test_api_page_names_every_method_and_status_and_its_example_runs(capsys):
-    text = (ROOT / "docs" / "api.md").read_text()
+    text = (ROOT / "docs" / "reference" / "api.md").read_text()
     assert [name for name in (*METHODS, *STATUS_MEANINGS) if f"`{name}`" not in text] == []
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
     assert capsys.readouterr().out.startswith("ok")

@@ -67,8 +67,8 @@ def _with_method_table(page: str) -> str:
 def generated() -> dict[Path, str]:
     """What each file should hold."""
     files = {path: _with_method_options(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")}
-    api = ROOT / "docs" / "api.md"
-    return files | {api: _with_method_table(api.read_text()), ROOT / "docs" / "blocks.md": reference()}
+    api = ROOT / "docs" / "reference" / "api.md"
+    return files | {api: _with_method_table(api.read_text()), ROOT / "docs" / "reference" / "blocks.md": reference()}
 
 
 if __name__ == "__main__":

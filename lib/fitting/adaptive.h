@@ -27,7 +27,7 @@ struct AdaptiveResult {
 
 /*!
  * The default method. Hankel completion proposes starts, a search over counts polishes them on the
- * measurements, and the model weighs what it finds. See docs/method.md.
+ * measurements, and the model weighs what it finds. See docs/reference/method.md.
  *
  * `start` is one more start, such as another method's answer.
  */

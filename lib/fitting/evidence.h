@@ -31,7 +31,7 @@ struct Hypothesis {
 
 /*!
  * The statistical model: plane waves of unknown powers, through elements whose gain and phase
- * errors have unknown sizes, in noise. docs/method.md derives it.
+ * errors have unknown sizes, in noise. docs/reference/method.md derives it.
  *
  * The amplitudes are integrated out exactly, the directions by Laplace's method around the least
  * squares fit, and the errors' sizes on a grid.

@@ -45,7 +45,7 @@ def test_record_then_estimate_and_replay(tmp_path, capsys):
 
 
 def test_the_manuals_subscriber_receives_the_results(address):
-    manual = (FLOWGRAPHS_DIR.parent / "docs" / "outputs.md").read_text()
+    manual = (FLOWGRAPHS_DIR.parent / "docs" / "guides" / "outputs.md").read_text()
     program = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1].replace("tcp://127.0.0.1:5555", address)
     with running(compiled("zmq_results"), "--address", address), running("-c", program) as subscriber:
         assert [float(word) for word in subscriber.stdout.readline().split()] == SCENE

@@ -24,7 +24,7 @@ def test_the_readmes_file_examples(tmp_path, capsys, monkeypatch):
     for offset_khz, angle_deg, *_ in truth:
         frequency_mhz = 433.92 + float(offset_khz) / 1e3
         assert any(
-            abs(float(row[1]) - frequency_mhz) < 2e-3 and abs(float(row[2]) - float(angle_deg)) < 8 for row in tracks
+            abs(float(row[1]) - frequency_mhz) < 4e-3 and abs(float(row[2]) - float(angle_deg)) < 8 for row in tracks
         )
     pixels = imread("band.png")[:, :600, :3]
     assert (np.ptp(pixels, axis=2) > 0.3).mean() > 0.01

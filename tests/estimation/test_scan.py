@@ -164,3 +164,9 @@ def test_the_scale_of_the_samples_does_not_matter(scale):
 def test_misuse_is_named(shape, options, words):
     with pytest.raises(ValueError, match=words):
         wlidoa.scan(complex_noise(np.random.default_rng(0), shape), CIRCLE, RATE, **options)
+
+
+@pytest.mark.parametrize("second_db", [30, 12])
+def test_two_bursts_in_one_step_are_two_emissions(second_db):
+    band = Band().add(40e3, 20e3, 25, 30, 0.110, 0.116).add(40e3, 20e3, 25, second_db, 0.160, 0.166)
+    assert [emission.start_s for emission in band.scan(frame_rate=2)] == pytest.approx([0.11, 0.16], abs=3e-3)

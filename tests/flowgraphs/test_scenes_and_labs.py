@@ -158,7 +158,7 @@ report["music"] = [result for sink in (tb.line_sink, tb.circle_sink) for result 
 
 
 def test_lab_4_learns_the_coupled_circle_as_its_page_says(tmp_path, monkeypatch, capsys):
-    page = (Path(__file__).resolve().parents[2] / "docs" / "lab-4-circles.md").read_text()
+    page = (Path(__file__).resolve().parents[2] / "docs" / "labs" / "lab-4-circles.md").read_text()
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
     found = []

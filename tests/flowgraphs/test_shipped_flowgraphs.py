@@ -15,3 +15,9 @@ def test_pipeline_finds_its_scene():
     for result in drive("pipeline", "report = next_results(5)"):
         assert result["status"] == "ok"
         np.testing.assert_allclose(result["angles_deg"], [-35, 10, 11.5, 48], atol=0.3)
+
+
+def test_the_first_flowgraph_reads_as_its_walk_says():
+    for result in drive("first", "report = next_results(2, tb.finder)"):
+        assert result["status"] == "ok"
+        np.testing.assert_allclose(result["angles_deg"], [40], atol=0.5)

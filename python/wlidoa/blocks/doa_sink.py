@@ -16,7 +16,7 @@ from .support.tags import ESTIMATE, MEASURED, SOLVER, Tags
 
 
 class doa_sink(ResultBlock):
-    """Publishes one dictionary a frame on the message port "doa"; docs/frames.md lists its keys.
+    """Publishes one dictionary a frame on the message port "doa"; docs/reference/frames.md lists its keys.
 
     Args:
         array: the sensors.

@@ -195,6 +195,7 @@ def _check_libraries() -> Iterator[Finding]:
         ("sigmf", "sigmf", "", "SigMF recordings"),
         ("h5py", "h5py", "python3-h5py", "HDF5 and MATLAB -v7.3 recordings"),
         ("soundfile", "soundfile", "python3-soundfile", "WAV recordings"),
+        ("aiohttp", "aiohttp", "python3-aiohttp", "the web page"),
         ("PyQt5.QtWidgets", "", "python3-pyqt5", "the DOA Display"),
     )
     in_venv, numpy = sys.prefix != sys.base_prefix, _probe(_NUMPY).answer

@@ -70,7 +70,7 @@ class Estimate:
 class Result(Estimate):
     """An estimate with what is known of its frame. Messages, logs, JSON lines and the display all carry this.
 
-    docs/frames.md describes the fields. Those that are None are left out of `as_dict`.
+    docs/reference/frames.md describes the fields. Those that are None are left out of `as_dict`.
     """
 
     frame: int | None = None

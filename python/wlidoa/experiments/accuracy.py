@@ -244,7 +244,7 @@ def band_cases(folder: Path | None) -> Iterator[Case]:
 
 
 def measured_cases(folder: Path) -> Iterator[Case]:
-    """`folder` holds the recordings, as docs/accuracy.md describes them."""
+    """`folder` holds the recordings, as docs/reference/accuracy.md describes them."""
     samples = np.load(folder / "radar86" / "two_reflectors.npy")
     for sensors in (10, 12, 20, 40, 60, 86):
         name = f"radar86: M {sensors}, two sources within 0.5 deg"

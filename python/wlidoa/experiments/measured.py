@@ -1,4 +1,4 @@
-"""The measured recordings that the benchmarks read. docs/accuracy.md describes their folder."""
+"""The measured recordings that the benchmarks read. docs/reference/accuracy.md describes their folder."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A frame's stream tags, as docs/frames.md lists them, to the pipeline's types and back."""
+"""A frame's stream tags, as docs/reference/frames.md lists them, to the pipeline's types and back."""
 
 from __future__ import annotations
 
