@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from gnuradio.wlidoa.cli.grc import compile_flowgraph
+from gnuradio.wlidoa.cli.grc import _environment, _tool, compile_flowgraph
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
 
 _FOLDER = tempfile.TemporaryDirectory()
@@ -50,10 +50,21 @@ print("\\nREPORT", json.dumps(report, default=lambda value: np.asarray(value).to
 
 
 @functools.cache
+def _shipped_programs():
+    """All in one run, since grcc spends most of its time on loading the blocks."""
+    folder = Path(tempfile.mkdtemp(dir=_FOLDER.name))
+    command = [*_tool("grcc"), "-o", folder, *sorted(FLOWGRAPHS_DIR.glob("*.grc"))]
+    done = subprocess.run(command, env=_environment(), capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return folder
+
+
+@functools.cache
 def compiled(name):
     """The program that grcc makes of apps/<name>.grc, or of the file at that path."""
-    path = name if isinstance(name, Path) else FLOWGRAPHS_DIR / f"{name}.grc"
-    return compile_flowgraph(path, Path(tempfile.mkdtemp(dir=_FOLDER.name)))
+    if isinstance(name, Path):
+        return compile_flowgraph(name, Path(tempfile.mkdtemp(dir=_FOLDER.name)))
+    return _shipped_programs() / f"{name}.py"
 
 
 def drive(name, script="report = next_results(3)", cwd=None, **parameters):

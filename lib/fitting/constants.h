@@ -4,7 +4,8 @@
 
 #include <array>
 
-// Every number that the default method chooses. docs/reference/method.md has the model that they belong to.
+// Every number that the default method chooses. docs/reference/method.md has the model that they
+// belong to.
 namespace gr::wlidoa::prior
 {
 

@@ -128,7 +128,7 @@ def test_a_dropped_flowgraph_frees_its_blocks():
     source.owner = graph
     graph.run()
     assert finder.results()
-    references = [weakref.ref(each) for each in (graph, source, finder, finder._sink, finder._snapshots._folder)]
+    references = [weakref.ref(each) for each in (graph, source, finder, finder._locator, finder._snapshots._folder)]
     del source, finder
     gc.collect()
     assert all(reference() for reference in references)
@@ -147,7 +147,7 @@ def test_a_failure_inside_a_hierarchical_block_can_be_caught_and_the_flowgraph_r
     graph, finder = gr.top_block(), wlidoa.direction_finder(ARRAY, RATE)
     link(graph, wlidoa.sla_stream_source(ARRAY, RATE, [30]), finder)
     with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="failed: division by zero"):
-        patch.setattr(pipeline, "fill", lambda *arguments: 1 / 0)
+        patch.setattr(pipeline, "locate", lambda *arguments: 1 / 0)
         graph.run()
     with running(graph):
         wait_for(finder.results)

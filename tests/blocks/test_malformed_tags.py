@@ -9,7 +9,7 @@ from gnuradio.wlidoa.blocks.support.tags import _READERS
 from stream_tools import capture_log, tag
 
 ARRAY = wlidoa.SparseArray.from_metres([0, 1, 4, 7, 9], 0.33, 433.92e6)
-FRAME = wlidoa.simulate(ARRAY, [20], snr_db=30, snapshots=2, seed=0).samples
+SCENE = wlidoa.simulate(ARRAY, [20], snr_db=30, snapshots=2, seed=0)
 ODD_VALUES = [
     *map(to_pmt, [None, True, -1, 0, 2**63 - 1, 1e-300, 1e300, np.nan, "text", [], [np.inf] * 2, [1j] * 10]),
     *map(to_pmt, [{"status": "ok"}, {"method": 3}, {"left": [1.0], "right": [-1.0]}, {"tuning": {"pencil": "x"}}]),
@@ -25,7 +25,7 @@ ODD_VALUES = [
 
 def solve(count, tags, method="adaptive", stages=3):
     """The results of `count` like frames through the last `stages` of the three blocks."""
-    frame = FRAME if stages > 1 else wlidoa.complete(FRAME, ARRAY).samples
+    frame = SCENE.samples if stages > 1 else SCENE.full
     graph, sink = gr.top_block(), wlidoa.doa_sink(ARRAY, 2)
     chain = wlidoa.weight_designer(ARRAY, 2, method), wlidoa.admm_completer(ARRAY, 2), sink
     graph.connect(blocks.vector_source_c(frame.ravel().tolist() * count, False, frame.size, tags), *chain[-stages:])
