@@ -88,7 +88,14 @@ class _Station:
         port, calibration = closing.enter_context(_radio(_NINE))
         program = "import sys; from gnuradio.wlidoa.cli import main; sys.exit(main())"
         options = f"live --port 0 --kraken {HOST}:{port} --circle 5,{_RADIUS_M} --frequency {USUAL_FREQUENCY_HZ}"
-        command = [sys.executable, "-c", program, *options.split(), "--settings", calibration.with_name("station.json")]
+        command = [
+            sys.executable,
+            "-c",
+            program,
+            *options.split(),
+            "--settings",
+            str(calibration.with_name("station.json")),
+        ]
         self._process = closing.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         closing.callback(self._process.terminate)
         assert self._process.stdout is not None

@@ -22,6 +22,7 @@ _LEAST_STD_DEG = 0.01
 _USUAL_STD_DEG = 1.0
 _MEMORY_RESULTS = 100
 _CHANNEL_RESULTS = 20
+_FADING_DB = 6.0
 _NOISY_SHARE = 0.1
 _NEPERS_A_DB = math.log(10) / 10
 
@@ -133,6 +134,11 @@ class Track:
 
     def expected(self, time_s: float) -> Motion:
         return self.motion.after(max(0.0, time_s - self._time_s))
+
+    def odds_of(self, sighting: Sighting) -> float:
+        """Apart from the direction. A track that is seldom heard, or far weaker, may be a ghost beside the true one."""
+        fading = (sighting.power_db - self.latest.power_db) / _FADING_DB
+        return min(self.count, _MEMORY_RESULTS) / (1 + fading**2) ** 2
 
     def coast(self, sighting: Sighting, expected: Motion) -> None:
         """It was heard, but could not be placed."""

@@ -91,6 +91,9 @@ class Tracker:
         near = [track for track in self._tracks if track.channel.overlaps(sightings[0].channel)]
         expected = [track.expected(sightings[0].time_s) for track in near]
         densities = np.array([[one.density(s.direction_deg, s.variance) for one in expected] for s in sightings])
+        if len(near) > 1:
+            odds = np.array([[track.odds_of(sighting) for track in near] for sighting in sightings])
+            densities *= odds / odds.max(axis=1, keepdims=True)  # they choose between tracks, but start none
         new = np.where(np.eye(len(sightings), dtype=bool), _NEW_TRACK_DENSITY, 1e-300)
         chosen = linear_sum_assignment(-np.log(np.hstack([densities, new])))[1].tolist()
         tracks = []

@@ -71,7 +71,9 @@ class Floor:
         sparse = smooth[:, :: max(1, smooth.shape[1] // 128)]
         quiet = np.sort(sparse, axis=1)[:, int(_QUIET_SHARE * sparse.shape[1])]
         smooth /= np.maximum(1, quiet * (samples / gammainccinv(samples, 1 - _QUIET_SHARE) / 1.2))[:, None]
-        spans = sum(smooth[row : row + len(smooth) - _BURST_ROWS + 1] for row in range(_BURST_ROWS))
+        spans = functools.reduce(
+            np.add, (smooth[row : row + len(smooth) - _BURST_ROWS + 1] for row in range(_BURST_ROWS))
+        )
         return np.asarray(
             np.maximum(steady, (spans.max(axis=0) / _BURST_ROWS - 1) / _most_excess(_BURST_ROWS * samples))
         )
