@@ -113,7 +113,7 @@ def test_every_word_of_a_bad_day_fits_the_window(array, size_em):
     for words in (fault, note.strip(), "array errors 32%: calibrate", "OVERDRIVE"):
         assert words in " ".join(text.text for text in texts)
     for text in texts:
-        font = FontProperties("DejaVu Sans", weight="bold" if text.bold else "normal")
+        font = FontProperties(family="DejaVu Sans", weight="bold" if text.bold else "normal")
         width = TextPath((0, 0), text.text, text.size, font).vertices[:, 0].max()
         left = text.point.real - width * {"left": 0, "center": 0.5, "right": 1}[text.align]
         assert 0 <= left <= size_em[0] - width and 0 < text.point.imag < size_em[1], text.text

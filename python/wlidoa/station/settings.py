@@ -84,7 +84,9 @@ def load_settings(path: Path, usual: StationSettings) -> StationSettings:
     try:
         if not path.is_file() or path.stat().st_size > _MAX_BYTES:
             raise ValueError("it is not a station's settings")
-        fields = json.loads(read_text(path) or json.dumps({"format": FORMAT, "version": FORMAT_VERSION}))
+        if "\N{REPLACEMENT CHARACTER}" in (text := read_text(path)):
+            raise ValueError("some of its letters are in an unknown code page, so it must be saved as UTF-8")
+        fields = json.loads(text or json.dumps({"format": FORMAT, "version": FORMAT_VERSION}))
         if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
             raise ValueError("it is not a station's settings")
         if (version := fields.pop("version", None)) != FORMAT_VERSION:
