@@ -14,8 +14,8 @@ namespace gr::wlidoa
 namespace
 {
 constexpr Reach first{1, 1, max_sources, 1}, greedy{1, 1, max_sources, 2};
-// Other waves in the place of the winner's, and then also one wave more.
-constexpr Reach rivals{1, 2, 1, 0}, adjacent{1, 2, 1, 1};
+// Other waves in the place of the winner's, and then also two waves more.
+constexpr Reach rivals{1, 2, 1, 0}, adjacent{1, 2, 1, 2};
 constexpr Reach nearby{2, 2, 1, 2, 0, true}, further{2, 2, 1, 4, 0, true};
 
 MatrixXcd without_gains(const Group& group)
