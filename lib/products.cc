@@ -31,6 +31,7 @@ template <int Lanes> struct Register {
 };
 
 // One tile stays in registers: `a` times the real parts of b, and `a` times the imaginary parts.
+// It does so only if its loops are unrolled, which -O2 does not do unasked.
 template <int Lanes, int Height, int Width>
 WLIDOA_INLINE void tile(const Product& p, Index row, Index col)
 {
@@ -38,7 +39,9 @@ WLIDOA_INLINE void tile(const Product& p, Index row, Index col)
     Vector real[Width][Height] = {}, imaginary[Width][Height] = {};
     const double *a = p.a + row, *b = p.b + col * p.b_across;
     for (Index k = 0; k < p.depth; ++k, a += p.a_stride, b += p.b_down) {
+#pragma GCC unroll 4
         for (int j = 0; j < Width; ++j) {
+#pragma GCC unroll 4
             for (int i = 0; i < Height; ++i) {
                 Vector part;
                 std::memcpy(&part, a + i * Lanes, sizeof part);
