@@ -78,6 +78,12 @@ template <int Lanes, int Height, int Width> WLIDOA_INLINE void strip(const Produ
 template <int Lanes, int Width> WLIDOA_INLINE void tiled(const Product& p)
 {
     Index row = 0;
+    if (p.cols < 4) {
+        for (; p.rows - row > Lanes && p.rows >= 4 * Lanes; row += 4 * Lanes)
+            strip<Lanes, 4, 1>(p, row);
+        for (; row < p.rows; row += Lanes)
+            strip<Lanes, 1, 1>(p, row);
+    }
     for (; p.rows - row >= 3 * Lanes && p.rows - row != 4 * Lanes; row += 3 * Lanes)
         strip<Lanes, 3, Width>(p, row);
     for (; p.rows - row > Lanes && p.rows >= 2 * Lanes; row += 2 * Lanes)
@@ -131,7 +137,7 @@ const double* reals(MatrixIn matrix)
 
 bool small_product(MatrixIn a, MatrixIn b, MatrixOut out, bool adjoint)
 {
-    if (a.size() > max_small_entries || a.rows() < 4 || out.cols() < 4)
+    if (a.size() > max_small_entries || a.rows() < 4)
         return false;
     const Index b_stride = 2 * b.outerStride();
     const Product product{reals(a),

@@ -32,7 +32,7 @@ double Factors::leading_pair(const MatrixXcd& matrix)
         d_v(i) = double((i * i * 31 + (i + 3) * (d_width + 7) * 17) % 101) - 50.5;
     double value = 0;
     for (int step = 0; step < 3; ++step) {
-        d_u.noalias() = matrix * d_v;
+        multiply(matrix, d_v, d_u);
         d_u.normalize();
         d_v.noalias() = matrix.adjoint() * d_u;
         value = d_v.norm();

@@ -84,7 +84,7 @@ TEST(Products, MatchEigensOwnAtEveryTileEdge)
     const MatrixXcd storage = MatrixXcd::Random(32, 32);
     for (Index rows = 1; rows <= 30; ++rows) {
         const MatrixXcd a = storage.block(1, 1, rows, 1 + rows % 5);
-        const auto b = storage.block(2, 0, a.cols(), 3 + rows % 7);
+        const auto b = storage.block(2, 0, a.cols(), 1 + rows % 9);
         MatrixXcd product(rows, b.cols()), gram(rows, rows), scratch(rows, 2);
         multiply(a, b, product);
         EXPECT_TRUE(product.isApprox(a.lazyProduct(b)));

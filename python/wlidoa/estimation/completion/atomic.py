@@ -27,6 +27,11 @@ class AtomicSolution:
     converged: bool
 
 
+def _height(dual: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """The dual polynomial's squared size. Powers cost a tenth of what exponentials do."""
+    return np.sum(np.abs(np.vander(np.exp(2j * np.pi * frequencies), len(dual), True) @ dual) ** 2, axis=1)
+
+
 def gridless(measure: np.ndarray | None, columns: np.ndarray, radius: float) -> AtomicSolution:
     """`columns` (M, T) is `measure` (M, N) times the signal on a uniform line, or without one that signal itself."""
     powers, dual, steps, converged = native.minimise_gridless(
@@ -35,8 +40,8 @@ def gridless(measure: np.ndarray | None, columns: np.ndarray, radius: float) -> 
     dual = dual if measure is None else measure.conj().T @ dual
     line = GridResponse.full(size := len(dual))
     heights = size * line.scan(dual, line.scan_points(64))
-    tops = line.peaks(np.where(heights > 0.99 * _REACHES_ONE, heights, 0), partial(line.beam, dual))
-    support = tops[size * line.beam(dual, tops) > _REACHES_ONE]
+    tops = line.peaks(np.where(heights > 0.99 * _REACHES_ONE, heights, 0), partial(_height, dual))
+    support = tops[_height(dual, tops) > _REACHES_ONE]
     signal = toeplitz(np.fft.fft(powers)[:size]) @ dual
     return AtomicSolution(float(powers.sum()), signal, dual, support, steps, converged)
 
