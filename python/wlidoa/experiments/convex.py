@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,7 +92,7 @@ class Program:
         signal, info = solver.solve(self.samples, self.observed, self.radius)
         return signal, info
 
-    def scs(self, eps: float, gamma: float = 0.0) -> tuple[np.ndarray, float]:
+    def scs(self, eps: float, gamma: float = 0.0, max_iterations: int = 100_000) -> tuple[np.ndarray, float]:
         """The solution, moved onto the constraint, and SCS's own time in seconds.
 
         A `gamma` replaces the constraint by gamma / 2 times the squared misfit, for data of unit rms.
@@ -121,7 +122,9 @@ class Program:
             problem = cp.Problem(
                 cp.Minimize(norm), [*cone, cp.norm(misfit) <= self.radius / scale if self.radius else misfit == 0]
             )
-        problem.solve(solver=cp.SCS, eps=eps)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the callers measure how far
+            problem.solve(solver=cp.SCS, eps=eps, max_iters=max_iterations)
 
         signal = real.value + 1j * imaginary.value
         if not gamma:

@@ -81,18 +81,22 @@ def products() -> Iterator[Row]:
 
 
 def admm_against_scs() -> Iterator[Row]:
-    """Each solver gets the loosest stop that brings it within 0.1% of the optimum."""
+    """Each solver gets the fewest iterations, in steps of five, that bring it within 0.1% of the optimum."""
     times_s = []
     for seed in range(15):
         rng = np.random.default_rng(seed)
         array = random_array(49, 18, rng)
         program = Program.of(array, simulate(array, rng.uniform(-90, 90, 4), seed=rng).samples, 0)
         goal = (1 + _OBJECTIVE_GAP) * program.objective(program.scs(1e-5)[0])
-        runs = (partial(program.admm, tolerance=0, max_iterations=count) for count in range(5, 1000, 5))
-        run = next(run for run in runs if program.objective(run()[0]) <= goal)
-        solutions = map(program.scs, (3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5))
-        scs_s = next(time_s for signal, time_s in solutions if program.objective(signal) <= goal)
-        times_s.append((median_seconds([run], 9)[0], scs_s))
+        ours, scs = (
+            next(
+                partial(solve, max_iterations=count)
+                for count in range(5, 5000, 5)
+                if program.objective(solve(max_iterations=count)[0]) <= goal
+            )
+            for solve in (partial(program.admm, tolerance=0), partial(program.scs, 1e-9))
+        )
+        times_s.append((median_seconds([ours], 9)[0], np.median([scs()[1] for _ in range(3)])))
     yield _faster("ADMM to 0.1%, N 49, M 18", np.median(times_s, axis=0), peer="SCS", target="100")
 
 
