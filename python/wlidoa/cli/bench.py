@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _speed(_args: argparse.Namespace) -> None:
-    from ..experiments import convex, radio_load, speed, streaming
+    from ..experiments import convex, delay, radio_load, speed, streaming
 
     convex.import_cvxpy()
     print(f"Medians on {platform.machine()}, {INSTRUCTION_SETS[0]} build, one thread unless stated.\n")
@@ -42,6 +42,7 @@ def _speed(_args: argparse.Namespace) -> None:
         streaming.full_rate,
         radio_load.one_channel,
         radio_load.whole_band,
+        delay.after_a_burst,
         speed.scaling,
     ):
         for row in benchmark():
