@@ -161,8 +161,9 @@ double SourceSearch::lead()
 {
     const Index count = winner().count();
     double rival = -std::numeric_limits<double>::infinity();
-    for (size_t more = size_t(count) + 1; more < d_pools.size(); ++more)
-        rival = std::max(rival, evidence(d_pools[more].front()));
+    for (size_t other = 0; other < d_pools.size(); ++other)
+        if (other != size_t(count))
+            rival = std::max(rival, evidence(d_pools[other].front()));
     return evidence(d_pools[size_t(count)].front()) - rival;
 }
 

@@ -36,7 +36,7 @@ public:
     const Fit& best(Index count) const { return d_pools[size_t(count)].front().fit; }
     //! Of the best fits of each count, the one with the most evidence.
     const Fit& winner();
-    //! By how much its log evidence exceeds that of every fit with more waves.
+    //! By how much its log evidence exceeds that of the best fit of any other count.
     double lead();
     bool exact();
     //! The size of the array's errors by the winner's account.

@@ -149,3 +149,13 @@ def test_threads_give_the_same_results_in_the_same_order():
             pool.map(wlidoa.estimate, samples, arrays), map(wlidoa.estimate, samples, arrays), strict=True
         ):
             np.testing.assert_array_equal(threaded.angles_deg, plain.angles_deg)
+
+
+def test_the_search_goes_on_while_a_close_fit_only_ties_with_fewer_waves():
+    """Six wrong waves leave 2% here, which a real array could, and have no more evidence than one."""
+    array = wlidoa.SparseArray(
+        [1, 3, 4, 5, 6, 8, 10, 11, 12, 14, 15, 16, 20, 24, 26, 28, 34, 35, 38, 41, 45, 48], size=49
+    )
+    angles_deg, phases_rad = [-14.83, 50.731, 57.772, 63.495], [1.673, 1.09, 2.283, 3.052]
+    result = wlidoa.estimate(array.steering(angles_deg) @ np.exp(1j * np.array(phases_rad)), array)
+    assert result.status == "ok" and result.angles_deg == pytest.approx(angles_deg, abs=1e-4)
