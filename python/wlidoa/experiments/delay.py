@@ -8,15 +8,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from gnuradio import gr
 
-from ..blocks.admm_completer import admm_completer
-from ..blocks.doa_sink import doa_sink
 from ..blocks.signal_finder import signal_finder
 from ..blocks.support.streams import enlarge_outputs
-from ..blocks.weight_designer import weight_designer
 from ..estimation.results import OK
 from ..simulation.band import BandReceiver, Transmitter
 from .bands import ARRAYS, SAMPLE_RATE, TUNED_HZ
 from .speed import Row
+from .streaming import connect_solver
 
 _ARRAY = ARRAYS["circle"]
 _BURST = Transmitter("fsk", 300e3, 25e3, 40.0, 20, 0.2, 0.02)
@@ -25,7 +23,7 @@ _PERIOD_S, _BURSTS, _PACKET_S = 0.4137, 30, 0.005
 
 
 class _Radio(gr.sync_block):
-    """Repeats a record, and gives no sample before its time. GNU Radio's Throttle runs ahead and then waits."""
+    """Repeats a record on one fixed clock. Throttle runs ahead and `Pace` forgives lost time, so neither has one."""
 
     def __init__(self, record: np.ndarray) -> None:
         gr.sync_block.__init__(self, "paced_radio", None, [np.complex64] * record.shape[1])
@@ -49,8 +47,7 @@ def after_a_burst() -> Iterator[Row]:
     finder, rows = signal_finder(_ARRAY, SAMPLE_RATE, realtime=True), _ARRAY.sensors
     for channel in range(rows):
         flowgraph.connect((radio, channel), (finder, channel))
-    sink = doa_sink(_ARRAY, rows)
-    flowgraph.connect(finder, weight_designer(_ARRAY, rows), admm_completer(_ARRAY, rows), sink)
+    sink = connect_solver(flowgraph, finder, _ARRAY, rows)
     arrivals_s: list[float] = []
     flowgraph.start()
     end_s = time.monotonic() + _BURSTS * _PERIOD_S + _BURST.start_s

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +81,11 @@ def products() -> Iterator[Row]:
         yield _faster(f"a product, {rows} by {rows} by {width}", median_seconds(runs, 9) / 200, "Eigen", "1")
 
 
+def _shortest_run(program: Program, goal: float, solve: Callable[..., Any]) -> Callable[[], Any]:
+    runs = (partial(solve, max_iterations=count) for count in range(5, 5000, 5))
+    return next(run for run in runs if program.objective(run()[0]) <= goal)
+
+
 def admm_against_scs() -> Iterator[Row]:
     """Each solver gets the fewest iterations, in steps of five, that bring it within 0.1% of the optimum."""
     times_s = []
@@ -88,14 +94,8 @@ def admm_against_scs() -> Iterator[Row]:
         array = random_array(49, 18, rng)
         program = Program.of(array, simulate(array, rng.uniform(-90, 90, 4), seed=rng).samples, 0)
         goal = (1 + _OBJECTIVE_GAP) * program.objective(program.scs(1e-5)[0])
-        ours, scs = (
-            next(
-                partial(solve, max_iterations=count)
-                for count in range(5, 5000, 5)
-                if program.objective(solve(max_iterations=count)[0]) <= goal
-            )
-            for solve in (partial(program.admm, tolerance=0), partial(program.scs, 1e-9))
-        )
+        ours = _shortest_run(program, goal, partial(program.admm, tolerance=0))
+        scs = _shortest_run(program, goal, partial(program.scs, 1e-9))
         times_s.append((median_seconds([ours], 9)[0], np.median([scs()[1] for _ in range(3)])))
     yield _faster("ADMM to 0.1%, N 49, M 18", np.median(times_s, axis=0), peer="SCS", target="100")
 

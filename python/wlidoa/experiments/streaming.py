@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..arrays.base import Array
 from ..arrays.sparse import SparseArray
 from ..blocks.admm_completer import admm_completer
 from ..blocks.calibration import calibration
@@ -32,7 +33,7 @@ _BANDWIDTH_HZ = 25e3
 _OFFSET_HZ = 100e3
 
 
-def _solver(flowgraph: gr.top_block, source: gr.basic_block, array: SparseArray, rows: int) -> doa_sink:
+def connect_solver(flowgraph: gr.top_block, source: gr.basic_block, array: Array, rows: int) -> doa_sink:
     sink = doa_sink(array, rows)
     flowgraph.connect(source, weight_designer(array, rows), admm_completer(array, rows), sink)
     return sink
@@ -45,7 +46,7 @@ def four_blocks() -> Iterator[Row]:
 
     def in_flowgraph() -> None:
         flowgraph = gr.top_block()
-        _solver(flowgraph, sla_source(array, scene="c", snr_db=20, frames=count), array, 1)
+        connect_solver(flowgraph, sla_source(array, scene="c", snr_db=20, frames=count), array, 1)
         flowgraph.run()
 
     ours, loop = count / median_seconds([in_flowgraph, lambda: [estimate(frame, array) for frame in frames]], 3)
@@ -75,7 +76,7 @@ def _stream_seconds(array: SparseArray, sample_rate: float, duration_s: float) -
             enlarge_outputs(block, 1, sample_rate)  # as the radio sources do
         # The first stream to end stops them all.
         flowgraph.connect(source, *([] if channel else [head]), (folder, channel))
-    sink = _solver(flowgraph, folder, array, array.sensors)
+    sink = connect_solver(flowgraph, folder, array, array.sensors)
     time_s = seconds(flowgraph.run)
     right = [np.min(np.abs(result["best_guess_deg"] - np.array(_ANGLES_DEG))) < 1 for result in sink.results()]
     if len(right) < duration_s * _FRAME_RATE_HZ - 2 or not all(right):
@@ -102,7 +103,7 @@ def soak(duration_s: float) -> Iterator[tuple[float, int, float]]:
     )
     for channel in range(_FIVE.sensors):
         flowgraph.connect(*((block, channel) for block in chain))
-    sink = _solver(flowgraph, chain[-1], _FIVE, _FIVE.sensors)
+    sink = connect_solver(flowgraph, chain[-1], _FIVE, _FIVE.sensors)
     flowgraph.start()
     try:
         for tenth in range(1, 11):

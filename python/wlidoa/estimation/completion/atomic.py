@@ -28,7 +28,7 @@ class AtomicSolution:
 
 
 def _height(dual: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """The dual polynomial's squared size. Powers cost a tenth of what exponentials do."""
+    """The dual polynomial's squared size. It is a full line's beam, with one exponential a frequency."""
     return np.sum(np.abs(np.vander(np.exp(2j * np.pi * frequencies), len(dual), True) @ dual) ** 2, axis=1)
 
 
