@@ -22,13 +22,14 @@ set(flags_avx2 -mavx2 -mfma)
 # -DWLIDOA_BATCHES=OFF compiles each file by itself, for quick rebuilds while you work on one.
 option(WLIDOA_BATCHES "Compile the core in a few batches" ON)
 set(kernels
-    algebra.cc products.cc completion/admm.cc completion/atomic_norm.cc completion/factors.cc completion/lifting.cc
+    linalg/algebra.cc linalg/products.cc completion/admm.cc
+    completion/atomic_norm.cc completion/factors.cc completion/lifting.cc
     completion/reweighting.cc completion/toeplitz.cc streams/channel_filter.cc streams/outer_sums.cc)
 set(search
-    checkpoint.cc arrays/response.cc arrays/surroundings.cc completion/weights.cc fitting/adaptive.cc
-    fitting/decomposition.cc fitting/evidence.cc fitting/faults.cc fitting/measurements.cc fitting/plane_waves.cc
-    fitting/posterior.cc fitting/projection.cc fitting/source_search.cc frames/frame_solver.cc frames/problem.cc
-    frames/report.cc frames/signal_rank.cc frames/subspace.cc)
+    checkpoint.cc manifold/response.cc manifold/surroundings.cc completion/weights.cc search/adaptive.cc
+    search/decomposition.cc model/evidence.cc model/faults.cc model/measurements.cc search/plane_waves.cc
+    model/posterior.cc search/projection.cc search/source_search.cc search/frame_solver.cc search/problem.cc
+    search/report.cc model/signal_rank.cc search/subspace.cc)
 
 foreach(set IN LISTS instruction_sets)
     add_library(wlidoa_${set} INTERFACE)

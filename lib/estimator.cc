@@ -1,8 +1,8 @@
 #include <gnuradio/wlidoa/estimator.h>
 
-#include "algebra.h"
 #include "checkpoint.h"
-#include "frames/frame_solver.h"
+#include "linalg/algebra.h"
+#include "search/frame_solver.h"
 
 #include <algorithm>
 #include <numeric>

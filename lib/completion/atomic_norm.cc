@@ -1,7 +1,7 @@
 #include "completion/atomic_norm.h"
-#include "algebra.h"
 #include "checkpoint.h"
 #include "completion/toeplitz.h"
+#include "linalg/algebra.h"
 
 #include <cmath>
 #include <optional>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "types.h"
+#include "linalg/types.h"
 
 /*!
  * Total-variation (atomic-norm) minimisation by a barrier method, for one snapshot or many.

@@ -1,5 +1,5 @@
 #include "completion/factors.h"
-#include "products.h"
+#include "linalg/products.h"
 
 #include <algorithm>
 #include <cmath>

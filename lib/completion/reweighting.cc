@@ -1,6 +1,6 @@
 #include "completion/reweighting.h"
-#include "algebra.h"
 #include "checkpoint.h"
+#include "linalg/algebra.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fitting/measurements.h"
+#include "model/measurements.h"
 
 #include <vector>
 

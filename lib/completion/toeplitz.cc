@@ -1,5 +1,5 @@
 #include "completion/toeplitz.h"
-#include "algebra.h"
+#include "linalg/algebra.h"
 
 #include <cmath>
 

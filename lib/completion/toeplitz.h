@@ -1,6 +1,6 @@
 #pragma once
 
-#include "types.h"
+#include "linalg/types.h"
 
 namespace gr::wlidoa
 {

@@ -1,5 +1,5 @@
 #include "streams/channel_filter.h"
-#include "lanes.h"
+#include "linalg/lanes.h"
 
 #include <cstring>
 

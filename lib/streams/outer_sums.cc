@@ -1,5 +1,5 @@
 #include "streams/outer_sums.h"
-#include "lanes.h"
+#include "linalg/lanes.h"
 
 #include <cstring>
 

@@ -1,13 +1,13 @@
 // Drives every part of the core through awkward sizes, for the sanitizers. The Python tests check
 // the numerics against a convex solver.
-#include "algebra.h"
-#include "arrays/response.h"
 #include "checkpoint.h"
 #include "completion/atomic_norm.h"
 #include "completion/reweighting.h"
-#include "fitting/adaptive.h"
-#include "frames/signal_rank.h"
-#include "products.h"
+#include "linalg/algebra.h"
+#include "linalg/products.h"
+#include "manifold/response.h"
+#include "model/signal_rank.h"
+#include "search/adaptive.h"
 #include <gnuradio/wlidoa/estimator.h>
 
 #include <gtest/gtest.h>

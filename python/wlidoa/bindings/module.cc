@@ -1,13 +1,13 @@
 // Compiled once an instruction set, as WLIDOA_MODULE. Types are module-local so that the builds
 // can be loaded side by side.
-#include "algebra.h"
-#include "arrays/surroundings.h"
 #include "checkpoint.h"
 #include "completion/atomic_norm.h"
 #include "completion/weights.h"
-#include "fitting/constants.h"
-#include "frames/frame_solver.h"
-#include "products.h"
+#include "linalg/algebra.h"
+#include "linalg/products.h"
+#include "manifold/surroundings.h"
+#include "model/constants.h"
+#include "search/frame_solver.h"
 #include "streams/channel_filter.h"
 #include "streams/outer_sums.h"
 

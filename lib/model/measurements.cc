@@ -1,0 +1,82 @@
+#include "model/measurements.h"
+#include "model/constants.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::wlidoa
+{
+
+void Measurements::check() const
+{
+    require(response && !groups.empty(), "there must be a response and a group");
+    require(!coupled || coupled->sensors() == response->sensors(),
+            "the coupled array must have the same sensors");
+    for (const Group& group : groups) {
+        const Index sensors = group.sensors.size(), columns = group.columns.cols();
+        require(sensors >= 2 && group.gains.size() == sensors && group.columns.rows() == sensors,
+                "a group needs two sensors or more, with a gain and a row for each");
+        require(group.sensors.minCoeff() >= 0 && group.sensors.maxCoeff() < response->sensors(),
+                "a group's sensors must be the response's");
+        require(group.columns.allFinite() && group.gains.allFinite() && group.gains.minCoeff() > 0,
+                "columns must be finite, and gains finite and above 0");
+        require(columns >= 1 && group.signals >= 0 && group.signals <= columns &&
+                    group.rest_snapshots >= 0 &&
+                    (columns > group.signals) == (group.rest_snapshots > 0),
+                "every column must be a signal or stand for some snapshots");
+        require(group.noise.size() == group.parts() && group.exposure.size() == group.parts() &&
+                    group.noise.minCoeff() >= 0 && group.exposure.minCoeff() > 0,
+                "each part needs a noise of 0 or more and an exposure above 0");
+    }
+    require(sources <= max_count(), "more sources than these sensors and snapshots can place");
+}
+
+Index Measurements::signals() const
+{
+    Index most = 0;
+    for (const Group& group : groups)
+        most = std::max(most, group.signals);
+    return most;
+}
+
+double Measurements::spare_values(Index count) const
+{
+    double values = -0.5 * double(count);
+    for (const Group& group : groups)
+        values += double((group.sensors.size() - count) *
+                         (group.signals > 0 ? group.signals : group.rest_snapshots));
+    return values;
+}
+
+Index Measurements::max_count() const
+{
+    Index count = max_sources;
+    for (const Group& group : groups)
+        count = std::min(count, group.sensors.size() - 1);
+    while (spare_values(count) <= 0 &&
+           count > std::max<Index>(1, groups[0].rest_snapshots > 0 ? sources : 1))
+        --count;
+    return count;
+}
+
+Measurements Measurements::for_fitting(Index most_signals) const
+{
+    Measurements weighted = *this;
+    const double error = std::max(error_hint, prior::least_error);
+    double energy = 0;
+    for (Group& group : weighted.groups) {
+        if (group.signals > most_signals)
+            group.columns.conservativeResize(Eigen::NoChange, most_signals);
+        for (Index t = 0; t < group.columns.cols(); ++t) {
+            const Index part = group.part_of(t);
+            group.columns.col(t) /=
+                std::sqrt(group.noise(part) + error * error * group.exposure(part));
+        }
+        energy += group.columns.squaredNorm();
+    }
+    for (Group& group : weighted.groups)
+        group.columns /= std::sqrt(std::max(energy, 1e-300));
+    return weighted;
+}
+
+} // namespace gr::wlidoa

@@ -1,0 +1,326 @@
+#include "search/adaptive.h"
+#include "completion/reweighting.h"
+#include "completion/weights.h"
+#include "linalg/algebra.h"
+#include "model/constants.h"
+#include "search/source_search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <list>
+
+namespace gr::wlidoa
+{
+namespace
+{
+constexpr Reach first{1, 1, max_sources, 1}, greedy{1, 1, max_sources, 2};
+// Other waves in the place of the winner's, and then also two waves more.
+constexpr Reach rivals{1, 2, 1, 0}, adjacent{1, 2, 1, 2};
+constexpr Reach nearby{2, 2, 1, 2, 0, true}, further{2, 2, 1, 4, 0, true};
+
+MatrixXcd without_gains(const Group& group)
+{
+    return group.gains.cwiseInverse().asDiagonal() * group.columns;
+}
+
+// The virtual line's signal with the least energy, near enough: zeros between a grid's sensors.
+MatrixXcd plain_start(const Measurements& data, Index size)
+{
+    const Group& group = data.groups[0];
+    MatrixXcd line = MatrixXcd::Zero(size, group.columns.cols());
+    line.topRows(data.response->size()) = times(
+        rows_of(data.response->from_virtual_line(), group.sensors).adjoint(), without_gains(group));
+    return line;
+}
+
+// The paper's completion of the strongest column, as wide as the most waves that it could hold.
+MatrixXcd convex_start(const Measurements& data, Index size, AdmmInfo& info)
+{
+    const Group& group = data.groups[0];
+    const Index sensors = group.sensors.size();
+    Mask observed = Mask::Zero(size, 1);
+    observed.topRows(data.response->size()) = data.response->observed();
+    const VectorXd weights = square_weights(observed);
+    AdmmSettings settings;
+    settings.max_iterations = effort::admm_iterations;
+    settings.width = int(data.max_count());
+    AdmmSolver solver(Lifting(Structure::hankel, size, weights.size()), weights, weights, settings);
+    MatrixXcd measure = MatrixXcd::Zero(sensors, size);
+    measure.leftCols(data.response->size()) =
+        rows_of(data.response->from_virtual_line(), group.sensors);
+    solver.measure_through(measure);
+    info = solver.solve(without_gains(group).col(0), Mask::Ones(sensors, 1), 0);
+    return solver.solution();
+}
+
+// Proposes counts from the winner's up to the completion's rank.
+void offer_esprit(const Reweighter& completion, SourceSearch& search)
+{
+    const VectorXd& values = completion.singular_values();
+    const Index rank = (values.array() > effort::rank_floor * values(0)).count();
+    const Index winner = search.winner().count();
+    const Index most = std::min(search.max_count(), values.size() - 1);
+    // Noise has a high rank and high counts are slow, so of those only the widest gap is tried.
+    const Index top = std::min(std::max(rank, winner + 2), winner + effort::lookahead);
+    Index widest = 0;
+    for (Index count = std::max<Index>(2, winner - 1); count <= most; ++count) {
+        if (count <= top)
+            search.offer(completion.directions(count));
+        else if (!widest || values(count - 1) * values(widest) > values(widest - 1) * values(count))
+            widest = count;
+    }
+    if (widest)
+        search.offer(completion.directions(widest));
+}
+
+bool one_wave_a_signal(const Measurements& data, SourceSearch& search)
+{
+    return data.snapshots > 1 && search.winner().count() == data.signals();
+}
+
+// Whether the winner leaves no more than a real array's errors, in so many values.
+bool well_checked(const Measurements& data, SourceSearch& search, double spare_values)
+{
+    const Fit& winner = search.winner();
+    return winner.residual <= std::pow(prior::most_error, 2) && search.lead() >= 1 &&
+           data.spare_values(winner.count()) >= spare_values;
+}
+
+// Waves that share a beam may well be more, or one source that is spread.
+bool shares_a_beam(const Directions& directions, double beamwidth)
+{
+    for (Index k = 0; k < directions.size() && directions.size() > 1; ++k)
+        if (std::abs(difference(directions(k), directions((k + 1) % directions.size()))) <
+            1.5 * effort::split_beams * beamwidth)
+            return true;
+    return false;
+}
+
+// Whether a fit with other waves could hardly do better.
+bool convincing(const Measurements& data, SourceSearch& search)
+{
+    if (one_wave_a_signal(data, search))
+        return well_checked(data, search, 0);
+    return !shares_a_beam(search.winner().directions, data.response->beamwidth()) &&
+           well_checked(data, search, effort::spare_values);
+}
+
+// Whether each signal is strong and is one wave of its own on a good array, as in most frames.
+bool is_plain(const Measurements& data, SourceSearch& search)
+{
+    const Group& group = data.groups[0];
+    const Index signals = group.signals;
+    return data.groups.size() == 1 && data.noise_known && signals > 0 &&
+           2 * signals < group.sensors.size() && (data.sources < 0 || data.sources == signals) &&
+           one_wave_a_signal(data, search) && search.error() < effort::plain_error &&
+           search.lead() >= 1 &&
+           (group.noise.array() / group.exposure.array()).head(signals).maxCoeff() <
+               std::pow(effort::plain_error, 2) &&
+           !shares_a_beam(search.winner().directions, data.response->beamwidth());
+}
+
+// Whether the winner leaves about as much as noise or a real array would, in so many values that
+// only its neighbours could be better. Much less than that may be waves that it has not resolved.
+bool is_close(const Measurements& data, SourceSearch& search)
+{
+    const double error = std::sqrt(search.winner().residual);
+    return error > prior::least_error && error < prior::usual_error &&
+           well_checked(data, search, effort::spare_values);
+}
+
+// Rounds of reweighting from `start`, until the search settles. Returns whether it did.
+bool reweight(const Measurements& weighted, const MatrixXcd& start, SourceSearch& search,
+              int& rounds)
+{
+    Reweighter completion(weighted, start.rows());
+    completion.analyse(start);
+    offer_esprit(completion, search);
+    double epsilon = effort::first_epsilon;
+    for (int stage = 0; stage < effort::stages; ++stage) {
+        const double before = search.winner().residual;
+        for (int round = 0; round < effort::rounds; ++round, epsilon *= effort::epsilon_shrink)
+            rounds += completion.round(epsilon * completion.singular_values()(0));
+
+        offer_esprit(completion, search);
+        search.explore(stage < 2 ? nearby : further);
+        const bool repeated = search.winner().residual > 0.99 * before &&
+                              (stage > 0 || one_wave_a_signal(weighted, search));
+        if (search.exact() || is_close(weighted, search) ||
+            (repeated && (convincing(weighted, search) ||
+                          well_checked(weighted, search, 2 * effort::spare_values))))
+            return true;
+    }
+    return false;
+}
+
+void search_widely(const Measurements& data, Stages stages, SourceSearch& search,
+                   AdaptiveResult& result)
+{
+    const Index sensors = data.groups[0].sensors.size();
+    const bool few = data.max_count() <= effort::few_waves,
+               many_sensors = sensors > effort::many_sensors;
+    search.explore(greedy);
+    // Many sources look like noise until nearly all of them are in the fit.
+    if (!many_sensors && !is_close(data, search) && !convincing(data, search))
+        search.explore({1, 1, 1, 2, sensors / 3 + 1});
+    if (is_close(data, search))
+        search.explore(adjacent);
+    if (search.exact() || is_close(data, search))
+        return;
+    if (stages.reweighting && !few) {
+        const Measurements weighted = data.for_fitting(data.signals());
+        const Index size = std::max<Index>(3, data.response->size() | 1); // for a square matrix
+        const bool settled =
+            reweight(weighted, plain_start(weighted, size), search, result.rounds) ||
+            (stages.admm && !many_sensors &&
+             reweight(weighted, convex_start(weighted, size, result.admm), search, result.rounds));
+        if (settled &&
+            (search.exact() || is_close(weighted, search) || convincing(weighted, search)))
+            return;
+    }
+    const bool explained = search.winner().residual < std::pow(prior::usual_error, 2);
+    const Index top = explained || convincing(data, search) ? 0 : sensors / 2 + 1;
+    if (stages.wide_search && !many_sensors)
+        search.explore({effort::wide_breadth, effort::wide_breadth, max_sources, 2, top});
+}
+
+// Without the completion's help, but from what the main search has found.
+std::vector<Hypothesis> search_nearby(const Model& model, Index signals, const Directions& start)
+{
+    SourceSearch search(model, signals);
+    search.offer(start);
+    search.explore(greedy);
+    search.explore(nearby);
+    std::vector<Hypothesis> found;
+    search.collect(found);
+    return found;
+}
+
+// The weakest signals may be a source's spread, or no plane waves. Then they mislead the fit.
+void leave_out_weak_signals(const Model& model, const Directions& start,
+                            std::vector<Hypothesis>& hypotheses)
+{
+    int in_vain = 0;
+    for (Index signals = model.measurements().signals() - 1; signals > 0 && in_vain < 2;
+         --signals) {
+        const std::vector<Hypothesis> found = search_nearby(model, signals, start);
+        in_vain =
+            total_evidence(found) < total_evidence(hypotheses) - prior::hopeless ? in_vain + 1 : 0;
+        hypotheses.insert(hypotheses.end(), found.begin(), found.end());
+    }
+}
+
+// Whether each signal is one wave on a good array, which leaves nothing for a flaw to explain.
+bool is_clean(const std::vector<Hypothesis>& hypotheses)
+{
+    const Hypothesis& best =
+        *std::max_element(hypotheses.begin(), hypotheses.end(),
+                          [](const auto& a, const auto& b) { return a.evidence < b.evidence; });
+    return best.count() > 0 && best.count() <= best.signals && best.unexplained == 0 &&
+           best.error < 3 * prior::least_error;
+}
+
+// Close antennas couple so strongly, and so regularly, that it looks like echoes.
+void try_coupling(const Measurements& data, const Directions& start,
+                  std::vector<Hypothesis>& hypotheses)
+{
+    Measurements coupled = data;
+    coupled.response = data.coupled;
+    const Model model(coupled);
+    std::vector<Hypothesis> found = search_nearby(model, data.signals(), start);
+    leave_out_weak_signals(model, start, found);
+    const VectorXi all = data.response->all_sensors();
+    for (Hypothesis& hypothesis : found) {
+        hypothesis.evidence += std::log(prior::coupled);
+        const MatrixXcd own = data.response->waves(hypothesis.directions, all),
+                        other = data.coupled->waves(hypothesis.directions, all);
+        for (Index k = 0; k < hypothesis.count(); ++k) {
+            const double alike = std::norm(own.col(k).dot(other.col(k))) /
+                                 (own.col(k).squaredNorm() * other.col(k).squaredNorm());
+            hypothesis.coupling =
+                std::max(hypothesis.coupling, std::sqrt(std::max(0.0, 1 - alike)));
+        }
+        // Coupling on top of the worst errors would explain anything.
+        if (hypothesis.count() > 0 && hypothesis.error < prior::most_error)
+            hypotheses.push_back(hypothesis);
+    }
+}
+
+// Not std::stable_sort, whose buffer in libstdc++ lacks the alignment that Eigen's members need.
+void sort_by_evidence(std::vector<Hypothesis>& hypotheses)
+{
+    std::list<Hypothesis> list(hypotheses.begin(), hypotheses.end());
+    list.sort([](const Hypothesis& a, const Hypothesis& b) { return a.evidence > b.evidence; });
+    hypotheses.assign(list.begin(), list.end());
+}
+
+void look_for_fault(const Measurements& data, AdaptiveResult& result)
+{
+    Summary& summary = result.summary;
+    Fault fault = likeliest_fault(data, data.signals());
+    if (const Index fewer = data.signals() - 1; fewer > 0)
+        if (Fault other = likeliest_fault(data, 1);
+            other.hypothesis.evidence > fault.hypothesis.evidence)
+            fault = other;
+    const double sound = total_evidence(result.hypotheses);
+    if (!(fault.hypothesis.evidence > sound))
+        return;
+    // The directions stand if they are the same with the fault as without it.
+    if (summary.verdict != Verdict::ok ||
+        match(summary.directions, fault.hypothesis, data.response->beamwidth()).minCoeff() < 0 ||
+        fault.kind == FaultKind::dead) {
+        summary.verdict = Verdict::poor_fit;
+        if (data.sources < 0 || data.sources == fault.hypothesis.count())
+            summary = {Verdict::poor_fit,
+                       fault.hypothesis.directions,
+                       fault.hypothesis.variances,
+                       {},
+                       summary.error};
+    }
+    const double odds = prior::confidence / (1 - prior::confidence);
+    // With few values to spare or large errors, leaving out some channel often helps by chance.
+    if (summary.verdict == Verdict::ok && (data.spare_values(fault.hypothesis.count()) < 3 ||
+                                           fault.hypothesis.error > prior::usual_error))
+        return;
+    const double other =
+        summary.verdict == Verdict::ok ? std::max(sound, fault.rivals) : fault.rivals;
+    if (fault.hypothesis.evidence > other + std::log(odds))
+        result.fault = fault;
+}
+} // namespace
+
+AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start, Stages stages)
+{
+    const Model model(data);
+    AdaptiveResult result;
+    SourceSearch search(model, data.signals());
+    search.offer(start);
+    search.explore(first);
+    if (is_plain(data, search))
+        search.explore(rivals);
+    const bool plain = is_plain(data, search);
+    if (!plain)
+        search_widely(data, stages, search, result);
+    search.collect(result.hypotheses, plain);
+    for (Index count = 0; count <= search.max_count(); ++count)
+        result.by_count.push_back(search.best(count).directions);
+    if (!plain)
+        leave_out_weak_signals(model, search.winner().directions, result.hypotheses);
+    const bool flawed =
+        data.noise_known && data.signals() > 0 && !plain && !is_clean(result.hypotheses);
+    if (flawed && data.coupled)
+        try_coupling(data, search.winner().directions, result.hypotheses);
+    if (data.noise_known && data.signals() > 0)
+        result.hypotheses.push_back(model.judge({}, 0));
+
+    sort_by_evidence(result.hypotheses);
+    result.summary = summarise(result.hypotheses, data);
+    if (flawed)
+        look_for_fault(data, result);
+    const double total = total_evidence(result.hypotheses);
+    for (Hypothesis& hypothesis : result.hypotheses)
+        hypothesis.evidence -= total;
+    return result;
+}
+
+} // namespace gr::wlidoa

@@ -1,0 +1,37 @@
+#pragma once
+
+#include "completion/admm.h"
+#include "model/faults.h"
+#include "model/posterior.h"
+
+#include <vector>
+
+namespace gr::wlidoa
+{
+
+//! The stages that propose starts. The accuracy benchmark switches them off to see what each adds.
+struct Stages {
+    bool reweighting = true;
+    bool admm = true;
+    bool wide_search = true;
+};
+
+struct AdaptiveResult {
+    Summary summary;
+    Fault fault;                        //!< if one is likelier than not, and can be named
+    std::vector<Hypothesis> hypotheses; //!< likeliest first, with evidence that sums to one
+    std::vector<Directions> by_count;   //!< the best fit found of each count, from 0
+    AdmmInfo admm;
+    int rounds = 0;
+};
+
+/*!
+ * The default method. Hankel completion proposes starts, a search over counts polishes them on the
+ * measurements, and the model weighs what it finds. See docs/reference/method.md.
+ *
+ * `start` is one more start, such as another method's answer.
+ */
+AdaptiveResult fit_adaptive(const Measurements& measurements, const Directions& start = {},
+                            Stages stages = {});
+
+} // namespace gr::wlidoa

@@ -1,0 +1,142 @@
+#include "search/frame_solver.h"
+#include "linalg/algebra.h"
+#include "manifold/surroundings.h"
+#include "model/constants.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::wlidoa
+{
+namespace
+{
+// The hypotheses that matter to the completion, where a false wave costs no more than a missing
+// one.
+std::vector<std::pair<VectorXd, double>> accounts_of(const std::vector<Hypothesis>& hypotheses)
+{
+    std::vector<std::pair<double, Index>> costs;
+    for (const Hypothesis& one : hypotheses)
+        costs.emplace_back(-one.evidence - prior::completion_credit * double(one.count()),
+                           Index(costs.size()));
+    std::sort(costs.begin(), costs.end());
+    std::vector<std::pair<VectorXd, double>> accounts;
+    for (const auto& [cost, k] : costs)
+        if (const double weight = std::exp(costs[0].first - cost); weight > 0.02)
+            accounts.emplace_back(hypotheses[size_t(k)].directions, weight);
+    return accounts;
+}
+
+void keep_strongest(Sources& found)
+{
+    Index strongest = 0;
+    found.powers.maxCoeff(&strongest);
+    for (VectorXd* values : {&found.directions, &found.powers, &found.variances})
+        *values = VectorXd::Constant(1, (*values)(strongest));
+}
+} // namespace
+
+FrameSolver::FrameSolver(std::shared_ptr<const Response> response, MatrixXd distances)
+    : d_response(std::move(response)), d_distances(std::move(distances))
+{
+    require(d_response && d_distances.rows() == d_response->sensors() &&
+                d_distances.cols() == d_distances.rows() && d_distances.allFinite(),
+            "there must be a response, and a finite distance for each pair of its sensors");
+}
+
+const FrameSolver::Surroundings& FrameSolver::surroundings() const
+{
+    std::call_once(d_made, [this] {
+        const MatrixXcd coupling = dipole_coupling(d_distances);
+        d_surroundings.noise = NoiseKinds(ambient_correlations(d_distances, coupling));
+        if (d_response->sensors() <= effort::few_sensors)
+            d_surroundings.coupled =
+                std::make_shared<Response>(times(coupling, d_response->from_virtual_line()),
+                                           MatrixXcd(), VectorXd(), d_response->scale());
+    });
+    return d_surroundings;
+}
+
+Subspace FrameSolver::subspace_of(const Snapshots& group) const
+{
+    const Index sensors = group.sensors.size();
+    if (group.count < double(prior::long_record * sensors) || group.columns.cols() < sensors)
+        return short_subspace(group);
+    const MatrixXcd covariance = times(group.columns, group.columns.adjoint()) / group.count;
+    const NoiseKinds& noise = surroundings().noise;
+    return sensors == d_response->sensors()
+               ? find_signal_rank(covariance, group.count, noise)
+               : find_signal_rank(covariance, group.count, noise.at(group.sensors));
+}
+
+std::vector<Subspace> FrameSolver::analyse(const Problem& problem) const
+{
+    problem.check(d_response->sensors());
+    std::vector<Subspace> subspaces;
+    for (const Snapshots& group : problem.groups)
+        subspaces.push_back(subspace_of(group));
+    return subspaces;
+}
+
+Measurements FrameSolver::measurements(const Problem& problem,
+                                       const std::vector<Subspace>& subspaces, Index sources) const
+{
+    Measurements data = measurements_of(problem, subspaces, sources);
+    data.response = d_response;
+    // On many sensors coupling is a small error like any other.
+    if (data.noise_known && problem.may_couple && d_response->sensors() <= effort::few_sensors)
+        data.coupled = surroundings().coupled;
+    return data;
+}
+
+Sources FrameSolver::solve(const Problem& problem, Index sources, const Directions& start,
+                           Stages stages) const
+{
+    const std::vector<Subspace> subspaces = analyse(problem);
+    const bool silent = std::all_of(subspaces.begin(), subspaces.end(), [](const Subspace& one) {
+        return one.is_long() && one.rank == 0;
+    });
+    Sources found;
+    if (sources == 0 || (silent && sources < 0)) {
+        found.residual = problem.energy();
+        found.noise_power = found.residual / problem.values();
+        return found;
+    }
+    const Measurements data = measurements(problem, subspaces, sources);
+    if (sources > data.max_count())
+        throw std::invalid_argument(
+            std::to_string(sources) +
+            " sources are more than these sensors and snapshots can place; the most is " +
+            std::to_string(data.max_count()) +
+            ", and method coarray finds more if they are independent");
+    const AdaptiveResult result = fit_adaptive(data, start, stages);
+
+    const Summary& summary = result.summary;
+    const Index count = summary.directions.size();
+    VectorXd waves(count + summary.others.size());
+    waves.head(count) = summary.directions;
+    waves.tail(summary.others.size()) = summary.others;
+    const LinearFit fit = linear_fit(*d_response, problem, waves);
+    found.verdict = silent ? Verdict::no_source : summary.verdict;
+    found.directions = summary.directions;
+    found.powers = fit.powers.head(count);
+    found.variances = summary.variances;
+    found.residual = waves.size() == count
+                         ? fit.residual
+                         : linear_fit(*d_response, problem, found.directions).residual;
+    found.noise_power = fit.noise_power;
+    if (count > 0)
+        found.array_error = summary.error;
+    found.fault = result.fault;
+    found.accounts = accounts_of(result.hypotheses);
+    found.admm = result.admm;
+    found.rounds = result.rounds;
+
+    // Clipping mixes the sources into waves from other directions, which fit as well as true ones.
+    if (problem.overdrive && count > 1 && sources < 0)
+        keep_strongest(found);
+    else if (problem.overdrive && count > 1 && found.verdict == Verdict::ok)
+        found.verdict = Verdict::ambiguous;
+    return found;
+}
+
+} // namespace gr::wlidoa

@@ -1,0 +1,152 @@
+#include "search/plane_waves.h"
+#include "checkpoint.h"
+#include "linalg/algebra.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace gr::wlidoa
+{
+namespace
+{
+constexpr int max_polish_steps = 60;
+} // namespace
+
+PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_count)
+    : d_response(measurements.response)
+{
+    require(d_response && !measurements.groups.empty(), "there must be a response and a group");
+    require(max_count >= 1 && max_count <= max_sources, "from 1 to 64 sources can be fitted");
+    d_scan.resize(d_response->scan_table().blocks() * ScanTable::block);
+    d_waves = d_slopes = LaneMatrix(d_response->sensors(), max_count);
+    for (const Group& group : measurements.groups) {
+        require(group.sensors.size() > max_count, "each group needs more sensors than sources");
+        d_projections.emplace_back(*d_response, group, max_count);
+    }
+    d_damped = d_curvature.setZero(max_count, max_count);
+    d_gradient.resize(max_count);
+}
+
+Fit PlaneWaveFitter::evaluate(Directions directions)
+{
+    require(directions.size() <= d_gradient.size(), "more waves than the fitter was made for");
+    for (Index k = 0; k < directions.size(); ++k)
+        d_response->wave(directions(k) = d_response->confine(directions(k)), d_waves.col(k));
+    Fit fit{directions, 0};
+    for (Projection& projection : d_projections)
+        fit.residual += projection.project(d_waves, directions.size());
+    return fit;
+}
+
+Fit PlaneWaveFitter::polish(const Directions& start, double tolerance, double rival)
+{
+    const Index count = start.size();
+    checkpoint();
+    Fit fit = evaluate(start);
+    // Damping must fade with the residual, or it would hide what close waves have left to gain.
+    double damping = std::min(1e-3, fit.residual);
+    bool moved = true;
+    for (int step = 0; step < max_polish_steps && count > 0 && std::isfinite(fit.residual);
+         ++step) {
+        if (moved) {
+            d_curvature.topLeftCorner(count, count).setZero();
+            d_gradient.setZero();
+            for (Index k = 0; k < count; ++k)
+                d_response->slope(fit.directions(k), d_waves.col(k), d_slopes.col(k));
+            for (Projection& projection : d_projections)
+                projection.add_linearisation(d_slopes, d_curvature, d_gradient);
+        }
+        Eigen::Ref<MatrixXd> damped = d_damped.topLeftCorner(count, count);
+        damped = d_curvature.topLeftCorner(count, count);
+        damped.diagonal().array() = damped.diagonal().array() * (1 + damping) + 1e-30;
+        Directions move = d_gradient.head(count);
+        if (!cholesky(damped))
+            break;
+        solve_lower(damped, move);
+        solve_upper(damped, move);
+
+        // What the linear model promises, which near a minimum is all there is to gain.
+        const double promised = move.dot(d_gradient.head(count));
+        if (!(promised > tolerance * fit.residual + 1e-28))
+            break;
+        if (step >= 2 && fit.residual - 4 * promised > rival)
+            break;
+        // The linear model holds for a fraction of a beam at most.
+        move *= std::min(1.0, 0.4 * beamwidth() / move.cwiseAbs().maxCoeff());
+        const Fit trial = evaluate(fit.directions + move);
+        moved = trial.residual < fit.residual;
+        if (moved)
+            fit = trial;
+        damping = moved ? std::min(damping / 8, fit.residual)
+                        : std::max(damping * 8, std::min(0.03, 10 * fit.residual));
+    }
+    std::sort(fit.directions.begin(), fit.directions.end());
+    return fit;
+}
+
+Directions PlaneWaveFitter::best_additions(const Directions& present, Index count)
+{
+    Directions additions;
+    const double residual = evaluate(present).residual;
+    if (!std::isfinite(residual) || residual == 0)
+        return additions;
+    d_scan.setZero();
+    for (Projection& projection : d_projections)
+        projection.add_scan(d_scan, 1 / std::sqrt(residual));
+
+    const Index points = d_response->scan_table().points;
+    const auto direction_at = [&](Index k) {
+        return double(2 * k < points ? k : k - points) / double(points);
+    };
+    if (d_response->limit() < 0.5)
+        for (Index k = 0; k < points; ++k)
+            if (std::abs(direction_at(k)) > d_response->limit())
+                d_scan(k) = 0;
+
+    Index peak = 0;
+    while (additions.size() < count && d_scan.maxCoeff(&peak) > 0) {
+        additions.conservativeResize(additions.size() + 1);
+        additions(additions.size() - 1) = direction_at(peak);
+        // Clears the lobe down to the valley on either side.
+        const float top = std::exchange(d_scan(peak), 0.0f);
+        for (const Index direction : {Index(1), points - 1}) {
+            float height = top;
+            for (Index k = (peak + direction) % points; d_scan(k) > 0 && d_scan(k) <= height;
+                 k = (k + direction) % points)
+                height = std::exchange(d_scan(k), 0.0f);
+        }
+    }
+    return additions;
+}
+
+PerSource PlaneWaveFitter::removal_costs(const Directions& present)
+{
+    PerSource costs = PerSource::Zero(present.size());
+    if (std::isfinite(evaluate(present).residual))
+        for (Projection& projection : d_projections)
+            projection.add_removal_costs(costs);
+    return costs;
+}
+
+// The first moment of the pair's amplitudes, which stays finite when they are huge and cancel.
+double PlaneWaveFitter::centroid(const Directions& present, Index first)
+{
+    const Index second = (first + 1) % present.size();
+    const double apart = difference(present(second), present(first));
+    if (!std::isfinite(evaluate(present).residual))
+        return present(first);
+    const Lane *one = d_waves.col(first), *other = d_waves.col(second);
+    Complex overlap = 0;
+    double own = 0;
+    for (Index m = 0; m < d_response->sensors(); ++m) {
+        overlap += std::conj(entry(one, m)) * entry(other, m);
+        own += std::norm(entry(one, m));
+    }
+    const MatrixXcd amplitudes = d_projections[0].amplitudes();
+    const Complex aligned = amplitudes(second, 0) * overlap / own;
+    return d_response->confine(
+        present(first) + apart * std::real(aligned / (amplitudes(first, 0) + aligned + 1e-150)));
+}
+
+} // namespace gr::wlidoa

@@ -1,0 +1,30 @@
+#pragma once
+
+#include "manifold/response.h"
+#include "search/problem.h"
+
+namespace gr::wlidoa
+{
+
+//! Least-squares amplitudes on the measured samples, for given directions.
+struct LinearFit {
+    VectorXd powers;
+    double residual = 0;
+    double noise_power = 0; //!< of one sample
+};
+
+LinearFit linear_fit(const Response& response, const Problem& problem, const VectorXd& directions);
+
+//! Sources in the user's units, by ascending angle.
+struct Report {
+    VectorXd angles_deg, powers_db, std_deg;
+    //! Whether a source could be its neighbour, or in another lobe.
+    bool confusable = false;
+    double strongest_deg = 0;
+};
+
+//! `scale` is the problem's unit of amplitude.
+Report report(const Response& response, const VectorXd& directions, const VectorXd& powers,
+              const VectorXd& variances, double scale);
+
+} // namespace gr::wlidoa

@@ -1,0 +1,281 @@
+#include "search/source_search.h"
+#include "model/constants.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::wlidoa
+{
+namespace
+{
+constexpr int max_sweeps = 12;
+constexpr double exact_residual = prior::rounding_error * prior::rounding_error;
+
+Directions sorted(Directions directions)
+{
+    std::sort(directions.begin(), directions.end());
+    return directions;
+}
+} // namespace
+
+SourceSearch::SourceSearch(const Model& model, Index signals)
+    : d_model(model), d_signals(signals),
+      d_fitter(model.measurements().for_fitting(signals), model.measurements().max_count())
+{
+    // Fewer signals leave fewer values to check a fit against.
+    Measurements fitted = model.measurements();
+    if (signals < fitted.signals()) {
+        fitted.sources = -1;
+        for (Group& group : fitted.groups)
+            group.signals = std::min(group.signals, signals);
+    }
+    d_pools.resize(size_t(fitted.max_count()) + 1);
+    for (auto& pool : d_pools) {
+        pool.reserve(effort::pool_size + 1);
+        pool.push_back({}); // an infinite residual, until a real fit displaces it
+    }
+    d_pools[0][0].fit = d_fitter.polish({}, 0);
+}
+
+bool SourceSearch::same(const Fit& a, const Fit& b) const
+{
+    const auto covered = [&](const Fit& from, const Fit& by) {
+        return std::all_of(from.directions.begin(), from.directions.end(), [&](double f) {
+            return std::any_of(by.directions.begin(), by.directions.end(), [&](double g) {
+                return std::abs(difference(f, g)) < effort::same_beams * d_fitter.beamwidth();
+            });
+        });
+    };
+    return covered(a, b) && covered(b, a);
+}
+
+void SourceSearch::offer(const Directions& start)
+{
+    if (start.size() == 0 || start.size() > max_count())
+        return;
+    auto& pool = d_pools[size_t(start.size())];
+    // Rivals matter to the posterior, and with few values to spare much worse fits are rivals.
+    const double slack = std::exp(prior::hopeless / 3 /
+                                  std::max(0.5, d_model.measurements().spare_values(start.size())));
+    const Fit fit =
+        d_fitter.polish(start, effort::tolerance, std::max(1.5, slack) * pool.front().fit.residual);
+    if (!std::isfinite(fit.residual))
+        return;
+    const auto twin = std::find_if(pool.begin(), pool.end(), [&](const Candidate& candidate) {
+        return same(candidate.fit, fit);
+    });
+    if (twin == pool.end())
+        pool.push_back({fit});
+    else if (fit.residual < 0.9 * twin->fit.residual)
+        *twin = {fit};
+    else if (fit.residual < twin->fit.residual)
+        twin->fit = fit;
+    std::sort(pool.begin(), pool.end(), [](const Candidate& a, const Candidate& b) {
+        return a.fit.residual < b.fit.residual;
+    });
+    pool.resize(std::min(pool.size(), effort::pool_size));
+}
+
+Directions SourceSearch::split(const Directions& directions, Index wave) const
+{
+    const double half = effort::split_beams / 2 * d_fitter.beamwidth();
+    Directions result = with(directions, directions(wave) + half);
+    result(wave) -= half;
+    return result;
+}
+
+void SourceSearch::grow(Directions directions, Index breadth)
+{
+    const Index peaks =
+        directions.size() == 0 ? std::min<Index>(effort::pool_size, 4 * breadth) : breadth;
+    for (const double addition : d_fitter.best_additions(directions, peaks))
+        offer(with(directions, addition));
+    for (Index k = 0; breadth > 1 && k < directions.size(); ++k)
+        offer(split(directions, k));
+}
+
+void SourceSearch::shrink(Directions directions, Index breadth)
+{
+    PerSource costs = d_fitter.removal_costs(directions);
+    for (Index tried = 0; tried < std::min(breadth, costs.size()); ++tried) {
+        Index cheapest = 0;
+        costs.minCoeff(&cheapest);
+        costs(cheapest) = std::numeric_limits<double>::infinity();
+        offer(without(directions, cheapest));
+    }
+}
+
+void SourceSearch::explore(Reach reach)
+{
+    const Index breadth = reach.starts, told = d_model.measurements().sources;
+    bool tried = true;
+    const auto visit = [&](Index count, Index Candidate::*done, auto move) {
+        auto& pool = d_pools[size_t(count)];
+        for (size_t rank = 0; rank < std::min(pool.size(), size_t(reach.fits)); ++rank) {
+            if (pool[rank].*done >= breadth || !std::isfinite(pool[rank].fit.residual))
+                continue;
+            pool[rank].*done = breadth;
+            (this->*move)(pool[rank].fit.directions, breadth);
+            tried = true;
+        }
+    };
+    for (int sweep = 0; sweep < max_sweeps && tried; ++sweep) {
+        tried = false;
+        const Index bottom = std::max<Index>(0, winner().count() - reach.below);
+        const auto highest = [&] {
+            const Index count = std::max(winner().count(), told);
+            return std::min(max_count(),
+                            exact() ? count : std::max(count + reach.above, reach.top));
+        };
+        for (Index count = bottom; count < highest(); ++count)
+            if (best(count).residual > exact_residual || count < told)
+                visit(count, &Candidate::grown, &SourceSearch::grow);
+        const Index top = reach.from_all ? max_count() : std::min(max_count(), highest() + 1);
+        for (Index count = top; count > std::max<Index>(1, bottom); --count)
+            visit(count, &Candidate::shrunk, &SourceSearch::shrink);
+    }
+}
+
+double SourceSearch::evidence(Candidate& candidate)
+{
+    if (!std::isfinite(candidate.fit.residual))
+        return -std::numeric_limits<double>::infinity();
+    if (!candidate.judged) {
+        candidate.judged =
+            std::make_shared<Hypothesis>(d_model.judge(candidate.fit.directions, d_signals));
+        candidate.judged_residual = candidate.fit.residual;
+    }
+    return candidate.judged->evidence;
+}
+
+const Fit& SourceSearch::winner()
+{
+    Candidate* winner = &d_pools[0][0];
+    for (auto& pool : d_pools)
+        if (evidence(pool.front()) > evidence(*winner))
+            winner = &pool.front();
+    return winner->fit;
+}
+
+double SourceSearch::lead()
+{
+    const Index count = winner().count();
+    double rival = -std::numeric_limits<double>::infinity();
+    for (size_t other = 0; other < d_pools.size(); ++other)
+        if (other != size_t(count))
+            rival = std::max(rival, evidence(d_pools[other].front()));
+    return evidence(d_pools[size_t(count)].front()) - rival;
+}
+
+bool SourceSearch::exact()
+{
+    return winner().residual <= exact_residual;
+}
+
+double SourceSearch::error()
+{
+    return d_pools[size_t(winner().count())].front().judged->error;
+}
+
+// A spread source looks like close waves, or leaves signals over. Both accounts start from a fit.
+void SourceSearch::add_spread_accounts(Directions directions, std::vector<Hypothesis>& hypotheses)
+{
+    const Measurements& data = d_model.measurements();
+    if (data.groups.size() > 1 || directions.size() == 0)
+        return;
+    // A source above the horizon has a bent wave in its own signal.
+    if (data.response->sees_elevation() && directions.size() == 1)
+        hypotheses.push_back(d_model.judge(directions, d_signals, 1));
+    // Motion and bandwidth take time to show.
+    if (data.snapshots < prior::long_record * double(data.response->sensors()))
+        return;
+    for (Index spreads = 1;
+         d_signals + spreads <= data.signals() && spreads <= 2 * directions.size(); ++spreads)
+        hypotheses.push_back(d_model.judge(directions, d_signals + spreads, spreads));
+    // One source alone is the fit to the strongest signal, which another search has.
+    for (Index spreads = 1; spreads < d_signals && directions.size() > 2; ++spreads) {
+        Index first = 0;
+        const auto gap = [&](Index k) {
+            return std::abs(difference(directions((k + 1) % directions.size()), directions(k)));
+        };
+        for (Index k = 1; k < directions.size(); ++k)
+            first = gap(k) < gap(first) ? k : first;
+        if (gap(first) > 2 * prior::near_beams * d_fitter.beamwidth())
+            return;
+        directions(first) = d_fitter.centroid(directions, first);
+        directions = sorted(without(directions, (first + 1) % directions.size()));
+        hypotheses.push_back(d_model.judge(directions, d_signals, spreads));
+    }
+}
+
+// The candidate's hypothesis, moved to `fit`, which is a finer polish of it.
+Hypothesis SourceSearch::refined(Candidate& candidate, const Fit& fit)
+{
+    const double before = evidence(candidate);
+    Hypothesis result = *candidate.judged;
+    const double gain = d_model.measurements().spare_values(fit.count()) *
+                        (candidate.judged_residual / fit.residual - 1);
+    bool near = gain < 0.1;
+    for (Index k = 0; k < fit.count(); ++k)
+        near &= std::abs(fit.directions(k) - result.directions(k)) < d_fitter.beamwidth() / 100;
+    if (near) {
+        result.directions = fit.directions;
+        return result;
+    }
+    // Polishing to the end can drive two waves together, where the likelihood is flat.
+    const Hypothesis finer = d_model.judge(fit.directions, d_signals);
+    return finer.evidence > before - 1 ? finer : result;
+}
+
+void SourceSearch::collect(std::vector<Hypothesis>& hypotheses, bool plain)
+{
+    const Index told = d_model.measurements().sources;
+    const Index likeliest = winner().count();
+    const double top = evidence(d_pools[size_t(likeliest)].front());
+    for (auto& pool : d_pools) {
+        std::vector<Fit> taken;
+        for (Candidate& candidate : pool) {
+            const bool first = &candidate == &pool.front();
+            const Index count = candidate.fit.count();
+            // Close waves have little evidence as they stand, but may be one spread source.
+            const bool wanted = count == told || (count <= d_signals && first && !plain);
+            if (!std::isfinite(candidate.fit.residual))
+                continue;
+            // The rest of the pool fits worse still.
+            if (const double own = evidence(candidate); !wanted && own < top - prior::hopeless) {
+                if (std::isfinite(own) && own < top - 1.5 * prior::hopeless)
+                    break;
+                continue;
+            }
+            const bool reported = first && (count == likeliest || count == told);
+            const Fit fit = d_fitter.polish(candidate.fit.directions,
+                                            reported ? 1e-13 : effort::tolerance / 100);
+            if (std::any_of(taken.begin(), taken.end(),
+                            [&](const Fit& other) { return same(other, fit); }))
+                continue;
+            taken.push_back(fit);
+            hypotheses.push_back(refined(candidate, fit));
+            add_spread_accounts(fit.directions, hypotheses);
+        }
+    }
+    // Sources that share a beam may have no peak of their own in the likelihood.
+    if (told > 1 && told <= max_count() && std::isfinite(best(told - 1).residual))
+        for (Index k = 0; k < told - 1; ++k)
+            hypotheses.push_back(
+                d_model.judge(sorted(split(best(told - 1).directions, k)), d_signals));
+    // Two waves in opposite phase may fit best where they coincide, at powers that no source has.
+    for (auto& pool : d_pools) {
+        Directions opened = pool.front().fit.directions;
+        const double gap = effort::same_beams * d_fitter.beamwidth();
+        for (Index k = 1; k < opened.size(); ++k) {
+            if (opened(k) - opened(k - 1) < gap) {
+                opened(k) = (opened(k - 1) + opened(k)) / 2 + gap;
+                opened(k - 1) = opened(k) - 2 * gap;
+                hypotheses.push_back(d_model.judge(sorted(opened), d_signals));
+                break;
+            }
+        }
+    }
+}
+
+} // namespace gr::wlidoa
