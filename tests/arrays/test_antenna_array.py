@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.arrays.base import SPEED_OF_LIGHT_M_S, wrapped_deg
-from gnuradio.wlidoa.experiments import free_arrays, real_arrays
+from gnuradio.wlidoa.experiments import accuracy_arrays
 
 CIRCLE = wlidoa.AntennaArray.circle(5, 0.33, SPEED_OF_LIGHT_M_S)
 LINE = wlidoa.AntennaArray([[0, y] for y in (0, 0.43, 1.21, 2.04, 3.3, 3.71, 4.62, 5.5)], SPEED_OF_LIGHT_M_S)
@@ -63,13 +63,15 @@ def test_the_bound_on_a_circle_is_the_closed_form():
     np.testing.assert_allclose(bounds_deg, np.degrees(np.sqrt(variance)), rtol=1e-6)
 
 
-@pytest.mark.parametrize("name", real_arrays.SITUATIONS | real_arrays.ABOVE_THE_HORIZON)
+@pytest.mark.parametrize("name", accuracy_arrays.SITUATIONS | accuracy_arrays.ABOVE_THE_HORIZON)
 def test_a_real_circle_is_right_with_no_setting(name):
-    situation = (real_arrays.SITUATIONS | real_arrays.ABOVE_THE_HORIZON)[name]
-    trials = [real_arrays.trial(situation, real_arrays.CIRCLES, np.random.default_rng(k), False) for k in range(25)]
+    situation = (accuracy_arrays.SITUATIONS | accuracy_arrays.ABOVE_THE_HORIZON)[name]
+    trials = [
+        accuracy_arrays.trial(situation, accuracy_arrays.CIRCLES, np.random.default_rng(k), False) for k in range(25)
+    ]
     right, wrong, *_ = np.mean(trials, axis=0)
     assert right >= 0.84 and wrong <= 0.04
 
 
 def test_clusters_from_one_snapshot_of_a_scattered_array():
-    assert sum(free_arrays.disc(14, np.random.default_rng(seed)) for seed in range(6)) >= 5
+    assert sum(accuracy_arrays.disc(14, np.random.default_rng(seed)) for seed in range(6)) >= 5

@@ -7,7 +7,7 @@ from gnuradio.wlidoa.arrays.base import response_of, wrapped_deg
 from gnuradio.wlidoa.arrays.learning import learn
 from gnuradio.wlidoa.estimation.pipeline import locate
 from gnuradio.wlidoa.estimation.settings import Settings
-from gnuradio.wlidoa.experiments import learned_arrays
+from gnuradio.wlidoa.experiments import accuracy_arrays
 from gnuradio.wlidoa.signals.frame import Frame
 from learning_tools import CIRCLE, LINE, measured, misfits, real_response
 
@@ -119,23 +119,23 @@ def medians(outcomes):
 
 
 def test_coupled_circle():
-    outcomes = learned_arrays.coupled_circle(np.random.default_rng(0))
+    outcomes = accuracy_arrays.coupled_circle(np.random.default_rng(0))
     before, after = medians(outcomes)
-    assert after < min(1, before / 2) and "10 of 10 ok" in learned_arrays.lone_summary(outcomes).split("->")[1]
+    assert after < min(1, before / 2) and "10 of 10 ok" in accuracy_arrays.lone_summary(outcomes).split("->")[1]
 
 
 def test_microphone_ring(real_data):
     folder, rng = real_data / "microphone_ring8", np.random.default_rng(0)
-    assert medians(learned_arrays.microphone_ring(folder, rng))[1] <= 0.3
-    assert learned_arrays.microphone_pairs(folder, rng)[:, 1, 1].mean() >= 0.85
+    assert medians(accuracy_arrays.microphone_ring(folder, rng))[1] <= 0.3
+    assert accuracy_arrays.microphone_pairs(folder, rng)[:, 1, 1].mean() >= 0.85
 
 
 def test_kerberos(real_data):
-    outcomes = [learned_arrays.kerberos(real_data / "kerberos4", np.random.default_rng(seed)) for seed in range(2)]
+    outcomes = [accuracy_arrays.kerberos(real_data / "kerberos4", np.random.default_rng(seed)) for seed in range(2)]
     before, after = medians(np.array(outcomes))
     assert before > 15 and after <= 4
 
 
 def test_usrp_is_not_harmed(real_data):
-    before, after = learned_arrays.usrp(real_data / "usrp4")[:, :, 0].T
+    before, after = accuracy_arrays.usrp(real_data / "usrp4")[:, :, 0].T
     assert np.all(after < before + 0.3) and after.mean() < before.mean() + 0.05

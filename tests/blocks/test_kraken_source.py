@@ -8,7 +8,7 @@ import threading
 import numpy as np
 import pytest
 from gnuradio import gr, wlidoa
-from gnuradio.wlidoa.radios import kraken_client, kraken_tuner
+from gnuradio.wlidoa.radios import kraken_client
 from heimdall_bytes import FREQUENCY_HZ, ScriptedPort, v1_frame, v1_marked, v1_script, v2_packet
 from stream_tools import capture_log, running, samples_of, tags_of, tap, wait_for
 
@@ -117,7 +117,7 @@ def test_v1_is_not_retuned_to_the_frequency_that_it_has_whatever_its_stale_frame
 
 
 def test_a_frequency_that_is_acknowledged_but_never_reached_counts_as_refused(lines, monkeypatch):
-    monkeypatch.setattr(kraken_tuner, "_RETUNE_S", 0.1)
+    monkeypatch.setattr(kraken_client, "_RETUNE_S", 0.1)
     data = [v1_script(itertools.repeat(v1_frame()))]
     with connected("v1", data, [v1_control([])], frequency_hz=100e6) as (source, sinks):
         wait_for(lambda: source.status.startswith("100 MHz was refused"))

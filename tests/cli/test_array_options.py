@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.cli import main
+from gnuradio.wlidoa.recordings.array_file import load_positions
 from gnuradio.wlidoa.recordings.formats.sigmf.writer import SigmfWriter
-from gnuradio.wlidoa.recordings.positions_file import load_positions
 from gnuradio.wlidoa.recordings.recording import open_recording
 from recording_files import plane_wave, write_collection, write_sigmf
 

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.wlidoa.cli import main
-from gnuradio.wlidoa.experiments import figures
+from gnuradio.wlidoa.experiments import paper_figures
 from gnuradio.wlidoa.experiments.paper import EXPERIMENTS
-from gnuradio.wlidoa.experiments.trials import Store
+from gnuradio.wlidoa.experiments.paper_trials import Store
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
 from stream_tools import wait_for
 
@@ -26,7 +26,7 @@ def test_each_experiment_has_the_adaptive_curve_a_png_and_a_csv(name, tmp_path):
     experiment = EXPERIMENTS[name]
     settings = experiment.settings if name == "scenes" else experiment.settings[len(experiment.settings) // 3 :][:1]
     outcomes = {setting: [experiment.trial(setting, np.random.default_rng(0))] for setting in settings}
-    figures.save(name, experiment, outcomes, tmp_path)
+    paper_figures.save(name, experiment, outcomes, tmp_path)
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
     with (tmp_path / f"{name}.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation.problem import Problem
-from gnuradio.wlidoa.experiments import real_arrays
+from gnuradio.wlidoa.experiments import accuracy_arrays
 from gnuradio.wlidoa.signals.frame import Frame
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
@@ -20,10 +20,12 @@ def frame(angles_deg, array=FIVE, seed=0, snr_db=25, **flaws):
     return wlidoa.simulate(array, angles_deg, snr_db=snr_db, **options).samples
 
 
-@pytest.mark.parametrize("name", real_arrays.SITUATIONS)
+@pytest.mark.parametrize("name", accuracy_arrays.SITUATIONS)
 def test_is_right_and_honest_with_no_setting(name):
-    situation = real_arrays.SITUATIONS[name]
-    trials = [real_arrays.trial(situation, real_arrays.LINES, np.random.default_rng(k), False) for k in range(50)]
+    situation = accuracy_arrays.SITUATIONS[name]
+    trials = [
+        accuracy_arrays.trial(situation, accuracy_arrays.LINES, np.random.default_rng(k), False) for k in range(50)
+    ]
     right, wrong, covered, angles = np.mean(trials, axis=0)
     assert right >= 0.85 and wrong <= 0.04 and covered / angles >= 0.8
 
@@ -31,7 +33,9 @@ def test_is_right_and_honest_with_no_setting(name):
 @pytest.mark.parametrize("method", wlidoa.METHODS)
 @pytest.mark.parametrize("sources", [None, 1])
 def test_nothing_on_the_air_is_not_ok(method, sources):
-    trials = [real_arrays.silence(real_arrays.LINES, method, sources, np.random.default_rng(k)) for k in range(8)]
+    trials = [
+        accuracy_arrays.silence(accuracy_arrays.LINES, method, sources, np.random.default_rng(k)) for k in range(8)
+    ]
     assert not any(trials)
 
 
@@ -104,14 +108,14 @@ def test_a_clipped_frame_keeps_only_its_strongest_source(method):
     assert Problem.of(FIVE, replace(Frame(samples), overdrive=True)).overdrive
 
 
-@pytest.mark.parametrize("array", [real_arrays.LINES[2], real_arrays.CIRCLES[0]], ids=["line", "circle"])
+@pytest.mark.parametrize("array", [accuracy_arrays.LINES[2], accuracy_arrays.CIRCLES[0]], ids=["line", "circle"])
 def test_noise_from_the_whole_horizon_is_no_source_despite_phase_errors(array):
     flaws = {"snr_db": 0, "ambient_share": 0.95, "phase_error_deg": 10}
     assert all(wlidoa.estimate(frame([], array, seed, **flaws), array).status == "no_source" for seed in range(30))
 
 
 def test_noise_from_the_horizon_alone_is_no_source_on_a_circle_that_is_deaf_to_one_of_its_modes():
-    array = real_arrays.CIRCLES[2]  # J0(2 pi r) is nearly 0
+    array = accuracy_arrays.CIRCLES[2]  # J0(2 pi r) is nearly 0
     results = (wlidoa.estimate(frame([], array, seed, snr_db=0, ambient_share=1), array) for seed in range(30))
     assert not any(result.status == "ok" for result in results)
 

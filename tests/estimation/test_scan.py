@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from band_tools import CIRCLE, LINE, RATE, TUNED_HZ, Band, angles_of
 from gnuradio import wlidoa
-from gnuradio.wlidoa.experiments import bands
+from gnuradio.wlidoa.experiments import accuracy_band
 from gnuradio.wlidoa.signals.band.finder import MOST_SIGNALS
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 from scipy.signal import lfilter
@@ -28,9 +28,11 @@ def test_a_signal_that_stays_on_comes_at_the_frame_rate_without_gaps(frame_rate)
     assert all(angles == [-120] for angles in angles_of(emissions))
 
 
-@pytest.mark.parametrize("kind", bands.ARRAYS)
+@pytest.mark.parametrize("kind", accuracy_band.ARRAYS)
 def test_a_dozen_emissions_of_every_kind(kind):
-    found, sent, *_ = np.sum([bands.dozen_trial(bands.ARRAYS[kind], np.random.default_rng(k)) for k in (100, 101)], 0)
+    found, sent, *_ = np.sum(
+        [accuracy_band.dozen_trial(accuracy_band.ARRAYS[kind], np.random.default_rng(k)) for k in (100, 101)], 0
+    )
     assert found >= sent - 1
 
 
@@ -41,7 +43,7 @@ def test_a_weak_signal_25_khz_from_one_40_db_stronger(array):
 
 
 def test_measured_bursts_are_found_whole(real_data):
-    found, bursts, results = bands.captures_trial(real_data / "bursts", CIRCLE, np.random.default_rng(0))
+    found, bursts, results = accuracy_band.captures_trial(real_data / "bursts", CIRCLE, np.random.default_rng(0))
     assert found == bursts == 9
     assert results <= 2 * bursts
 

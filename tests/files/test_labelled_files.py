@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from gnuradio.wlidoa.files.labelled_files import read_files_and_angles
+from gnuradio.wlidoa.files.tables import read_files_and_angles
 
 
 def read(folder, text, encoding="utf-8"):

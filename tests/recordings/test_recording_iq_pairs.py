@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 import scipy.io.wavfile
 from gnuradio import blocks, gr, wlidoa
-from gnuradio.wlidoa.recordings.formats.serialised_pmt import read_dict
+from gnuradio.wlidoa.recordings.formats.file_meta import read_dict
 from gnuradio.wlidoa.recordings.recording import open_recording
 from recording_files import ELEMENTS, plane_wave, sigmf_bytes, write_mat_7_3
 

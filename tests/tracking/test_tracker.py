@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from band_tools import CIRCLE, LINE
 from gnuradio.wlidoa.arrays.base import wrapped_deg
-from gnuradio.wlidoa.experiments import tracks
+from gnuradio.wlidoa.experiments import accuracy_band
 from gnuradio.wlidoa.tracking.board import Board
 from gnuradio.wlidoa.tracking.heading import Headings
 from gnuradio.wlidoa.tracking.track import Channel
@@ -84,11 +84,13 @@ def test_a_heading_is_interpolated_through_north_but_not_across_a_pause():
 
 @pytest.mark.parametrize("array", [LINE, CIRCLE], ids=["line", "circle"])
 def test_two_sources_on_one_frequency_keep_their_ids_as_they_cross(array):
-    assert sum(tracks.crossing_trial(array, np.random.default_rng(seed)) for seed in range(3)) >= 2
+    assert sum(accuracy_band.crossing_trial(array, np.random.default_rng(seed)) for seed in range(3)) >= 2
 
 
 def test_a_weak_source_is_tracked_far_better_than_one_frame_places_it():
-    frame, track, covered = np.mean([tracks.steady_trial(CIRCLE, np.random.default_rng(k)) for k in range(6)], axis=0)
+    frame, track, covered = np.mean(
+        [accuracy_band.steady_trial(CIRCLE, np.random.default_rng(k)) for k in range(6)], axis=0
+    )
     assert track < frame / 9
     assert covered >= 5 / 6
 

@@ -26,9 +26,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _speed(_args: argparse.Namespace) -> None:
-    from ..experiments import convex, delay, radio_load, speed, streaming
+    from ..experiments import baselines, speed, speed_flowgraphs
 
-    convex.import_cvxpy()
+    baselines.import_cvxpy()
     print(f"Medians on {platform.machine()}, {INSTRUCTION_SETS[0]} build, one thread unless stated.\n")
     print(f"{'what':<39}{'ours':<18}{'against':<40}{'ratio':>7}  target")
     for benchmark in (
@@ -37,12 +37,12 @@ def _speed(_args: argparse.Namespace) -> None:
         speed.admm_against_scs,
         speed.admm_iteration,
         speed.products,
-        streaming.four_blocks,
+        speed_flowgraphs.four_blocks,
         speed.two_threads,
-        streaming.full_rate,
-        radio_load.one_channel,
-        radio_load.whole_band,
-        delay.after_a_burst,
+        speed_flowgraphs.full_rate,
+        speed_flowgraphs.one_channel,
+        speed_flowgraphs.whole_band,
+        speed_flowgraphs.after_a_burst,
         speed.scaling,
     ):
         for row in benchmark():
@@ -62,7 +62,7 @@ def _accuracy(args: argparse.Namespace) -> None:
 
 
 def _memory(args: argparse.Namespace) -> None:
-    from ..experiments.streaming import soak
+    from ..experiments.speed_flowgraphs import soak
 
     duration_s = 60 * real_number("--minutes", args.minutes, above=0)
     print("seconds   frames   resident MB")
@@ -71,7 +71,7 @@ def _memory(args: argparse.Namespace) -> None:
 
 
 def _web(args: argparse.Namespace) -> None:
-    from ..experiments.radio_load import crowd
+    from ..experiments.speed_flowgraphs import crowd
 
     duration_s = 60 * real_number("--minutes", args.minutes, above=0)
     print("clients   cores   ok a second   resident MB")

@@ -6,17 +6,19 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 from tqdm import tqdm
 
 from ..arrays.base import Array
 from ..checks import real_number, whole_number
-from ..estimation.methods import METHODS
+from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
+from ..estimation.methods import METHODS, PAPER_METHODS
 from ..estimation.results import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result
 from ..estimation.settings import Settings
-from ..files.strict_json import json_line
+from ..files.text import parse_list, read_text
+from ..files.writing import json_line
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recorded_frames import (
@@ -30,10 +32,16 @@ from ..recordings.recording import Recording
 from ..signals.calibration import Calibration, still_fits
 from ..signals.covariance import checked_band, live_channels, name_channels
 from ..threads import one_blas_thread
-from .frame_results import calibration_doubt, result_of, with_trust
-from .options import add_array_options, add_recording_options, array_from, checked_plot_path, recording_from, signed_hz
-from .result_table import ResultTable
-from .tuning_options import add_tuning_options, tuning_from
+from .options import (
+    ListOption,
+    add_array_options,
+    add_recording_options,
+    array_from,
+    checked_plot_path,
+    recording_from,
+    signed_hz,
+)
+from .results import ResultTable, calibration_doubt, result_of, with_trust
 
 # Fewer snapshots cannot tell a fault from chance.
 _SNAPSHOTS_TO_DIAGNOSE = 256
@@ -212,3 +220,29 @@ def _receiver_faults(recorded: RecordedFrame) -> Iterator[str]:
     # By chance, the mean holds 1 / length of the power.
     if np.vdot(recorded.dc, recorded.dc).real > max(20 / length, 1e-4) * covariance.trace().real:
         yield "the samples have a DC offset, which counts as a source; if it is the receiver's, add --remove-dc"
+
+
+def add_tuning_options(parser: argparse.ArgumentParser) -> None:
+    usual = Tuning()
+    bounds = ",".join(map(str, usual.weight_bounds))
+    add = parser.add_argument_group(f"expert settings of {', '.join(PAPER_METHODS)}").add_argument
+    add("--lifting", choices=LIFTINGS, metavar="NAME", help=f"{', '.join(LIFTINGS)} (default: the method's own)")
+    add("--pencil", type=int, metavar="ROWS", help="rows of each snapshot's block (default: chosen)")
+    add("--time-pencil", type=int, metavar="ROWS", help="block rows over snapshots; above 1 for pure tones only")
+    add("--design", choices=DESIGNS, help=f"what the weights are designed from (default: {usual.design})")
+    add("--weight-bounds", action=ListOption, help=f"the least and the most designed weight (default: {bounds})")
+    add("--weights", metavar="FILE", help="your own weights: a text file of two lines, left and right")
+    add("--gamma", type=float, help="a fixed weight on the misfit, in place of the noise ball")
+    add("--rho", type=float, help="the ADMM's penalty (default: chosen)")
+    add("--tolerance", type=float, help=f"on the ADMM's relative residuals (default: {usual.tolerance:g})")
+    add("--max-iterations", type=int, metavar="N", help=f"the ADMM's limit (default: {usual.max_iterations})")
+
+
+def tuning_from(args: argparse.Namespace) -> Tuning:
+    given = {field.name: value for field in fields(Tuning) if (value := getattr(args, field.name, None)) is not None}
+    if "weights" in given:
+        lines = [line.split("#")[0] for line in read_text(args.weights).splitlines()]
+        given["weights"] = tuple(filter(None, (parse_list(line, args.weights) for line in lines)))
+        if len(given["weights"]) != 2:
+            raise ValueError(f"{args.weights} must have two lines of numbers: the left weights, then the right")
+    return Tuning(**given)

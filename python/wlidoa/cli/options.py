@@ -14,12 +14,12 @@ import numpy as np
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import AmbiguityWarning, Array
 from ..arrays.sparse import SparseArray
-from ..files.new_file import checked_output
 from ..files.text import parse_list
+from ..files.writing import checked_output
+from ..recordings.array_file import METRES_IN, load_positions, parse_positions
 from ..recordings.formats.base import FORMATS
 from ..recordings.formats.datatypes import USUAL_NAMES
 from ..recordings.geometry import Geometry, Grid
-from ..recordings.positions_file import METRES_IN, load_positions, parse_positions
 from ..recordings.recording import Recording, open_recording
 from ..signals.band.channels import USUAL_WIDTH_HZ
 

@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 from ..checks import one_of, whole_number
-from ..experiments import figures
-from ..experiments.convex import import_cvxpy
+from ..experiments import paper_figures
+from ..experiments.baselines import import_cvxpy
 from ..experiments.paper import EXPERIMENTS
-from ..experiments.trials import run_trials
+from ..experiments.paper_trials import run_trials
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +43,6 @@ def run(args: argparse.Namespace) -> int:
         except KeyboardInterrupt:
             print("wlidoa: stopped; finished trials are kept, and the same command resumes", file=sys.stderr)
             raise
-        figures.save(name, experiment, outcomes, args.output)
+        paper_figures.save(name, experiment, outcomes, args.output)
         print(f"{args.output / name}.png and .csv", flush=True)
     return 0

@@ -20,7 +20,7 @@ from ..checks import real_number
 from ..estimation.methods import METHODS
 from ..estimation.scanning import check_long_enough
 from ..estimation.settings import Settings
-from ..files.strict_json import json_line
+from ..files.writing import json_line
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
@@ -31,8 +31,6 @@ from ..signals.band.tiling import Tiling
 from ..threads import one_blas_thread
 from ..tracking.heading import checked_heading
 from ..tracking.tracker import Tracker
-from .emission_table import EmissionTable
-from .frame_results import calibration_doubt, result_of, with_trust
 from .options import (
     add_array_options,
     add_channel_options,
@@ -42,6 +40,7 @@ from .options import (
     recording_from,
     signed_hz,
 )
+from .results import EmissionTable, calibration_doubt, result_of, with_trust
 
 if TYPE_CHECKING:
     from ..gui.scan_figure import ScanFigure

@@ -25,9 +25,21 @@ from ..estimation.report import to_estimate
 from ..estimation.results import NO_SOURCE, OK, Estimate
 from ..signals.frame import Frame
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import bands, free_arrays, learned_arrays, real_arrays, tracks
-from .measured import BLUETOOTH, KERBEROS, KERBEROS_SAMPLES, USRP, kerberos_bursts, labelled_samples
-from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered, separated_angles_deg
+from . import accuracy_arrays, accuracy_band
+from .scoring import (
+    BLUETOOTH,
+    KERBEROS,
+    KERBEROS_SAMPLES,
+    USRP,
+    close_pair_deg,
+    decibels,
+    kerberos_bursts,
+    labelled_samples,
+    nmse,
+    paper_frame,
+    recovered,
+    separated_angles_deg,
+)
 
 Rng = np.random.Generator
 RADAR_DEG = np.array([-7.0, 0.0])
@@ -196,24 +208,26 @@ def simulated_cases() -> Iterator[Case]:
     for many in ((59, 21, 7, None), (101, 30, 10, None), (101, 40, 12, 25)):
         name = "N {}, M {}, {} sources, {} dB: all / no ADMM / no completion / no wide search".format(*many)
         yield Case(name.replace("None dB", "noiseless"), partial(_without_each_stage, many), trials=100)
-    yield from _real_array_cases("lines", real_arrays.LINES, real_arrays.SITUATIONS)
-    yield from _real_array_cases("circles", real_arrays.CIRCLES, real_arrays.SITUATIONS | real_arrays.ABOVE_THE_HORIZON)
+    yield from _real_array_cases("lines", accuracy_arrays.LINES, accuracy_arrays.SITUATIONS)
+    yield from _real_array_cases(
+        "circles", accuracy_arrays.CIRCLES, accuracy_arrays.SITUATIONS | accuracy_arrays.ABOVE_THE_HORIZON
+    )
     yield Case("coarray: six sources on 0,1,4,7,9", six_on_five)
     for sensors in (12, 14):
-        yield Case(f"disc: M {sensors}, five sources, noiseless", partial(free_arrays.disc, sensors), trials=100)
+        yield Case(f"disc: M {sensors}, five sources, noiseless", partial(accuracy_arrays.disc, sensors), trials=100)
     for line in ((59, 12, None), (101, 20, 40)):
         name = "on a grid -> off it: (c), N {}, M {}, {} dB".format(*line).replace("None dB", "noiseless")
-        yield Case(name, partial(free_arrays.off_the_grid, *line), free_arrays.off_the_grid_summary, 100)
-    yield Case("learning: coupled circle", learned_arrays.coupled_circle, learned_arrays.lone_summary, 8)
+        yield Case(name, partial(accuracy_arrays.off_the_grid, *line), accuracy_arrays.off_the_grid_summary, 100)
+    yield Case("learning: coupled circle", accuracy_arrays.coupled_circle, accuracy_arrays.lone_summary, 8)
 
 
 def _real_array_cases(
-    kind: str, arrays: Sequence[Array], situations: dict[str, real_arrays.Situation]
+    kind: str, arrays: Sequence[Array], situations: dict[str, accuracy_arrays.Situation]
 ) -> Iterator[Case]:
     for name, situation in situations.items():
-        trial = partial(real_arrays.trial, situation, arrays)
-        yield Case(f"{kind}, {name}: right / wrong / covered / beam / MUSIC", trial, real_arrays.summary)
-    yield Case(f"{kind}, random phases: ok", partial(real_arrays.uncalibrated, arrays))
+        trial = partial(accuracy_arrays.trial, situation, arrays)
+        yield Case(f"{kind}, {name}: right / wrong / covered / beam / MUSIC", trial, accuracy_arrays.summary)
+    yield Case(f"{kind}, random phases: ok", partial(accuracy_arrays.uncalibrated, arrays))
     for method, row in TABLE.items():
         if isinstance(arrays[0], SparseArray) or not row.needs_grid:
             name = f"{kind}, silence, {method}: ok if counted / told one"
@@ -221,24 +235,24 @@ def _real_array_cases(
 
 
 def _silence(arrays: Sequence[Array], method: str, rng: Rng) -> list[bool]:
-    return [real_arrays.silence(arrays, method, sources, rng) for sources in (None, 1)]
+    return [accuracy_arrays.silence(arrays, method, sources, rng) for sources in (None, 1)]
 
 
 def band_cases(folder: Path | None) -> Iterator[Case]:
-    for kind, array in bands.ARRAYS.items():
+    for kind, array in accuracy_band.ARRAYS.items():
         for name, trial, summary, trials in (
-            ("a dozen emissions", bands.dozen_trial, bands.summary, 50),
-            ("10 dB beside 50 dB", bands.neighbours_trial, bands.summary, 50),
-            ("noise alone", bands.silence_trial, bands.silence_summary, 60),
-            ("two sources cross", tracks.crossing_trial, percent, 50),
-            ("a steady weak source", tracks.steady_trial, tracks.steady_summary, 100),
+            ("a dozen emissions", accuracy_band.dozen_trial, accuracy_band.summary, 50),
+            ("10 dB beside 50 dB", accuracy_band.neighbours_trial, accuracy_band.summary, 50),
+            ("noise alone", accuracy_band.silence_trial, accuracy_band.silence_summary, 60),
+            ("two sources cross", accuracy_band.crossing_trial, percent, 50),
+            ("a steady weak source", accuracy_band.steady_trial, accuracy_band.steady_summary, 100),
         ):
             yield Case(f"{kind}, {name}", partial(trial, array), summary, trials)  # type: ignore[operator]
         if folder:
             yield Case(
                 f"{kind}, measured bursts",
-                partial(bands.captures_trial, folder / "bursts", array),
-                bands.captures_summary,
+                partial(accuracy_band.captures_trial, folder / "bursts", array),
+                accuracy_band.captures_summary,
                 10,
             )
 
@@ -258,9 +272,9 @@ def measured_cases(folder: Path) -> Iterator[Case]:
     name = "kerberos4: ok / ok and three deviations off"
     yield Case(name, partial(kerberos, folder / "kerberos4"), lambda outcomes: percent(outcomes[0]), 1)
     for data, trial, summary, trials in (
-        ("microphone_ring8", learned_arrays.microphone_ring, learned_arrays.lone_summary, 3),
-        ("microphone_ring8", learned_arrays.microphone_pairs, learned_arrays.pair_summary, 3),
-        ("kerberos4", learned_arrays.kerberos, learned_arrays.lone_summary, 10),
-        ("usrp4", learned_arrays.usrp, learned_arrays.lone_summary, 1),
+        ("microphone_ring8", accuracy_arrays.microphone_ring, accuracy_arrays.lone_summary, 3),
+        ("microphone_ring8", accuracy_arrays.microphone_pairs, accuracy_arrays.pair_summary, 3),
+        ("kerberos4", accuracy_arrays.kerberos, accuracy_arrays.lone_summary, 10),
+        ("usrp4", accuracy_arrays.usrp, accuracy_arrays.lone_summary, 1),
     ):
         yield Case(f"learning: {data}, nominal -> learned", partial(trial, folder / data), summary, trials)

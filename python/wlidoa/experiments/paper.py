@@ -22,9 +22,9 @@ from ..estimation.results import Estimate
 from ..estimation.settings import Settings
 from ..signals.frame import Frame
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
-from .convex import Program
+from .baselines import Program
+from .paper_trials import Outcome, Setting, Trial
 from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered
-from .trials import Outcome, Setting, Trial
 
 Rng = np.random.Generator
 SCENE_METHODS = ("bp", "anm", "emac", "wli-emac", "adaptive")

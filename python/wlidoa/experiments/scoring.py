@@ -1,12 +1,25 @@
-"""The scenes that experiments draw, and how a result is scored against them."""
+"""The scenes and the measured recordings that experiments use, and how a result is scored against them.
+
+docs/reference/accuracy.md describes the folder of recordings.
+"""
 
 from __future__ import annotations
+
+import csv
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays.antennas import AntennaArray
 from ..arrays.sparse import SparseArray
+from ..signals.frame import covariance_rows
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
+
+USRP = SparseArray(range(4))
+BLUETOOTH = AntennaArray.circle(8, 0.0596, 2.4e9)
+KERBEROS = SparseArray(range(4), 0.2)
+KERBEROS_SAMPLES = 32768
 
 
 def paper_frame(
@@ -42,3 +55,16 @@ def separated_angles_deg(rng: np.random.Generator, count: int, gap: float, limit
     limit = np.sin(np.radians(limit_deg))
     sines = np.sort(rng.uniform(-limit, limit - gap * (count - 1), count)) + gap * np.arange(count)
     return np.degrees(np.arcsin(sines))
+
+
+def labelled_samples(folder: Path) -> tuple[list[np.ndarray], np.ndarray]:
+    """The samples of each file in truth.csv, and the true angles."""
+    with (folder / "truth.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    return [np.load(folder / row["file"]) for row in rows], np.array([float(row["truth_deg"]) for row in rows])
+
+
+def kerberos_bursts(folder: Path) -> tuple[np.ndarray, np.ndarray]:
+    """Each burst as folded rows, strongest first, and the true angles."""
+    data = np.load(folder / "covariances.npz")
+    return np.array([covariance_rows(KERBEROS_SAMPLES * matrix) for matrix in data["covariance"]]), data["truth_deg"]

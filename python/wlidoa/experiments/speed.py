@@ -21,8 +21,8 @@ from ..estimation.pipeline import estimate
 from ..signals.frame import fold
 from ..simulation.scenes import complex_noise, random_array, simulate
 from ..threads import one_blas_thread
-from . import plain_numpy
-from .convex import Program
+from . import baselines
+from .baselines import Program
 from .scoring import paper_frame
 
 _OBJECTIVE_GAP = 1e-3
@@ -66,7 +66,7 @@ def against_music() -> Iterator[Row]:
             angles_deg = rng.uniform([-60, 30], [-30, 60])
             samples = simulate(array, angles_deg, snr_db=20, snapshots=2000, signal="noise", seed=rng).samples
             rows = fold(samples * (1 + 0.03 * complex_noise(rng, (array.sensors,))))
-            works = partial(estimate, rows, array, sample_count=2000), partial(plain_numpy.music, rows, probes, 2)
+            works = partial(estimate, rows, array, sample_count=2000), partial(baselines.music, rows, probes, 2)
             # Each by itself, since MUSIC is at its best with its code and tables in the cache.
             times_s.append([median_seconds([work], 15)[0] for work in works])
         ours_s, music_s = np.median(times_s, axis=0)
@@ -112,7 +112,7 @@ def admm_iteration() -> Iterator[Row]:
         return program.admm(tolerance=0, max_iterations=iterations, width=16)
 
     def plain(iterations: int) -> object:
-        return plain_numpy.admm(program.samples[:, 0], program.observed[:, 0], program.weights[0], 16, iterations)
+        return baselines.admm(program.samples[:, 0], program.observed[:, 0], program.weights[0], 16, iterations)
 
     def products() -> None:
         for _ in range(count):

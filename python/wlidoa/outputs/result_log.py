@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.new_file import checked_output, create_unused
-from ..files.strict_json import json_line
+from ..files.writing import checked_output, create_unused, json_line
 from ..signals.frame import EMISSION_FIELDS
 
 LOG_VERSION = 1

@@ -1,10 +1,12 @@
-"""The client's side of each Heimdall protocol, behind one interface."""
+"""The client's side of each Heimdall protocol, behind one interface, and a probe for the one that a server speaks."""
 
 from __future__ import annotations
 
+import contextlib
+import socket
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +15,8 @@ from . import heimdall_v1 as v1
 from . import heimdall_v2 as v2
 from .heimdall_v2 import CALIBRATING
 from .link import Link
+
+_PATIENCE_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -265,3 +269,25 @@ def _small_retune_hz(frequency_hz: float) -> float:
 
 Protocol = ProtocolV1 | ProtocolV2
 PROTOCOLS: dict[str, type[Protocol]] = {"v1": ProtocolV1, "v2": ProtocolV2}
+
+
+def probe(host: str, port: int | None, versions: Iterable[str] = ("v2", "v1")) -> str | None:
+    """The first of `versions` that answers. `port` is the data port, if it is not the usual one.
+
+    It asks at the control port, since version 1 takes only one data client. There version 2 speaks first, and
+    version 1 never does.
+    """
+    for version in versions:
+        address = host, (port or PROTOCOLS[version].data_port) + 1
+        with contextlib.suppress(OSError, UnicodeError), socket.create_connection(address, _PATIENCE_S) as link:
+            found = version
+            if port:
+                try:
+                    found = "v2" if link.recv(1) else ""
+                except TimeoutError:
+                    found = "v1"
+            if found == "v1":
+                link.sendall(ProtocolV1.control_farewell)
+            if found and found in versions:
+                return found
+    return None

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import real_number, whole_number
-from ..files.own_file import check_replaceable, replace_whole
 from ..files.text import parse_list, read_text
+from ..files.writing import check_replaceable, replace_whole
 from ..signals.calibration import Calibration
 from ..signals.delays import Measurement
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -14,16 +14,32 @@ import numpy as np
 
 from ..arrays.base import MAX_SENSORS
 from ..checks import real_number, whole_number
+from ..files.text import decode_text
 from ..signals.sample_kinds import check_has_q, is_covariance
 from .formats.base import Content, Hints, Segment, in_natural_order
-from .formats.datatypes import checked_datatype
-from .formats.detection import format_of
+from .formats.datatypes import checked_datatype, find_datatype
+from .formats.file_meta import DICT_STARTS
 from .geometry import Geometry
 
 PathLike = str | os.PathLike[str]
 
 # Small enough to stay in the processor's cache.
 _CHUNK_VALUES = 2**15
+_SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data", ".sigmf-collection")
+_FORMAT_OF_MAGIC = {
+    b"\x93NUMPY": "npy",
+    b"PK\x03\x04": "npz",
+    b"MATLAB 7.3": "hdf5",
+    b"MATLAB ": "mat",
+    b"\x89HDF\r\n": "hdf5",
+    b"\x5a\xb9\xf7\x2b": "iqf",
+    **dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff.\x91"), "wav"),
+    **dict.fromkeys(DICT_STARTS, "file_meta"),
+}
+_FORMAT_OF_SUFFIX = {
+    **{f".{name}": name for name in ("npy", "npz", "mat", "iqf", "wav", "csv", "hdf5")},
+    **{".h5": "hdf5", ".tsv": "csv", ".txt": "csv"},
+}
 
 
 class Recording:
@@ -147,10 +163,7 @@ def open_recording(
             "put the pattern in quotes for numerical order",
             stacklevel=2,
         )
-    reader = import_module(f".formats.{formats.pop()}", __package__)
-    content: Content = reader.open_files(
-        files, Hints(sensors, channels, file_channels, variable or None, datatype or None)
-    )
+    content = _reader(formats.pop())(files, Hints(sensors, channels, file_channels, variable or None, datatype or None))
     try:
         columns = _columns(name, content.samples.channels, sensors, channels, file_channels)
         segments = [replace(segment, **stated) for segment in content.segments if segment.length]  # type: ignore[arg-type]
@@ -220,3 +233,39 @@ def _expanded(paths: Sequence[PathLike]) -> list[Path]:
     if len({file.resolve() for file in files}) < len(files):
         raise ValueError("the same file is given twice; name each file once")
     return files
+
+
+def format_of(path: Path, has_datatype: bool) -> str:
+    """The format of `path`, by its start and its name. A datatype from the user keeps bytes from passing for text."""
+    if path.stat().st_size == 0:
+        raise ValueError(f"{path} is empty; record it again")
+    suffix = path.suffix.lower()
+    if suffix in _SIGMF_SUFFIXES or ".sigmf" in path.suffixes[-2:]:
+        return "sigmf"
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise ValueError(f"{path} is a spreadsheet; save it as CSV")
+    head = _head(path)
+    if by_magic := next((name for magic, name in _FORMAT_OF_MAGIC.items() if head.startswith(magic)), None):
+        return by_magic
+    if suffix in _FORMAT_OF_SUFFIX:
+        return _FORMAT_OF_SUFFIX[suffix]
+    if (detached := Path(f"{path}.hdr")).is_file() and _head(detached).startswith(DICT_STARTS):
+        return "file_meta"
+    return "csv" if not has_datatype and not find_datatype(suffix) and _is_table(head) else "raw"
+
+
+def _reader(name: str) -> Callable[[Sequence[Path], Hints], Content]:
+    """The function that opens a format. It is imported only now, because h5py and soundfile are slow to load."""
+    module = import_module(f".formats.{'matrices' if name in ('npy', 'npz', 'mat') else name}", __package__)
+    return getattr(module, f"open_{name}")  # type: ignore[no-any-return]
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
+
+
+def _is_table(head: bytes) -> bool:
+    text = decode_text(head)
+    plain = sum(" " <= letter <= "~" or letter in "\t\n" for letter in text)
+    return len(text) >= 16 and plain > 0.97 * len(text) and any(letter.isdigit() for letter in text)

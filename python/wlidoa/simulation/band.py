@@ -10,9 +10,8 @@ import numpy as np
 import scipy.fft
 
 from ..arrays.base import Array
-from .antennas import Antennas
 from .scenes import complex_noise
-from .streams import BLOCK, Faults, add_receiver_noise
+from .streams import BLOCK, Antennas, Faults, add_receiver_noise
 
 # Each waveform is made once and played in a loop, since making them at a radio's rate would take a whole core.
 _LOOP = 16 * BLOCK

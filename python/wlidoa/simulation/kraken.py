@@ -13,10 +13,19 @@ from numpy.typing import ArrayLike
 
 from ..arrays.base import Array
 from ..checks import real_number, whole_number
-from .antennas import Antennas, cable_delays_s, delayed
 from .band import Transmissions, Transmitter, busy_band
 from .scenes import Scene
-from .streams import BLOCK, Faults, PlaneWaves, Signal, add_receiver_noise, noise_std_for
+from .streams import (
+    BLOCK,
+    Antennas,
+    Faults,
+    PlaneWaves,
+    Signal,
+    add_receiver_noise,
+    cable_delays_s,
+    delayed,
+    noise_std_for,
+)
 
 _FULL_SCALE_GAIN_DB = 50.0
 """The gain at which a source of 0 dB just fills the ADC."""

@@ -14,8 +14,8 @@ from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array
 from ..arrays.sparse import SparseArray
 from ..checks import one_of, real_number
-from ..files.own_file import check_replaceable, replace_whole
 from ..files.text import read_text
+from ..files.writing import check_replaceable, replace_whole
 from ..outputs.web.guards import checked_name
 from ..outputs.web.server import new_token
 from ..radios.gpsd import USUAL_ADDRESS, Fix, checked_address

@@ -12,10 +12,8 @@ from ..blocks.kraken_source import kraken_source
 from ..checks import real_number
 from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
-from ..radios.kraken_client import STREAMING
-from ..radios.kraken_probe import probe
-from ..radios.kraken_protocols import PROTOCOLS
-from ..radios.kraken_tuner import Tuner
+from ..radios.kraken_client import STREAMING, Tuner
+from ..radios.kraken_protocols import PROTOCOLS, probe
 from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.bindings import INSTRUCTION_SETS, load, native
-from gnuradio.wlidoa.experiments import plain_numpy
-from gnuradio.wlidoa.experiments.convex import Program
+from gnuradio.wlidoa.experiments import baselines
+from gnuradio.wlidoa.experiments.baselines import Program
 from gnuradio.wlidoa.simulation.scenes import complex_noise, random_array
 
 OBJECTIVE_TOLERANCE = 1e-3
@@ -113,5 +113,5 @@ def test_misuse_is_an_error():
 def test_every_build_converges_to_the_numpy_solution(instruction_set):
     program, build = draw(25, sensors=12)[2], load(instruction_set)
     solver = build.AdmmSolver(build.Lifting(build.Structure.hankel, 25, 13), *program.weights, tolerance=1e-8)
-    expected = plain_numpy.admm(program.samples[:, 0], program.observed[:, 0], program.weights[0], 13, 2000)
+    expected = baselines.admm(program.samples[:, 0], program.observed[:, 0], program.weights[0], 13, 2000)
     np.testing.assert_allclose(solver.solve(program.samples, program.observed)[0][:, 0], expected, atol=1e-4)

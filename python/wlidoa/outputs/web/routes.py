@@ -11,7 +11,7 @@ from typing import Any
 from aiohttp import web
 
 from ...checks import whole_number
-from ...files.strict_json import json_line
+from ...files.writing import json_line
 from .bulletin import Bulletin
 from .exports import aggregator_xml, phone_csv
 from .guards import HEADERS, Guards

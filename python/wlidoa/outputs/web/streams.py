@@ -12,7 +12,7 @@ from typing import Any
 
 from aiohttp import web
 
-from ...files.strict_json import json_line
+from ...files.writing import json_line
 from .guards import HEADERS
 
 MOST_LISTENERS = 100

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...files.table import Table, parse_table
+from ...files.tables import Table, parse_table
 from ...files.text import MAX_TEXT_BYTES, read_text
 from ...signals.sample_kinds import real_valued
 from .base import Content, Hints
@@ -20,7 +20,7 @@ from .variables import loaded, named_pairs, open_variable
 _MAX_BYTES = MAX_TEXT_BYTES // 4
 
 
-def open_files(paths: Sequence[Path], hints: Hints) -> Content:
+def open_csv(paths: Sequence[Path], hints: Hints) -> Content:
     members = [_samples(path, hints if len(paths) == 1 else Hints()) for path in paths]
     length = common_length(paths, [len(samples) for samples in members])
     return open_variable(str(paths[0]), loaded(np.hstack([samples[:length] for samples in members])), hints)

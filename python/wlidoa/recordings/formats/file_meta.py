@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import io
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -15,14 +16,19 @@ from ...checks import real_number, whole_number
 from ...signals.sample_kinds import real_valued
 from .base import NS_PER_S, Content, Hints, Samples, Segment
 from .datatypes import Datatype, Decoded
-from .interleaving import check_channels, stated_channels
-from .serialised_pmt import DICT_STARTS, read_dict
+from .raw import check_channels, stated_channels
 from .stored import EndToEnd, StoredMatrix, common_length, file_opener, side_by_side
 
 _FIXED_BYTES = 149
 _MAX_HEADER_BYTES = 2**24
 # By the values of gr_file_types.
 _COMPONENTS = ("<i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")
+_TRUE, _FALSE, _SYMBOL, _NULL, _PAIR, _VECTOR, _DICT, _UNIFORM_VECTOR, _TUPLE = 0, 1, 2, 6, 7, 8, 9, 10, 12
+_NUMBERS = {3: ">i", 4: ">d", 5: ">dd", 11: ">Q", 13: ">q"}
+# In the order u8, s8, u16, s16, u32, s32, u64, s64, f32, f64, c32, c64.
+_ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
+DICT_STARTS = (bytes([_DICT, _PAIR, _SYMBOL, 0]), bytes([_PAIR, _PAIR, _SYMBOL, 0]))
+"""How a dictionary with a short first key begins. Older releases wrote the second."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,7 @@ class _Header:
     frequency_hz: float | None
 
 
-def open_files(paths: Sequence[Path], hints: Hints) -> Content:
+def open_file_meta(paths: Sequence[Path], hints: Hints) -> Content:
     paths = list(dict.fromkeys(path.with_suffix("") if path.suffix == ".hdr" else path for path in paths))
     members = [_open_file(path) for path in paths]
     length = common_length(paths, [sum(segment.length for segment in member.segments) for member in members])
@@ -167,3 +173,37 @@ def _deinterleaved(path: Path, stream: Samples, segments: Sequence[Segment], hin
         for start, segment in zip(starts, segments, strict=True)
     ]
     return Content(_Rows(stream, channels), rows, is_raw=True)
+
+
+def read_dict(stream: io.BytesIO) -> dict[str, Any]:
+    """The dictionary at the stream's position, or a ValueError. GNU Radio's own parser can crash on a damaged file."""
+    try:
+        entries, rest = {}, _read(stream)
+        while rest is not None:
+            (key, entries[key]), rest = rest
+    except (struct.error, IndexError, TypeError, RecursionError) as error:
+        raise ValueError("it is no PMT dictionary") from error
+    return entries
+
+
+def _unpack(form: str, stream: io.BytesIO) -> tuple[Any, ...]:
+    return struct.unpack(form, stream.read(struct.calcsize(form)))
+
+
+def _read(stream: io.BytesIO) -> Any:
+    (tag,) = _unpack("B", stream)
+    if tag in (_TRUE, _FALSE, _NULL):
+        return None if tag == _NULL else tag == _TRUE
+    if tag in _NUMBERS:
+        parts = _unpack(_NUMBERS[tag], stream)
+        return parts[0] if len(parts) == 1 else complex(*parts)
+    if tag == _SYMBOL:
+        return stream.read(*_unpack(">H", stream)).decode(errors="replace")
+    if tag in (_PAIR, _DICT):
+        return _read(stream), _read(stream)
+    if tag in (_VECTOR, _TUPLE):
+        return tuple(_read(stream) for _ in range(*_unpack(">I", stream)))
+    if tag == _UNIFORM_VECTOR:
+        kind, length, padding = _unpack(">BIB", stream)
+        return stream.read(padding + length * _ELEMENT_BYTES[kind])[padding:]
+    raise ValueError(f"it has a PMT of the unknown type {tag}")

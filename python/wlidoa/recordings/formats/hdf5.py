@@ -58,7 +58,7 @@ class _Slices:
             self._dataset = None
 
 
-def open_files(paths: Sequence[Path], hints: Hints) -> Content:
+def open_hdf5(paths: Sequence[Path], hints: Hints) -> Content:
     path = only_path(paths)
     with path.open("rb") as file:
         from_matlab = file.read(6) == b"MATLAB"

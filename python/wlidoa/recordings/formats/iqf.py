@@ -22,7 +22,7 @@ class _StoredFrame:
     header: Header
 
 
-def open_files(paths: Sequence[Path], hints: Hints) -> Content:
+def open_iqf(paths: Sequence[Path], hints: Hints) -> Content:
     # A shell sorts frame 10 before frame 2.
     found = [frame for path in in_natural_order(paths) for frame in _frames_in(path)]
     frames = [frame for frame in found if frame.header.usable]

@@ -65,7 +65,7 @@ class _Tracks:
             self._file = None
 
 
-def open_files(paths: Sequence[Path], hints: Hints) -> Content:
+def open_wav(paths: Sequence[Path], hints: Hints) -> Content:
     members = [_Tracks(path) for path in paths]
     for path, member in zip(paths, members, strict=True):
         if member.tracks % 2 or (len(paths) == 1 and member.tracks == hints.sensors and hints.channels is None):

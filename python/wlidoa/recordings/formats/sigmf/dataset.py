@@ -12,6 +12,7 @@ import hashlib
 import json
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
 from typing import Any
@@ -23,9 +24,8 @@ from ....checks import real_number, whole_number
 from ....files.text import decode_text
 from ....signals.sample_kinds import real_valued
 from ..base import NS_PER_S, Samples, Segment
-from ..datatypes import HEAD_BYTES, Datatype, Decoded, checked_datatype
+from ..datatypes import HEAD_BYTES, RTL_SDR_ZERO, Datatype, Decoded, checked_datatype
 from ..stored import EndToEnd, StoredMatrix
-from . import kraken
 from .folders import Folder
 
 EXTENSION = "wlidoa"
@@ -35,7 +35,10 @@ _DATETIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[+-
 _PLACE_KEYS = {"core:sample_start", "core:global_index", "core:datetime", "core:header_bytes"}
 _MAX_HASHED_BYTES = 2**28
 # The last two cannot change what the samples mean.
-_UNDERSTOOD_EXTENSIONS = (EXTENSION, kraken.EXTENSION, "spatial", "antenna", "signal")
+_KRAKEN = "krakensdr"
+"""The extension that the KrakenSDR's own recorder writes."""
+_CONVERGED = 4
+_UNDERSTOOD_EXTENSIONS = (EXTENSION, _KRAKEN, "spatial", "antenna", "signal")
 
 
 @dataclass(frozen=True)
@@ -181,17 +184,15 @@ class Dataset:
         calibration = entry.get(f"{EXTENSION}:calibration")
         time_ns = _time_ns(entry.get("core:datetime"))
         segment = Segment(start, length, frequency_hz, self.sample_rate_hz, time_ns, calibration and str(calibration))
-        if kraken.is_noise_source(entry):
+        if _is_noise_source(entry):
             segment = replace(segment, fault="the receiver recorded its noise source, not its antennas")
-        elif kraken.is_uncalibrated(entry):
+        elif _is_uncalibrated(entry):
             segment = replace(segment, fault="the receiver had not calibrated its phases when this was recorded")
         previous = self.captures[-1] if self.captures else None
         lost = previous.lost if previous else 0
         if "core:global_index" in entry:
             lost = whole_number("core:global_index", entry["core:global_index"]) - start - first
-        capture = Capture(
-            segment, lost, for_calibration="spatial:calibration" in entry or kraken.is_noise_source(entry)
-        )
+        capture = Capture(segment, lost, for_calibration="spatial:calibration" in entry or _is_noise_source(entry))
         if previous is None:
             return capture
         elapsed = previous.segment.length + lost - previous.lost
@@ -228,8 +229,8 @@ class Dataset:
             with self._folder.open(self._data_name) as file:
                 file.seek(self._offsets[0])
                 head = np.frombuffer(file.read(HEAD_BYTES), np.uint8)
-        if kraken.is_krakens(collection, self.fields, *self.capture_fields):
-            return kraken.with_scale(datatype, collection | self.fields, head)
+        if is_krakens(collection, self.fields, *self.capture_fields):
+            return _with_kraken_scale(datatype, collection | self.fields, head)
         return datatype.with_zero_of(head, usual=128)
 
 
@@ -271,3 +272,39 @@ def _time_ns(text: object) -> int | None:
     seconds = round((moment - datetime.fromtimestamp(0, timezone.utc)).total_seconds())
     fraction = match[2] if match and match[2] else ""
     return seconds * NS_PER_S + int(fraction[:9].ljust(9, "0")) if seconds >= 0 else None
+
+
+def is_krakens(*scopes: Mapping[str, Any]) -> bool:
+    """Whether any of these global, capture or collection objects shows that a KrakenSDR made the recording."""
+    return any(
+        key.startswith(f"{_KRAKEN}:") or (key in ("core:hw", "core:recorder", "core:extensions") and _names_it(value))
+        for fields in scopes
+        for key, value in fields.items()
+    )
+
+
+def _names_it(value: object) -> bool:
+    return _KRAKEN in str(value).lower()
+
+
+def _with_kraken_scale(datatype: Datatype, fields: Mapping[str, Any], head: np.ndarray) -> Datatype:
+    """`datatype` with the zero and the full scale of the receiver's samples."""
+    if (scale := fields.get(f"{_KRAKEN}:iq_scale")) is not None:
+        datatype = replace(datatype, full_scale=real_number(f"{_KRAKEN}:iq_scale", scale, 1e-9, 1e18))
+    elif datatype.component == np.uint8:
+        datatype = replace(datatype, full_scale=RTL_SDR_ZERO)
+    return datatype.with_zero_of(head, usual=RTL_SDR_ZERO)
+
+
+def _is_noise_source(capture: Mapping[str, Any]) -> bool:
+    return capture.get(f"{_KRAKEN}:noise_source") in (True, "true")
+
+
+def _is_uncalibrated(capture: Mapping[str, Any]) -> bool:
+    # The receiver's own player takes a negative state for unknown.
+    return capture.get(f"{_KRAKEN}:phase_state") not in (None, -1, _CONVERGED)
+
+
+def faces_broadside(collection: Mapping[str, Any]) -> bool:
+    """Whether the receiver measured from the broadside of a line along x, as it does unless given coordinates."""
+    return "TOPOLOGY:CUSTOM" not in str(collection.get(f"{_KRAKEN}:array_commands"))

@@ -13,7 +13,7 @@ from sigmf.sigmffile import SigMFFile
 
 from .... import __version__
 from ....arrays.base import Array
-from ....files.new_file import checked_output, create_unused
+from ....files.writing import checked_output, create_unused
 from ...geometry import Positions, points_m, stored_geometry
 from ..base import NS_PER_S
 from .dataset import EXTENSION, EXTENSION_VERSION

@@ -1,4 +1,4 @@
-"""Turns an experiment's outcomes into a PNG and a CSV."""
+"""Draws the outcomes of one of the paper's experiments as a PNG, and writes them as a CSV."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ..simulation.scenes import PAPER_SCENES
 from .paper import Experiment
-from .trials import Outcome, Setting
+from .paper_trials import Outcome, Setting
 
 Outcomes = dict[Setting, list[Outcome]]
 Rows = list[dict[str, Any]]
