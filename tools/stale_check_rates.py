@@ -1,4 +1,4 @@
-"""Prints the table in docs/guides/calibration.md: how often moved phases are noticed, and an echo is blamed."""
+"""Prints the table in docs/reference/calibration.md: how often moved phases are noticed, and an echo is blamed."""
 
 import numpy as np
 from gnuradio import wlidoa
