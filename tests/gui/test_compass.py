@@ -6,10 +6,10 @@ from gnuradio import wlidoa
 from gnuradio.wlidoa.gui.feed import Feed
 from gnuradio.wlidoa.gui.figure import save_view
 from gnuradio.wlidoa.gui.history import TimeAxis, draw_history
-from gnuradio.wlidoa.gui.notice import Notice
 from gnuradio.wlidoa.gui.reading import Reading
 from gnuradio.wlidoa.gui.shapes import LIGHT, Box, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM, View
+from gnuradio.wlidoa.tracking.view_model import Diagnostic
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextPath
 
@@ -107,7 +107,7 @@ def test_every_word_of_a_bad_day_fits_the_window(array, size_em):
     fault, note = "channels 1 and 3 are swapped", "the calibration was refused: " + "no signal on channel 2; " * 4
     result = {"status": "poor_fit", "angles_deg": [-89, 3], "aliases_deg": np.linspace(-80, 80, 9), "fault": fault}
     result |= {"array_error": 0.32, "sample_count": 99, "calibration": "other_frequency", "overdrive": True}
-    feed = Feed(array, "Roof", 30, dict, notices=lambda: [Notice(note)])
+    feed = Feed(array, "Roof", 30, dict, diagnostics=lambda: [Diagnostic(note)])
     feed.add({**result, "method": "adaptive", "residual_db": -3.0, "frequency_hz": 1090.0125e6})
     texts = [shape for shape in feed.view().shapes(*size_em, LIGHT) if isinstance(shape, Text) and shape.text]
     for words in (fault, note.strip(), "array errors 32%: calibrate", "OVERDRIVE"):

@@ -3,10 +3,10 @@ import pytest
 from band_tools import CIRCLE, LINE
 from gnuradio.wlidoa.arrays.base import wrapped_deg
 from gnuradio.wlidoa.experiments import accuracy_band
-from gnuradio.wlidoa.tracking.board import Board
 from gnuradio.wlidoa.tracking.heading import Headings
 from gnuradio.wlidoa.tracking.track import Channel
 from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Tracker
+from gnuradio.wlidoa.tracking.view_model import Board
 
 
 def result(time_s, *angles_deg, frequency_hz=434e6, power_db=0.0, status="ok"):

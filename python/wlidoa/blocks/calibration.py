@@ -19,7 +19,7 @@ from ..signals.equaliser import Equaliser
 from ..signals.phase_errors import table_cycles
 from ..signals.reference import BinCovariances
 from .support.base import ends_on_error, keep_alive, log, survives_error
-from .support.notices import post
+from .support.diagnostics import post
 from .support.pmts import Pmt, symbol
 from .support.streams import StreamState, add_tags, ask_for_large_input, chunk_items, enlarge_outputs
 

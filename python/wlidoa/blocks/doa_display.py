@@ -10,10 +10,10 @@ from ..arrays.base import Array, checked_array
 from ..checks import real_number
 from ..gui.control_errors import recent_control_errors
 from ..gui.feed import Feed
-from ..gui.notice import Notice
 from ..gui.widget import DoaWidget
+from ..tracking.view_model import Diagnostic
 from .support.base import keep_alive, survives_error
-from .support.notices import Upstream
+from .support.diagnostics import Upstream
 from .support.pmts import Pmt, decoded, symbol
 
 
@@ -32,8 +32,8 @@ class doa_display(gr.basic_block):
     def __init__(self, array: Array, title: str = "", history_s: float = 30.0) -> None:
         history_s = real_number("history_s", history_s, minimum=1, maximum=86400)
         self._upstream = Upstream()
-        notices = functools.partial(_notices, self._upstream)
-        self._feed = Feed(checked_array(array), str(title), history_s, decoded, notices=notices)
+        diagnostics = functools.partial(_diagnostics, self._upstream)
+        self._feed = Feed(checked_array(array), str(title), history_s, decoded, diagnostics=diagnostics)
         self.widget = DoaWidget(self._feed)
         gr.basic_block.__init__(self, name="doa_display", in_sig=None, out_sig=None)
         keep_alive(self)
@@ -54,5 +54,5 @@ class doa_display(gr.basic_block):
         self._feed.add_spectrum(message)
 
 
-def _notices(upstream: Upstream) -> list[Notice]:
-    return upstream.notices() + recent_control_errors()
+def _diagnostics(upstream: Upstream) -> list[Diagnostic]:
+    return upstream.diagnostics() + recent_control_errors()

@@ -9,7 +9,7 @@ from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import STREAMING, KrakenClient
 from ..radios.kraken_protocols import Packet
 from .support.base import ends_on_error, keep_alive, log, survives_error
-from .support.notices import post, posting_refusal
+from .support.diagnostics import post, posting_refusal
 from .support.streams import add_tags, enlarge_outputs, time_pmt
 
 _WAIT_S = 0.05

@@ -14,7 +14,7 @@ from ..estimation.results import STALE
 from ..recordings.formats.base import NS_PER_S, Segment
 from ..recordings.recording import PathLike, Recording, open_recording
 from .support.base import WORK_DONE, ends_on_error, keep_alive
-from .support.notices import post
+from .support.diagnostics import post
 from .support.streams import Pace, add_tags, chunk_items, time_pmt
 
 _USUAL_RATE_HZ = 1e6

@@ -18,7 +18,7 @@ from ..signals.band.waterfall import Spectrum, columns_of
 from ..signals.covariance import name_channels
 from ..signals.phase_errors import rms_in_band
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
-from .support.notices import post, posting_refusal
+from .support.diagnostics import post, posting_refusal
 from .support.pmts import symbol, to_pmt
 from .support.streams import StreamState, add_tags, time_pmt
 

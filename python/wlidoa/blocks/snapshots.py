@@ -14,8 +14,8 @@ from ..arrays.base import Array, checked_array
 from ..checks import real_number
 from ..signals.covariance import checked_band, independent_share
 from .support.base import align_output_buffer, keep_alive, survives_error
+from .support.diagnostics import posting_refusal
 from .support.folder import Band, Folder
-from .support.notices import posting_refusal
 from .support.streams import chunk_items
 
 # Flat to 0.3 bandwidths from the centre, 6 dB down at 0.5 and 70 dB down from 0.72.

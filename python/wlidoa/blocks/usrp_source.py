@@ -15,7 +15,7 @@ from ..arrays.base import MAX_SENSORS
 from ..checks import one_of, real_number, whole_number
 from ..radios.kraken_client import in_mhz
 from .support.base import ends_on_error, keep_alive, survives_error
-from .support.notices import posting_refusal
+from .support.diagnostics import posting_refusal
 from .support.streams import StreamState, add_tags, ask_for_large_input, chunk_items, enlarge_outputs, time_pmt
 
 LO_SHARING = ("twinrx", "external", "none")

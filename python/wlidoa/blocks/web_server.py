@@ -13,7 +13,7 @@ from ..outputs.web.server import LOOPBACK, USUAL_PORT, WebServer, new_token
 from ..radios.gpsd import Fix
 from .support.base import log, survives_error
 from .support.bulletin_sink import BulletinSink
-from .support.notices import Upstream
+from .support.diagnostics import Upstream
 
 
 class web_server(BulletinSink):
@@ -70,6 +70,8 @@ class web_server(BulletinSink):
 
 
 def _surroundings(name: str, place: list[Fix | None], upstream: Upstream) -> Surroundings:
-    notices = upstream.notices()
-    radio = next((Condition(False, notice.text) for notice in notices if notice.withdraws), None)
-    return Surroundings(name, place[0], radio=radio, notes=[notice.text for notice in notices if not notice.withdraws])
+    diagnostics = upstream.diagnostics()
+    radio = next((Condition(False, diagnostic.text) for diagnostic in diagnostics if diagnostic.withdraws), None)
+    return Surroundings(
+        name, place[0], radio=radio, notes=[diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws]
+    )

@@ -8,8 +8,8 @@ from typing import Any
 
 from ..arrays.base import Array
 from ..signals.band.waterfall import Spectrum
-from ..tracking.board import Board
 from ..tracking.track import Channel
+from ..tracking.view_model import Board
 from .band_picture import BandPicture
 from .band_view import BandView, Choice
 

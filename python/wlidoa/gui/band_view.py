@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..signals.band.waterfall import Spectrum
-from ..tracking.board import FRESH_S, Entry
 from ..tracking.track import Channel
+from ..tracking.view_model import FRESH_S, Entry
 from .history import multiples, round_step
 from .shapes import LINE_EM, Area, Box, Line, Marks, Picture, Shape, Text, Theme, bearing_label, direction_colour
 

@@ -11,10 +11,10 @@ import time
 from collections import deque
 from types import TracebackType
 
-from .notice import Notice
+from ..tracking.view_model import Diagnostic
 
 _SHOWN_S = 10.0
-_last: deque[tuple[float, Notice]] = deque(maxlen=1)
+_last: deque[tuple[float, Diagnostic]] = deque(maxlen=1)
 
 
 @functools.cache
@@ -22,11 +22,11 @@ def survive_control_errors() -> None:
     report = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        _last.append((time.monotonic(), Notice(f"a control failed: {str(error) or kind.__name__}")))
+        _last.append((time.monotonic(), Diagnostic(f"a control failed: {str(error) or kind.__name__}")))
         report(kind, error, trace)
 
     sys.excepthook = hook
 
 
-def recent_control_errors() -> list[Notice]:
-    return [notice for raised_s, notice in _last if time.monotonic() - raised_s < _SHOWN_S]
+def recent_control_errors() -> list[Diagnostic]:
+    return [diagnostic for raised_s, diagnostic in _last if time.monotonic() - raised_s < _SHOWN_S]

@@ -10,12 +10,11 @@ from dataclasses import replace
 from typing import Any
 
 from ..arrays.base import Array
-from ..tracking.board import FRESH_S
 from ..tracking.track import NOT_A_RESULT
+from ..tracking.view_model import FRESH_S, Diagnostic
 from .band_feed import BandFeed
 from .band_view import Choice
 from .history import TimeAxis
-from .notice import Notice
 from .reading import Reading
 from .view import View
 
@@ -33,7 +32,7 @@ class Feed:
     Args:
         decode: turns what `add` was given into a result's dictionary.
         clock: gives seconds.
-        notices: gives what the blocks upstream have to say, the source's first.
+        diagnostics: gives what the blocks upstream have to say, the source's first.
     """
 
     def __init__(
@@ -43,10 +42,10 @@ class Feed:
         history_s: float,
         decode: Callable[[Any], Any],
         clock: Callable[[], float] = time.monotonic,
-        notices: Callable[[], list[Notice]] = list,
+        diagnostics: Callable[[], list[Diagnostic]] = list,
     ) -> None:
         self._array, self._title, self._history_s = array, title, history_s
-        self._decode, self._clock, self._notices = decode, clock, notices
+        self._decode, self._clock, self._diagnostics = decode, clock, diagnostics
         self._waiting: deque[tuple[float, Any]] = deque(maxlen=_MOST_WAITING_IN_BAND)
         self._spectra: deque[tuple[float, Any]] = deque(maxlen=4 * _MOST_WAITING)
         self._band: BandFeed | None = None
@@ -90,9 +89,9 @@ class Feed:
         while len(readings) > 1 and readings[0].time < first_s:
             readings.popleft()
         silent_s = now_s - self._heard_s
-        notices, progress = self._notices(), ""
+        diagnostics, progress = self._diagnostics(), ""
         # What stops the data nearest its source is the cause of whatever follows.
-        alarm = next((notice.text for notice in notices if notice.withdraws), self._fault)
+        alarm = next((diagnostic.text for diagnostic in diagnostics if diagnostic.withdraws), self._fault)
         if silent_s >= SILENCE_S:
             silence = f"no data for {silent_s:.0f} s"
             alarm, progress = (alarm, silence) if alarm else (silence, "")
@@ -101,7 +100,7 @@ class Feed:
         if self._band and not alarm and (not readings or now_s - readings[-1].time >= FRESH_S):
             alarm = f"this signal was last heard {now_s - readings[-1].time:.0f} s ago" if readings else "no signal yet"
         axis = TimeAxis(first_s, now_s, "seconds", origin=now_s)
-        notes = [notice.text for notice in notices if not notice.withdraws]
+        notes = [diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws]
         band = self._band.view(now_s) if self._band else None
         return View(self._array, list(readings), axis, self._title, progress, alarm, notes, band)
 

@@ -132,7 +132,7 @@ class View:
         )
 
     def _banner(self, page: Box, theme: Theme) -> tuple[list[Shape], float]:
-        """With its lower edge. It always has room for two lines, so that a passing notice moves nothing."""
+        """With its lower edge. It always has room for two lines, so that a passing diagnostic moves nothing."""
         width, note = page.width - 1.2, _SEPARATOR.join(self.notes)
         heading = wrap(self.headline, width, 1.1, _BANNER_LINES - bool(note))
         lines = heading + wrap(note, width, 1, _BANNER_LINES - len(heading)) if note else heading

@@ -14,8 +14,8 @@ from ..blocks.calibration import calibration
 from ..blocks.doa_log import doa_log
 from ..blocks.signal_finder import signal_finder
 from ..blocks.support.bulletin_sink import BulletinSink
+from ..blocks.support.diagnostics import Upstream
 from ..blocks.support.flowgraphs import BlockFailed
-from ..blocks.support.notices import Upstream
 from ..blocks.support.result_block import Locator
 from ..blocks.tracker import tracker
 from ..estimation.settings import Settings

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..arrays.base import Array
 from ..blocks.doa_log import doa_log
-from ..blocks.support.notices import notices_of
+from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
 from ..estimation.results import OK
 from ..outputs.web.bulletin import Bulletin, Condition, Surroundings
@@ -196,7 +196,9 @@ class Station:
         if gps and not fix:
             fix = gps.fix
             position = Condition(fix is not None, "from GPS" if fix else gps.status)
-        notices = [one for one in run.upstream.notices() if one not in notices_of([run.calibration])] if run else []
+        diagnostics = (
+            [one for one in run.upstream.diagnostics() if one not in diagnostics_of([run.calibration])] if run else []
+        )
         shown = {name: getattr(settings, name) for name in PAGE_SETTINGS}
         if settings.array and settings.array["shape"] == "file":
             shown["array"] = {"shape": "file"}
@@ -207,22 +209,25 @@ class Station:
             "recording": bool(run and run.tape.is_on),
             "recording_text": (run and run.tape.text) or f"Saves up to {settings.recording_s:g} s of raw samples.",
         }
-        radio = self._radio(run, next((notice.text for notice in notices if notice.withdraws), None))
-        notes = [*(notice.text for notice in notices if not notice.withdraws), *filter(None, [self._unsaved])]
+        radio = self._radio(run, next((diagnostic.text for diagnostic in diagnostics if diagnostic.withdraws), None))
+        notes = [
+            *(diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws),
+            *filter(None, [self._unsaved]),
+        ]
         heading = (self._heading_deg,)
         return Surroundings(
             settings.name, fix, position, radio, self._calibration(run), notes, settings.watch, station, heading
         )
 
-    def _radio(self, run: Run | None, notice: str | None) -> Condition:
-        if run is None or run.has_ended or notice:
-            return Condition(False, (run and run.failure) or notice or self._trouble)
+    def _radio(self, run: Run | None, diagnostic: str | None) -> Condition:
+        if run is None or run.has_ended or diagnostic:
+            return Condition(False, (run and run.failure) or diagnostic or self._trouble)
         return Condition(True, self._source.label)
 
     def _calibration(self, run: Run | None) -> Condition:
         state = (run and run.calibration.state) or "none"
-        for notice in notices_of([run.calibration] if run else []):
-            return Condition(False, notice.text)
+        for diagnostic in diagnostics_of([run.calibration] if run else []):
+            return Condition(False, diagnostic.text)
         if state == "none" and not self._source.needs_calibration:
             return Condition(True, "not needed: the emulator's cables are equal")
         doubt = ": unequal cables give wrong bearings that look right" if state == "none" else ""

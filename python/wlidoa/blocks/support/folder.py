@@ -17,7 +17,7 @@ from ...signals.frame import Frame, covariance_rows
 from ...signals.narrowing import Narrowing
 from ...signals.phase_errors import rms_in_band
 from .base import align_output_buffer, ends_on_error, keep_alive, log
-from .notices import post
+from .diagnostics import post
 from .pmts import symbol
 from .streams import StreamState, add_tags, ask_for_large_input, chunk_items, time_pmt
 

@@ -18,8 +18,8 @@ from ...radios.gpsd import Fix
 from ...signals.band.channels import Channels
 from ...signals.band.waterfall import Spectrum
 from ...signals.calibration import STATE_WORDS
-from ...tracking.board import FRESH_S, Board, Entry
 from ...tracking.track import Channel, number_in
+from ...tracking.view_model import FRESH_S, Board, Entry
 
 STATE_VERSION = 1
 _SILENCE_S = 3.0

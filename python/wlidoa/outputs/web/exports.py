@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays.base import Array, wrapped_deg
 from ...signals.band.channels import as_offsets
-from ...tracking.board import FRESH_S, Entry
+from ...tracking.view_model import FRESH_S, Entry
 from .bulletin import Moment
 
 _MOST_LINES = 16

@@ -1,6 +1,6 @@
 """How a block tells the window what is amiss.
 
-A notice stays on its block, where a display downstream looks it up. Tags could not do this, since they need a
+A diagnostic stays on its block, where a display downstream looks it up. Tags could not do this, since they need a
 frame to travel on, and a message port would need wiring.
 """
 
@@ -12,18 +12,18 @@ from collections.abc import Iterable, Iterator
 
 from gnuradio import gr
 
-from ...gui.notice import Notice
+from ...tracking.view_model import Diagnostic
 from .flowgraphs import upstream_of
 
 
 def post(block: gr.basic_block, topic: str, text: str | None, withdraws: bool = False) -> None:
     """Replace what `block` says on `topic`, or without text take it back. `block` must not be hierarchical."""
-    _board(block)[topic] = Notice(text or "", withdraws)
+    _by_topic(block)[topic] = Diagnostic(text or "", withdraws)
 
 
 @contextlib.contextmanager
 def posting_refusal(block: gr.basic_block, setting: str, withdraws: bool = False) -> Iterator[None]:
-    """Around a setter, whose widget goes on showing a refused value. The notice stays until one is accepted."""
+    """Around a setter, whose widget goes on showing a refused value. The diagnostic stays until one is accepted."""
     try:
         yield
     except (ValueError, OSError) as error:
@@ -32,8 +32,8 @@ def posting_refusal(block: gr.basic_block, setting: str, withdraws: bool = False
     post(block, setting, None)
 
 
-def notices_of(blocks: Iterable[gr.basic_block]) -> list[Notice]:
-    return [notice for block in blocks for notice in _board(block).copy().values() if notice.text]
+def diagnostics_of(blocks: Iterable[gr.basic_block]) -> list[Diagnostic]:
+    return [diagnostic for block in blocks for diagnostic in _by_topic(block).copy().values() if diagnostic.text]
 
 
 class Upstream:
@@ -46,10 +46,10 @@ class Upstream:
         """Once its flowgraph is running."""
         self._blocks = list(map(weakref.ref, upstream_of(block)))
 
-    def notices(self) -> list[Notice]:
-        return notices_of(block for reference in self._blocks if (block := reference()) is not None)
+    def diagnostics(self) -> list[Diagnostic]:
+        return diagnostics_of(block for reference in self._blocks if (block := reference()) is not None)
 
 
-def _board(block: gr.basic_block) -> dict[str, Notice]:
-    board: dict[str, Notice] = vars(block).setdefault("_wlidoa_notices", {})
-    return board
+def _by_topic(block: gr.basic_block) -> dict[str, Diagnostic]:
+    by_topic: dict[str, Diagnostic] = vars(block).setdefault("_wlidoa_diagnostics", {})
+    return by_topic

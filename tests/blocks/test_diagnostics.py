@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 from gnuradio import gr, wlidoa
-from gnuradio.wlidoa.blocks.support.notices import notices_of
+from gnuradio.wlidoa.blocks.support.diagnostics import diagnostics_of
 from gnuradio.wlidoa.simulation.kraken import SimulatedKraken
 from gnuradio.wlidoa.simulation.kraken_emulator import KrakenEmulator
 from PyQt5.QtWidgets import QApplication
@@ -93,25 +93,25 @@ def test_refused_calibration_reaches_the_window():
     assert note.startswith("the calibration was refused: no signal on channel 2")
 
 
-def notices_after(block, samples, tags=()):
+def diagnostics_after(block, samples, tags=()):
     graph = gr.top_block()
     feed(graph, samples, block, tags)
     tap(graph, block)
     graph.run()
-    return [notice.text for notice in notices_of([block])]
+    return [diagnostic.text for diagnostic in diagnostics_of([block])]
 
 
 def test_a_retune_clears_a_refused_calibration():
     block = wlidoa.calibration(ARRAY, RATE, duration_s=0.1)
     block.calibrate()
-    assert notices_after(block, SAMPLES * [[1], [1], [0], [1], [1]], [tag(18_000, "rx_freq", 1e8)]) == []
+    assert diagnostics_after(block, SAMPLES * [[1], [1], [0], [1], [1]], [tag(18_000, "rx_freq", 1e8)]) == []
 
 
-def test_a_measurement_clears_the_notice_of_a_missing_file(tmp_path):
+def test_a_measurement_clears_the_diagnostic_of_a_missing_file(tmp_path):
     idle, measuring = (wlidoa.calibration(ARRAY, RATE, tmp_path / "cal.json", duration_s=0.1) for _ in range(2))
     measuring.calibrate()
-    assert "does not exist yet" in notices_after(idle, SAMPLES)[0]
-    assert notices_after(measuring, plane_wave(0, 20_000)) == []
+    assert "does not exist yet" in diagnostics_after(idle, SAMPLES)[0]
+    assert diagnostics_after(measuring, plane_wave(0, 20_000)) == []
 
 
 def test_usrp_refusals_are_named(monkeypatch):

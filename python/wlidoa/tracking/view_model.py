@@ -19,6 +19,15 @@ _RIVAL_DB = 6.0
 
 
 @dataclass(frozen=True)
+class Diagnostic:
+    """A block's report of something that is amiss, in words for the user."""
+
+    text: str
+    withdraws: bool = False
+    """Whether the last result is no longer what the user takes it for: fresh, and from the chosen frequency."""
+
+
+@dataclass(frozen=True)
 class Entry:
     """A track as a Tracker's message described it."""
 
