@@ -8,7 +8,7 @@ from gnuradio.wlidoa import AntennaArray, SparseArray
 from gnuradio.wlidoa.arrays.rating import rate_layout
 from gnuradio.wlidoa.cli import array as command
 from gnuradio.wlidoa.cli import main
-from gnuradio.wlidoa.gui.layout_figure import draw_layouts
+from gnuradio.wlidoa.gui.array_figures import draw_layouts
 
 
 def rated(capsys, *words):

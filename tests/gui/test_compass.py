@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.gui.feed import Feed
-from gnuradio.wlidoa.gui.figure import save_view
 from gnuradio.wlidoa.gui.history import TimeAxis, draw_history
+from gnuradio.wlidoa.gui.presenter import Feed
 from gnuradio.wlidoa.gui.reading import Reading
+from gnuradio.wlidoa.gui.result_figures import save_view
 from gnuradio.wlidoa.gui.shapes import LIGHT, Box, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM, View
 from gnuradio.wlidoa.tracking.view_model import Diagnostic

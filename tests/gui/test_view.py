@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation.results import STATUS_MEANINGS
-from gnuradio.wlidoa.gui.feed import Feed
-from gnuradio.wlidoa.gui.figure import save_view
+from gnuradio.wlidoa.gui.presenter import Feed
 from gnuradio.wlidoa.gui.reading import Reading
+from gnuradio.wlidoa.gui.result_figures import save_view
 from gnuradio.wlidoa.gui.shapes import DARK, LIGHT, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM
 from gnuradio.wlidoa.signals.frame import fold
@@ -190,7 +190,7 @@ def test_saving_needs_neither_qt_nor_gnu_radio(tmp_path):
 import sys
 sys.modules.update({"PyQt5": None, "gnuradio.gr": None, "pmt": None})
 from gnuradio.wlidoa import SparseArray
-from gnuradio.wlidoa.gui.figure import save_view
+from gnuradio.wlidoa.gui.result_figures import save_view
 save_view(sys.argv[1], SparseArray([0, 1, 3]), [{"status": "ok", "angles_deg": [12.5]}])
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "view.svg"], check=True)

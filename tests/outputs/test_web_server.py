@@ -9,9 +9,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from band_tools import CIRCLE, LINE
-from gnuradio.wlidoa.outputs.web import guards
-from gnuradio.wlidoa.outputs.web.bulletin import Bulletin, Surroundings
-from gnuradio.wlidoa.outputs.web.server import WebServer
+from gnuradio.wlidoa.outputs import connections
+from gnuradio.wlidoa.outputs.server import WebServer
+from gnuradio.wlidoa.outputs.state import Bulletin, Surroundings
 from gnuradio.wlidoa.radios.gpsd import Fix
 from gnuradio.wlidoa.tracking.tracker import Tracker
 from stream_tools import wait_for
@@ -201,7 +201,7 @@ def test_an_oversized_or_malformed_request_is_refused_quietly(request_bytes, cap
 
 
 def test_clients_that_stall_are_dropped_and_hold_no_one_up(monkeypatch):
-    monkeypatch.setattr(guards, "PATIENCE_S", 0.5)
+    monkeypatch.setattr(connections, "PATIENCE_S", 0.5)
     with serving() as client, socket.socket() as deaf, socket.create_connection(("127.0.0.1", client.port), 10) as mute:
         deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)
         deaf.connect(("127.0.0.1", client.port))

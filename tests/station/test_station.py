@@ -9,8 +9,8 @@ from band_tools import CIRCLE
 from gnuradio.wlidoa.cli import main
 from gnuradio.wlidoa.simulation.kraken import SimulatedKraken
 from gnuradio.wlidoa.simulation.kraken_emulator import KrakenEmulator
+from gnuradio.wlidoa.station.flowgraph import Usrp
 from gnuradio.wlidoa.station.settings import StationSettings, load_settings, save_settings
-from gnuradio.wlidoa.station.sources import Usrp
 from gnuradio.wlidoa.station.station import Station
 from stream_tools import wait_for
 from web_tools import EMULATED, station

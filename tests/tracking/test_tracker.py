@@ -3,9 +3,8 @@ import pytest
 from band_tools import CIRCLE, LINE
 from gnuradio.wlidoa.arrays.base import wrapped_deg
 from gnuradio.wlidoa.experiments import accuracy_band
-from gnuradio.wlidoa.tracking.heading import Headings
 from gnuradio.wlidoa.tracking.track import Channel
-from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Tracker
+from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Headings, Tracker
 from gnuradio.wlidoa.tracking.view_model import Board
 
 

@@ -9,7 +9,7 @@ from gnuradio import gr
 from ..arrays.base import Array, checked_array
 from ..checks import real_number
 from ..gui.control_errors import recent_control_errors
-from ..gui.feed import Feed
+from ..gui.presenter import Feed
 from ..gui.widget import DoaWidget
 from ..tracking.view_model import Diagnostic
 from .support.base import keep_alive, survives_error

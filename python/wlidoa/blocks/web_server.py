@@ -7,9 +7,9 @@ import weakref
 from collections.abc import Sequence
 
 from ..arrays.base import Array, checked_array
-from ..outputs.web.bulletin import Bulletin, Condition, Surroundings
-from ..outputs.web.guards import checked_name
-from ..outputs.web.server import LOOPBACK, USUAL_PORT, WebServer, new_token
+from ..outputs.connections import checked_name
+from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer, new_token
+from ..outputs.state import Bulletin, Condition, Surroundings
 from ..radios.gpsd import Fix
 from .support.base import log, survives_error
 from .support.bulletin_sink import BulletinSink

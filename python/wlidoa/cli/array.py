@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
         conditions = f"{args.snr:g} dB SNR, {args.snapshots} snapshots, array error {args.array_error:g}"
         print_text(layouts, ratings, band, conditions, notes)
     if plot_path:
-        from ..gui.layout_figure import save_layouts
+        from ..gui.array_figures import save_layouts
 
         save_layouts(plot_path, layouts, ratings, wavelength_m_of(band))
     return 0

@@ -166,7 +166,7 @@ def _learn_array(args: argparse.Namespace) -> int:
         )
     _print_report(learning)
     # Matplotlib takes a second to load, and the other jobs of this command do without it.
-    from ..gui.learning_figure import save_learning
+    from ..gui.array_figures import save_learning
 
     plot = plot or create_unused(Path(output).expanduser().with_suffix(""), [".png"])[0]
     save_learning(plot, learning)

@@ -110,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
     elif recording.is_raw and POOR_FIT in statuses:
         warnings.warn(meanings[POOR_FIT], stacklevel=1)
     if plot_path:
-        from ..gui.figure import save_view
+        from ..gui.result_figures import save_view
 
         save_view(plot_path, array, [{**result.as_dict(), "dual": result.dual} for result in plotted])
     return 0

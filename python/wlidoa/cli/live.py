@@ -13,11 +13,11 @@ from typing import Any
 from ..blocks.doa_log import doa_log
 from ..blocks.recording_source import recording_source
 from ..files.text import parse_list
-from ..outputs.web.server import LOOPBACK, USUAL_PORT, WebServer
+from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer
 from ..radios.gpsd import USUAL_ADDRESS
 from ..simulation.band import USUAL_FREQUENCY_HZ
+from ..station.flowgraph import Emulated, Kraken, Replay, Source, Usrp
 from ..station.settings import StationSettings, load_settings
-from ..station.sources import Emulated, Kraken, Replay, Source, Usrp
 from ..station.station import Station
 from .options import (
     add_array_options,

@@ -29,8 +29,7 @@ from ..signals.band.finder import Finder
 from ..signals.band.recorded import find_in
 from ..signals.band.tiling import Tiling
 from ..threads import one_blas_thread
-from ..tracking.heading import checked_heading
-from ..tracking.tracker import Tracker
+from ..tracking.tracker import Tracker, checked_heading
 from .options import (
     add_array_options,
     add_channel_options,
@@ -43,7 +42,7 @@ from .options import (
 from .results import EmissionTable, calibration_doubt, result_of, with_trust
 
 if TYPE_CHECKING:
-    from ..gui.scan_figure import ScanFigure
+    from ..gui.result_figures import ScanFigure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -80,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         starts_s = [0.0, *itertools.accumulate(segment.length / (segment.sample_rate_hz or 0) for segment in segments)]
         figure = None
         if plot_path:
-            from ..gui.scan_figure import ScanFigure
+            from ..gui.result_figures import ScanFigure
 
             figure = ScanFigure(array, starts_s[-1])
         tracker = Tracker(array, heading_deg) if args.track or heading_deg is not None else None

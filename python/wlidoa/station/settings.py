@@ -16,8 +16,8 @@ from ..arrays.sparse import SparseArray
 from ..checks import one_of, real_number
 from ..files.text import read_text
 from ..files.writing import check_replaceable, replace_whole
-from ..outputs.web.guards import checked_name
-from ..outputs.web.server import new_token
+from ..outputs.connections import checked_name
+from ..outputs.server import new_token
 from ..radios.gpsd import USUAL_ADDRESS, Fix, checked_address
 from ..recordings.array_file import load_array
 from ..signals.band.channels import Channels, checked_channels

@@ -13,13 +13,12 @@ from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
 from ..estimation.results import OK
-from ..outputs.web.bulletin import Bulletin, Condition, Surroundings
-from ..outputs.web.routes import Action
+from ..outputs.server import Action
+from ..outputs.state import Bulletin, Condition, Surroundings
 from ..radios.gpsd import Fix, Gpsd
 from ..signals.calibration import STATE_WORDS, checked_pilot
-from .run import Run
+from .flowgraph import Run, Source
 from .settings import StationSettings, save_settings
-from .sources import Source
 
 PAGE_SETTINGS = ("name", "frequency_hz", "gain_db", "array", "watch", "ignore", "heading_deg", "location", "use_gps")
 """No request may name a file or another computer."""
@@ -114,9 +113,9 @@ class Station:
             raise ValueError("on must be true or false")
         with self._lock:
             if request["on"]:
-                self._running().tape.switch_on(self._settings.recording_s)
+                self._running().recorder.switch_on(self._settings.recording_s)
             elif self._run:
-                self._run.tape.switch_off()
+                self._run.recorder.switch_off()
 
     def record_from_the_start(self) -> None:
         self._records_at_start = True
@@ -206,8 +205,8 @@ class Station:
             **shown,
             "tunable": self._source.tunable,
             "needs_array": self._array is None,
-            "recording": bool(run and run.tape.is_on),
-            "recording_text": (run and run.tape.text) or f"Saves up to {settings.recording_s:g} s of raw samples.",
+            "recording": bool(run and run.recorder.is_on),
+            "recording_text": (run and run.recorder.text) or f"Saves up to {settings.recording_s:g} s of raw samples.",
         }
         radio = self._radio(run, next((diagnostic.text for diagnostic in diagnostics if diagnostic.withdraws), None))
         notes = [

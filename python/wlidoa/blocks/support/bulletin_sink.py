@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from gnuradio import gr
 
-from ...outputs.web.bulletin import Bulletin
+from ...outputs.state import Bulletin
 from .base import keep_alive, survives_error
 from .pmts import Pmt, decoded, symbol
 

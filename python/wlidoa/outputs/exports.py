@@ -10,10 +10,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ...arrays.base import Array, wrapped_deg
-from ...signals.band.channels import as_offsets
-from ...tracking.view_model import FRESH_S, Entry
-from .bulletin import Moment
+from ..arrays.base import Array, wrapped_deg
+from ..signals.band.channels import as_offsets
+from ..tracking.view_model import FRESH_S, Entry
+from .state import Moment
 
 _MOST_LINES = 16
 _LEAST_LOBE_DEG = 4.0

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.base import Array
-from ...estimation.results import NO_SOURCE, OK, STATUS_MEANINGS
-from ...radios.gpsd import Fix
-from ...signals.band.channels import Channels
-from ...signals.band.waterfall import Spectrum
-from ...signals.calibration import STATE_WORDS
-from ...tracking.track import Channel, number_in
-from ...tracking.view_model import FRESH_S, Board, Entry
+from ..arrays.base import Array
+from ..estimation.results import NO_SOURCE, OK, STATUS_MEANINGS
+from ..radios.gpsd import Fix
+from ..signals.band.channels import Channels
+from ..signals.band.waterfall import Spectrum
+from ..signals.calibration import STATE_WORDS
+from ..tracking.track import Channel, number_in
+from ..tracking.view_model import FRESH_S, Board, Entry
 
 STATE_VERSION = 1
 _SILENCE_S = 3.0

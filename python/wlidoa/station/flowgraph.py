@@ -1,0 +1,273 @@
+"""A station's flowgraph: where its samples come from, its recorder, and one run from the source to the view model."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ..arrays.base import Array
+from ..blocks.calibration import calibration
+from ..blocks.doa_log import doa_log
+from ..blocks.kraken_source import kraken_source
+from ..blocks.recorder import recorder
+from ..blocks.signal_finder import signal_finder
+from ..blocks.support.bulletin_sink import BulletinSink
+from ..blocks.support.diagnostics import Upstream
+from ..blocks.support.flowgraphs import BlockFailed
+from ..blocks.support.result_block import Locator
+from ..blocks.tracker import tracker
+from ..checks import real_number
+from ..estimation.settings import Settings
+from ..outputs.state import Bulletin
+from ..radios.gpsd import checked_address
+from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
+from ..radios.kraken_client import STREAMING, Tuner
+from ..radios.kraken_protocols import PROTOCOLS, probe
+from ..recordings.formats.sigmf.writer import checked_stem
+from ..simulation.band import USUAL_FREQUENCY_HZ
+from ..simulation.kraken import SimulatedKraken
+from ..simulation.kraken_emulator import HOST, KrakenEmulator
+from .settings import StationSettings
+
+EMULATED_ANGLE_DEG = 30.0
+
+_EMULATED_RATE_HZ = 1e6
+_USRP_RATE_HZ = 1e6
+_USRP_GAIN_DB = 40.0
+_STALL_S = 10.0
+_PROBE_INTERVAL_S = 5.0
+
+_SPARE_BYTES = 500e6
+"""A station whose disk is full can no longer save its settings."""
+
+FRAME_RATE_HZ = 4
+"""Of each signal that stays on: as often as a person can read a bearing."""
+
+
+class Source:
+    """Makes a new source block for each run of the flowgraph."""
+
+    tunable = True
+    is_live = True
+    """A source that is not live is not opened again after its end."""
+    needs_calibration = True
+    label = ""
+
+    def check(self, settings: StationSettings) -> None:
+        """Raise a ValueError for what this source can never do."""
+
+    def own_array(self) -> Array | None:
+        """For settings that have none."""
+        return None
+
+    def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
+        """The block and its sample rate. An OSError or ValueError says why not yet."""
+        raise NotImplementedError
+
+    def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
+        """Whether only opening it again can bring the samples back."""
+        return False
+
+
+class Kraken(Source):
+    def __init__(self) -> None:
+        self._version, self._probed_s = "", 0.0
+
+    def check(self, settings: StationSettings) -> None:
+        Tuner(settings.frequency_hz, max(protocol.highest_hz for protocol in PROTOCOLS.values()))
+        real_number("a KrakenSDR's gain in dB", settings.gain_db or 0, 0, 50)
+
+    def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
+        host, port = checked_address(settings.kraken, None, "kraken")
+        if (version := probe(host, port)) is None:
+            raise OSError(
+                f"no KrakenSDR answers at {settings.kraken}; start Heimdall there, or name its computer with --kraken"
+            )
+        self._version, self.label = version, f"KrakenSDR with Heimdall {version}"
+        block = kraken_source(host, version, array.sensors, settings.frequency_hz, settings.gain_db, port)
+        return block, settings.sample_rate or SAMPLE_RATE_HZ
+
+    def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
+        """The block reconnects by itself, unless the other version of Heimdall has taken over."""
+        if block.status == STREAMING or min(silent_s, time.monotonic() - self._probed_s) < _PROBE_INTERVAL_S:
+            return False
+        self._probed_s = time.monotonic()
+        return probe(*checked_address(settings.kraken, None, "kraken"), set(PROTOCOLS) - {self._version}) is not None
+
+
+class Emulated(Kraken):
+    label = "emulated KrakenSDR"
+    needs_calibration = False
+
+    def __init__(self, busy: bool) -> None:
+        self._busy = busy
+
+    def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
+        rate, frequency_hz = settings.sample_rate or _EMULATED_RATE_HZ, settings.frequency_hz or USUAL_FREQUENCY_HZ
+        receiver = SimulatedKraken(
+            array, [EMULATED_ANGLE_DEG], frequency_hz=frequency_hz, sample_rate=rate, busy=self._busy
+        )
+        server = closing.enter_context(KrakenEmulator(receiver, "v1", port=0))
+        return kraken_source(
+            HOST, "v1", array.sensors, frequency_hz, settings.gain_db, server.port, server.control_port
+        ), rate
+
+    def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
+        return False
+
+
+class Usrp(Source):
+    label = "USRP"
+
+    def check(self, settings: StationSettings) -> None:
+        if settings.frequency_hz is None:
+            raise ValueError("a USRP needs a frequency, as in --frequency 433.92MHz")
+
+    def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
+        from ..blocks.usrp_source import usrp_source  # loading UHD takes long, and it need not be installed
+
+        rate, gain_db = (
+            settings.sample_rate or _USRP_RATE_HZ,
+            _USRP_GAIN_DB if settings.gain_db is None else settings.gain_db,
+        )
+        return usrp_source(array.sensors, rate, settings.frequency_hz or 0, gain_db, **settings.usrp), rate
+
+    def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
+        return silent_s > _STALL_S
+
+
+class Replay(Source):
+    """`make` gives the Recording Source for an array."""
+
+    tunable = is_live = False
+
+    def __init__(self, name: str, array: Array, sample_rate: float, make: Callable[[Array], Any]) -> None:
+        self.label, self._array, self._sample_rate, self._make = f"replay of {name}", array, sample_rate, make
+
+    def own_array(self) -> Array:
+        return self._array
+
+    def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
+        return self._make(array), self._sample_rate
+
+
+class SwitchedRecorder(recorder):
+    """A Recorder that a station switches on and off while its flowgraph runs."""
+
+    def __init__(self, folder: Path, array: Array, sample_rate: float) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._recorded_s = self._limit_s = 0.0
+        self._outcome = ""
+        # A name whose folder exists, so that none is made before the first recording.
+        super().__init__(Path(tempfile.gettempdir(), "unused"), array, sample_rate)
+
+    @property
+    def is_on(self) -> bool:
+        return self._recorded_s < self._limit_s
+
+    @property
+    def text(self) -> str:
+        """What it is doing, or what it last did."""
+        return f"Recording: {self._recorded_s:.0f} of at most {self._limit_s:g} s." if self.is_on else self._outcome
+
+    def switch_on(self, limit_s: float) -> None:
+        with self._lock:
+            if not self.is_on:
+                self._stem = checked_stem(self._folder / time.strftime("%Y%m%dT%H%M%SZ", time.gmtime()))
+                if shutil.disk_usage(self._folder).free < _SPARE_BYTES:
+                    raise OSError("the station's disk is nearly full, so it does not record")
+                self._writer, self._failed, self._recorded_s, self._limit_s = None, False, 0.0, limit_s
+
+    def switch_off(self) -> None:
+        with self._lock:
+            self._finish("")
+
+    def stop(self) -> bool:
+        self.switch_off()
+        return True
+
+    def _finish(self, reason: str) -> None:
+        if self._limit_s:
+            self._save_metadata()
+            saved = (
+                f"Saved {self._recorded_s:.1f} s as {self._writer.meta_path.name}."
+                if self._writer
+                else "Nothing was recorded."
+            )
+            self._outcome, self._writer, self._limit_s = f"{saved} {reason}".strip(), None, 0.0
+
+    def _record(self, item: int, streams: list[np.ndarray]) -> None:
+        with self._lock:
+            if not self.is_on:
+                return
+            super()._record(item, streams)
+            self._recorded_s += 0 if self._failed else len(streams[0]) / self._state.sample_rate
+            if self._failed or shutil.disk_usage(self._folder).free < _SPARE_BYTES:
+                self._finish("The disk is nearly full, or cannot be written.")
+            elif not self.is_on:
+                self._finish("")
+
+
+class Run:
+    """Files go into `folder`, unless the settings give a whole path."""
+
+    def __init__(
+        self,
+        source: Source,
+        settings: StationSettings,
+        array: Array,
+        folder: Path,
+        bulletin: Bulletin,
+        log: doa_log | None,
+    ) -> None:
+        sensors, self.array = array.sensors, array
+        self.failure = ""
+        self.upstream, self._graph = Upstream(), gr.top_block("station")
+        with contextlib.ExitStack() as closing:
+            self.radio, rate = source.open(settings, array, closing)
+            path = folder / Path(settings.calibration_file).expanduser() if settings.calibration_file else ""
+            self.calibration = calibration(array, rate, path)
+            self.calibration._needs_file = False
+            self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
+            self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
+            sink, outlet = Locator(array, Settings()), BulletinSink("station", bulletin)
+            links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.recorder)
+            for (before, after), channel in itertools.product(links, range(sensors)):
+                self._graph.connect((before, channel), (after, channel))
+            self._graph.connect(self.finder, sink)
+            self._graph.msg_connect(sink, "doa", self.tracker, "doa")
+            self._graph.msg_connect(self.finder, "spectrum", outlet, "spectrum")
+            for consumer in filter(None, (outlet, log)):
+                self._graph.msg_connect(self.tracker, "doa", consumer, "doa")
+            self._outlet, self._closing = outlet, closing.pop_all()
+        self._waiter = threading.Thread(target=self._wait, daemon=True)
+
+    def start(self) -> None:
+        self._graph.start()
+        self.upstream.find(self._outlet)
+        self._waiter.start()
+
+    @property
+    def has_ended(self) -> bool:
+        return not self._waiter.is_alive()
+
+    def close(self) -> None:
+        self._graph.stop()
+        self._waiter.join()
+        self._closing.close()
+
+    def _wait(self) -> None:
+        try:
+            self._graph.wait()
+        except BlockFailed as error:
+            self.failure = str(error)
