@@ -43,14 +43,16 @@ templates:
     ${gui_hint() % win}
 
 documentation: |-
-  Shows the directions on a compass, or on its front half for a line, in front of the plain beamformer's pattern. Beside it are the main angle in large figures, a table, bearings against time and the array. Trusted bearings are blue dots. Any other status, or 3 s without data, turns them into orange crosses. The banner names what is amiss in the blocks upstream, such as a refused frequency or a closed squelch.
+  Shows each direction of arrival (DOA) on a compass. A line of antennas cannot tell front from back, so it gets only the front half. The grey pattern behind the directions is what a plain beamformer sees. Beside the compass are the strongest source's angle, a table of all sources, and a plot of the angles against time.
 
-  doa: the messages of a Super-Resolution DOA Sink or a Tracker. Drawing never holds them up.
-  spectrum: from a Signal Finder. It adds a spectrum, a waterfall and a table of tracks, where a click selects the signal to show.
+  A direction that can be trusted is a blue dot. It becomes an orange cross if its status is not ok, or if no data has come for 3 s. The banner at the top names any trouble in the blocks upstream, such as a refused frequency or a closed squelch.
 
-  Array: the array variable that the sink has.
+  doa: the results of a Super-Resolution DOA Sink or a Tracker. Drawing never slows the flowgraph down.
+  spectrum: from a Signal Finder. It adds the band's spectrum, a waterfall and a table of tracks. Click a signal to show it on the compass.
+
+  Array: the same array variable that the sink has.
   Title: plain text above the view.
-  History (s): how far back the plot of bearings against time reaches, from 1 to 86,400.
-  GUI Hint: where the display docks, as for the QT GUI blocks: row, column, row span, column span, or tab@index.
+  History (s): how far back the plot against time reaches, from 1 to 86,400.
+  GUI Hint: where the display goes in the window, as for the QT GUI blocks. Give row, column, row span, column span, or tab@index.
 
 file_format: 1

@@ -21,10 +21,10 @@ templates:
   make: wlidoa.doa_log(${path})
 
 documentation: |-
-  Writes each result to a text file as it arrives.
+  Writes each direction of arrival (DOA) result to a text file as soon as it arrives. You can read the file while it grows.
 
-  doa: the results, from a Super-Resolution DOA Sink or a ZMQ message source.
+  doa: the results of a Super-Resolution DOA Sink or a Tracker. They may also come from another computer, through a ZMQ message source.
 
-  File: a name that ends in .csv, for one row a source, or in .jsonl, for one JSON object a frame. Nothing is overwritten: if the name is taken, the log goes to NAME-2, NAME-3 and so on, and the console says which.
+  File: the ending sets the format. A .csv file has one row for each source, and suits a spreadsheet. A .jsonl file has one JSON object for each frame. Nothing is overwritten: if the name is taken, the log goes to NAME-2, NAME-3 and so on, and the console says which.
 
 file_format: 1

@@ -42,14 +42,16 @@ templates:
   - set_heading_deg(${heading_deg})
 
 documentation: |-
-  Joins results into tracks by frequency and direction. A track has a stable ID, a filtered angle with its deviation, a rate of turn, and the times at which it was first and last heard. With a heading it also has a true bearing, which stays still while the array turns.
+  Follows each transmitter over time. Results that agree in frequency and direction are joined into a track. A track keeps its ID, and its angle is steadier than that of a single result. It also says how uncertain the angle is, how fast it turns, and when the transmitter was first and last heard.
 
-  doa input: the messages of a Super-Resolution DOA Sink or a Direction Finder.
-  heading: a number of degrees, from a compass or a GPS receiver. It replaces the Heading setting.
-  doa output: the same messages with their tracks, for a DOA Display, a DOA Log or a DOA Web Server.
+  If you give the array's heading, each track also has a bearing from true north. The bearing stays still while the array turns.
 
-  Array: the array variable that the sink has.
-  Heading (deg): where the array's forward direction points, clockwise from true north. None gives no bearings.
-  Hold (s): how long a silent track keeps its ID.
+  doa input: the results of a Super-Resolution DOA Sink or a Direction Finder. DOA stands for direction of arrival.
+  heading: the heading as a number of degrees, from a compass or a GPS receiver. It replaces the Heading setting.
+  doa output: the same results with their tracks added. Connect a DOA Display, a DOA Log or a DOA Web Server.
+
+  Array: the same array variable that the sink has.
+  Heading (deg): where the array's forward direction points, clockwise from true north. With None there are no bearings.
+  Hold (s): how long a silent transmitter keeps its track and its ID.
 
 file_format: 1

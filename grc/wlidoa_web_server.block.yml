@@ -46,15 +46,17 @@ templates:
   - set_location(${location})
 
 documentation: |-
-  Serves the results as a web page with a compass, a waterfall and a table of tracks. It also serves them as JSON, to the KrakenSDR's phone app and to DF-Aggregator. The console gives the page's address. The page cannot change your flowgraph.
+  Shows the directions of arrival (DOA) on a web page, with a compass, a waterfall and a table of tracks. The console gives the page's address. The page cannot change your flowgraph.
 
-  doa: the messages of a Tracker, which gives true bearings if it has a heading, or of a DOA Sink.
-  spectrum: from a Signal Finder, for the waterfall.
+  Other programs can read the results from the same server as JSON. So can two map programs for the KrakenSDR: its phone app and DF-Aggregator.
 
-  Array: the array variable that the sink has.
-  Port: the phone app expects 8081. 0 takes a free one.
-  Listen On: 127.0.0.1 serves this computer only. 0.0.0.0 serves everyone on its networks.
-  Name: on the page and on maps. Each station needs its own.
-  Location: latitude and longitude in degrees, such as (51.4779, -0.0015), or None.
+  doa: the results of a Tracker or a Super-Resolution DOA Sink. For bearings from true north, use a Tracker that has a heading.
+  spectrum: from a Signal Finder. The waterfall needs it.
+
+  Array: the same array variable that the sink has.
+  Port: the phone app expects 8081. With 0, the server takes any free port.
+  Listen On: 127.0.0.1 serves only this computer. 0.0.0.0 serves everyone on its networks.
+  Name: the station's name on the page and on maps. Each station needs its own.
+  Location: the latitude and longitude in degrees, such as (51.4779, -0.0015), or None if they are unknown.
 
 file_format: 1
