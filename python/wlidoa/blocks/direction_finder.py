@@ -12,7 +12,6 @@ from ..arrays.base import Array, checked_array
 from ..estimation.settings import Settings
 from .calibration import calibration
 from .snapshots import snapshots
-from .support.base import keep_alive
 from .support.result_block import Locator
 
 
@@ -53,7 +52,6 @@ class direction_finder(gr.hier_block2):
 
         inputs = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "direction_finder", inputs, gr.io_signature(0, 0, 0))
-        keep_alive(self)
         for (before, after), channel in itertools.product(
             itertools.pairwise([self, *self._on_streams]), range(sensors)
         ):

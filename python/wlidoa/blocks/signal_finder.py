@@ -57,7 +57,6 @@ class signal_finder(gr.hier_block2):
         frame_bytes = gr.sizeof_gr_complex * sensors**2
         inputs = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "signal_finder", inputs, gr.io_signature(1, 1, frame_bytes))
-        keep_alive(self)
         for channel, transform in enumerate(self._cutter.transforms):
             rows = blocks.stream_to_vector(gr.sizeof_gr_complex, tiling.size)
             for block in (rows, transform):

@@ -13,7 +13,7 @@ from gnuradio.fft import window
 from ..arrays.base import Array, checked_array
 from ..checks import real_number
 from ..signals.covariance import checked_band, independent_share
-from .support.base import align_output_buffer, keep_alive, survives_error
+from .support.base import align_output_buffer, survives_error
 from .support.diagnostics import posting_refusal
 from .support.folder import Band, Folder
 from .support.streams import chunk_items
@@ -73,7 +73,6 @@ class snapshots(gr.hier_block2):
             gr.io_signature(sensors, sensors, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex * sensors**2),
         )
-        keep_alive(self)
         # Band-pass filters without a mixer: a shift in frequency would not change the covariance, and a mixer
         # a channel would get out of step with the others when the offset changes.
         self._filters = [

@@ -57,7 +57,6 @@ class usrp_source(gr.hier_block2):
         gr.hier_block2.__init__(
             self, "usrp_source", gr.io_signature(0, 0, 0), gr.io_signature(count, count, gr.sizeof_gr_complex)
         )
-        keep_alive(self)
         self._lock = threading.Lock()
         self._gate = _Gate(count, sample_rate)
         with _explained(f"open {count} channels of {device_address!r}; check the address with uhd_find_devices"):

@@ -21,9 +21,9 @@ from ..blocks.doa_log import doa_log
 from ..blocks.kraken_source import kraken_source
 from ..blocks.recorder import recorder
 from ..blocks.signal_finder import signal_finder
+from ..blocks.support.base import BlockFailed
 from ..blocks.support.bulletin_sink import BulletinSink
 from ..blocks.support.diagnostics import Upstream
-from ..blocks.support.flowgraphs import BlockFailed
 from ..blocks.support.result_block import Locator
 from ..blocks.tracker import tracker
 from ..checks import real_number

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from gnuradio import gr
 
 from ...tracking.view_model import Diagnostic
-from .flowgraphs import upstream_of
+from .base import upstream_of
 
 
 def post(block: gr.basic_block, topic: str, text: str | None, withdraws: bool = False) -> None:

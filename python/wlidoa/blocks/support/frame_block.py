@@ -16,8 +16,7 @@ from ...arrays.base import MAX_GRID_POINTS, MAX_SENSORS, Array, checked_array
 from ...checks import whole_number
 from ...estimation.cancellation import Cancelled, aside, cancelled_by
 from ...threads import one_blas_thread
-from .base import align_output_buffer, ends_on_error, keep_alive, log
-from .flowgraphs import stop_request
+from .base import align_output_buffer, ends_on_error, keep_alive, log, stop_request
 from .pmts import symbol
 from .tags import Tags
 
