@@ -6,7 +6,7 @@ from cable_tools import ARRAY, CABLES_S, GAINS, SKEWS, Receiver
 from gnuradio import wlidoa
 from gnuradio.wlidoa.arrays.base import response_of
 from gnuradio.wlidoa.signals.calibration import Calibration, measure_band
-from gnuradio.wlidoa.signals.equaliser import Equaliser
+from gnuradio.wlidoa.signals.filters import Equaliser
 from gnuradio.wlidoa.signals.phase_errors import rms_in_band, table_cycles, widened_std_deg
 from gnuradio.wlidoa.signals.reference import BinCovariances
 

@@ -15,7 +15,7 @@ from ..recordings.calibration_file import load_calibration, save_calibration
 from ..signals.calibration import Calibration, checked_pilot, measure_band, still_fits
 from ..signals.covariance import checked_band
 from ..signals.delays import DelayFit
-from ..signals.equaliser import Equaliser
+from ..signals.filters import Equaliser
 from ..signals.phase_errors import table_cycles
 from ..signals.reference import BinCovariances
 from .support.base import ends_on_error, keep_alive, log, survives_error

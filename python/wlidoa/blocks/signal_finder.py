@@ -71,7 +71,7 @@ class signal_finder(gr.hier_block2):
 
     @property
     def dropped(self) -> int:
-        """The weakest signals' frames and pieces that were left out so far, under overload."""
+        """The weakest signals' frames and detections that were left out so far, under overload."""
         return self._cutter.dropped
 
     @survives_error

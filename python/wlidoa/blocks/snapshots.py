@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
@@ -12,16 +14,25 @@ from gnuradio.fft import window
 
 from ..arrays.base import Array, checked_array
 from ..checks import real_number
-from ..signals.covariance import checked_band, independent_share
-from .support.base import align_output_buffer, survives_error
-from .support.diagnostics import posting_refusal
-from .support.folder import Band, Folder
-from .support.streams import chunk_items
+from ..estimation.problem import holds_signal
+from ..signals.covariance import RunningCovariance, checked_band, independent_share, live_channels, name_channels
+from ..signals.filters import Narrowing
+from ..signals.frame import Frame, covariance_rows
+from ..signals.phase_errors import rms_in_band
+from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
+from .support.diagnostics import post, posting_refusal
+from .support.pmts import symbol
+from .support.streams import StreamState, add_tags, ask_for_large_input, chunk_items, time_pmt
 
 # Flat to 0.3 bandwidths from the centre, 6 dB down at 0.5 and 70 dB down from 0.72.
 _KAISER_BETA = 7.0
 _TRANSITION = 0.3
 _STOP_EDGE = 0.72
+AUTOMATIC = "auto"
+
+_BREAKS_BEFORE_WARNING = 50
+_SQUELCH_HOLD_S = 2.0
+"""How long the bearing of a short burst stays on show after the squelch has closed."""
 
 
 class snapshots(gr.hier_block2):
@@ -63,9 +74,9 @@ class snapshots(gr.hier_block2):
         decimation = round(self._sample_rate / self._bandwidth_hz)
         self._first_bandwidth_hz, self._decimation = self._bandwidth_hz, decimation
         self._low_pass = _low_pass(self._bandwidth_hz / self._sample_rate)
-        self._folder = Folder(array, self._sample_rate, frame_rate, decimation, realtime, settle_s)
-        self._folder.set_squelch_db(squelch_db)
-        self._folder.band = self._band(offset_hz)
+        self._framer = _Framer(array, self._sample_rate, frame_rate, decimation, realtime, settle_s)
+        self._framer.set_squelch_db(squelch_db)
+        self._framer.band = self._band(offset_hz)
 
         gr.hier_block2.__init__(
             self,
@@ -73,7 +84,7 @@ class snapshots(gr.hier_block2):
             gr.io_signature(sensors, sensors, gr.sizeof_gr_complex),
             gr.io_signature(1, 1, gr.sizeof_gr_complex * sensors**2),
         )
-        # Band-pass filters without a mixer: a shift in frequency would not change the covariance, and a mixer
+        # _Passband-pass filters without a mixer: a shift in frequency would not change the covariance, and a mixer
         # a channel would get out of step with the others when the offset changes.
         self._filters = [
             gr_filter.fir_filter_ccc(decimation, self._taps(offset_hz).tolist()) for _ in range(sensors * filtered)
@@ -81,37 +92,37 @@ class snapshots(gr.hier_block2):
         self._filter_chunk = max(16, chunk_items(self._sample_rate) // decimation)
         for channel in range(sensors):
             between = self._filters[channel : channel + 1]
-            self.connect((self, channel), *between, (self._folder, channel))
+            self.connect((self, channel), *between, (self._framer, channel))
         for channel_filter in self._filters:
             channel_filter.set_max_noutput_items(self._filter_chunk)
         # After a call without output, GNU Radio makes a block wait until the next one has left its own work().
         # This quick block keeps a slow one from holding up the radio that way.
         self._outlet = blocks.copy(gr.sizeof_gr_complex * sensors**2)
         align_output_buffer(self._outlet, gr.sizeof_gr_complex * sensors**2)
-        self.connect(self._folder, self._outlet, self)
+        self.connect(self._framer, self._outlet, self)
 
     @property
     def dropped(self) -> int:
         """Frames dropped so far because the blocks downstream had no room."""
-        return self._folder.dropped
+        return self._framer.dropped
 
     @survives_error
     def set_squelch_db(self, squelch_db: float | str | None) -> None:
-        self._folder.set_squelch_db(squelch_db)
+        self._framer.set_squelch_db(squelch_db)
 
     @survives_error
     def set_offset_hz(self, offset_hz: float) -> None:
         """Move the channel filter. No frame holds samples from both sides of the move."""
-        with posting_refusal(self._folder, "signal offset", withdraws=True):
+        with posting_refusal(self._framer, "signal offset", withdraws=True):
             offset_hz, _ = checked_band(self._sample_rate, offset_hz, self._bandwidth_hz)
-        if offset_hz != self._folder.band.offset_hz:
+        if offset_hz != self._framer.band.offset_hz:
             self._refilter(offset_hz)
 
     @survives_error
     def set_bandwidth_hz(self, bandwidth_hz: float | None) -> None:
         """Widen or narrow the channel filter. A frame never has more samples than at the first bandwidth."""
-        with posting_refusal(self._folder, "bandwidth", withdraws=True):
-            offset_hz, bandwidth_hz = checked_band(self._sample_rate, self._folder.band.offset_hz, bandwidth_hz)
+        with posting_refusal(self._framer, "bandwidth", withdraws=True):
+            offset_hz, bandwidth_hz = checked_band(self._sample_rate, self._framer.band.offset_hz, bandwidth_hz)
             self._check_bandwidth(bandwidth_hz)
         if bandwidth_hz != self._bandwidth_hz:
             self._bandwidth_hz = bandwidth_hz
@@ -128,18 +139,18 @@ class snapshots(gr.hier_block2):
             )
 
     def _refilter(self, offset_hz: float) -> None:
-        self._folder.hold_until = math.inf
+        self._framer.hold_until = math.inf
         taps = self._taps(offset_hz).tolist()
         for channel_filter in self._filters:
             channel_filter.set_taps(taps)
-        self._folder.band = self._band(offset_hz)
+        self._framer.band = self._band(offset_hz)
         resume = 0
         with contextlib.suppress(RuntimeError, ValueError):  # not running yet, or without filters
             # A filter may be about to publish one more call's worth from its old taps.
             resume = max(channel_filter.nitems_written(0) for channel_filter in self._filters) + self._filter_chunk
-        self._folder.hold_until = resume
+        self._framer.hold_until = resume
 
-    def _band(self, offset_hz: float) -> Band:
+    def _band(self, offset_hz: float) -> _Passband:
         rate, step, both, second = self._sample_rate, self._decimation, self._low_pass, None
         if self._bandwidth_hz < self._first_bandwidth_hz:
             narrow = _low_pass(self._bandwidth_hz * step / rate)
@@ -149,7 +160,9 @@ class snapshots(gr.hier_block2):
             both = np.fft.irfft(np.fft.rfft(both, length) * np.fft.rfft(spread, length), length)
         # Further out the filter removes DC, and the mean could be a wanted carrier that aliases to 0 Hz.
         subtracts_mean = self._remove_dc and not self._nulls_dc(offset_hz)
-        return Band(offset_hz, self._bandwidth_hz, subtracts_mean, len(both), independent_share(both, step), second)
+        return _Passband(
+            offset_hz, self._bandwidth_hz, subtracts_mean, len(both), independent_share(both, step), second
+        )
 
     def _nulls_dc(self, offset_hz: float) -> bool:
         return abs(offset_hz) >= _STOP_EDGE * max(self._bandwidth_hz, self._first_bandwidth_hz)
@@ -174,3 +187,217 @@ def _low_pass(width: float, length: int | None = None) -> np.ndarray:
 
 def _shifted(taps: np.ndarray, cycles: float) -> np.ndarray:
     return np.asarray(taps * np.exp(2j * np.pi * cycles * np.arange(len(taps))))
+
+
+@dataclass(frozen=True, eq=False)
+class _Passband:
+    """What the channel filter passes."""
+
+    offset_hz: float = 0.0
+    bandwidth_hz: float = 0.0
+    subtracts_mean: bool = True
+    taps: int = 1
+    """The length of both filters together, at the radio's rate."""
+    independent_share: float = 1.0
+    second_taps: np.ndarray | None = None
+    """Of a filter that is still to be applied."""
+
+
+class _Framer(gr.basic_block):
+    """Cuts the filtered streams into frames and folds each."""
+
+    _band: _Passband
+    """The one that the frame in hand is from."""
+    _narrowing: Narrowing | None
+    _usable_from: int
+
+    def __init__(
+        self,
+        array: Array,
+        sample_rate: float,
+        frame_rate: float,
+        decimation: int,
+        realtime: bool | None,
+        settle_s: float | None,
+    ) -> None:
+        sensors = array.sensors
+        gr.basic_block.__init__(self, "snapshots", [np.complex64] * sensors, [(np.complex64, sensors**2)])
+        keep_alive(self)
+        self._array, self._nominal_rate, self._frame_rate, self._decimation = array, sample_rate, frame_rate, decimation
+        self._realtime, self._settle_s = realtime, settle_s
+        self._chunk = max(64, chunk_items(sample_rate) // decimation)
+        self._sums = RunningCovariance(sensors)
+        self._live = np.ones(sensors, bool)
+        self._warned: set[str] = set()
+        self._squelch_power: float | None = 0.0
+        self._frames = self._breaks = self._squelched = self.dropped = 0
+        self.band = _Passband()
+        """Another thread may replace it."""
+        self.hold_until: float = 0
+        """No frame starts before this item. Another thread may set it."""
+        self._begin_stream()
+        ask_for_large_input(self, 2 * self._chunk)
+        align_output_buffer(self, 8 * sensors**2)
+        # While it waits for input, the scheduler calls forecast() once for each halving of this number.
+        self.set_max_noutput_items(2 + self._chunk // self._frame_items)
+
+    def set_squelch_db(self, squelch_db: float | str | None) -> None:
+        if isinstance(squelch_db, str):
+            if squelch_db.strip().lower() != AUTOMATIC:
+                raise ValueError(f"squelch_db must be a level in dB, {AUTOMATIC!r} or None, not {squelch_db!r}")
+            self._squelch_power = None
+        else:
+            off = squelch_db is None or squelch_db == -math.inf
+            self._squelch_power = 0.0 if off else 10 ** (real_number("squelch_db", squelch_db, -1000, 1000) / 10)
+
+    def _take_up_band(self, item: int) -> None:
+        if (band := self.band) is not self._band:
+            self._band, self._narrowing = (
+                band,
+                None if band.second_taps is None else Narrowing(len(self._live), band.second_taps),
+            )
+            self._sums.clear()
+            self._usable_from = max(self._usable_from, item + self._memory_items)
+
+    @property
+    def _memory_items(self) -> int:
+        return math.ceil(self._band.taps / self._decimation) + 1 if self._band.taps > 1 else 0
+
+    def _begin_stream(self) -> None:
+        self._state = StreamState(self._nominal_rate, self._decimation, self._settle_s)
+        self._band, self._narrowing, self._usable_from = _Passband(), None, 0
+        self._first_item = 0
+        self._overdrive = False
+        self._sums.clear()
+
+    def start(self) -> bool:
+        # After lock() and unlock() the item count runs on; after stop() and start() it begins again.
+        if self.nitems_read(0) == 0 and self._first_item + self._sums.count:
+            self._begin_stream()
+            self.hold_until = 0
+        return True
+
+    def stop(self) -> bool:
+        post(self, "squelch", None)
+        if not self._frames:
+            self._warn_once("the input ended before one frame was full; for a short file, raise the frame rate")
+        return True
+
+    @property
+    def _frame_items(self) -> int:
+        return max(2 * len(self._live), round(self._state.sample_rate / self._decimation / self._frame_rate))
+
+    def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
+        # Nothing can come out before the frame is full, so waiting for that costs no latency.
+        return [max(1, min(self._chunk, self._frame_items - self._sums.count))] * ninputs
+
+    @ends_on_error
+    def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+        output, produced, origin = output_items[0], 0, self.nitems_read(0)
+        self._take_up_band(origin)
+        # The last free slot is never planned for, since a live frame that lands on it is dropped.
+        count = min(min(map(len, input_items)), self._items_that_fit(max(1, len(output) - 1), origin))
+        streams = (
+            list(self._narrowing.apply([each[:count] for each in input_items])) if self._narrowing else input_items
+        )
+        for first, last, broken in self._state.spans(self, count):
+            if broken:
+                self._break_at(first)
+            while (first := self._skip_unusable(first, last)) < last:
+                end = min(last, first + self._frame_items - self._sums.count)
+                if not self._sums.count:
+                    self._first_item, self._overdrive = first, False
+                self._sums.add([stream[first - origin : end - origin] for stream in streams])
+                self._overdrive |= bool(self._state.overdrive)
+                first = end
+                if self._sums.count == self._frame_items:
+                    produced += self._finish_frame(output, produced)
+        self.consume_each(count)
+        return produced
+
+    def _items_that_fit(self, room: int, origin: int) -> int:
+        """As many items as make `room` frames. A later change of rate waits for a call of its own."""
+        limit = room * self._frame_items - self._sums.count
+        rates = self.get_tags_in_range(0, origin, origin + limit, symbol("rx_rate"))
+        if any(tag.offset == origin for tag in rates):
+            return 1
+        return min([limit, *(tag.offset - origin for tag in rates)])
+
+    def _skip_unusable(self, first: int, last: int) -> int:
+        if self._first_item < self.hold_until:
+            self._sums.clear()
+        held_until = self.hold_until and self.hold_until + self._memory_items * bool(self._narrowing)
+        return int(min(last, max(first, self._usable_from, held_until)))
+
+    def _break_at(self, item: int) -> None:
+        self._sums.clear()
+        self._usable_from = max(item, self._state.settled_from) + self._memory_items
+        self._breaks += 1
+        if self._breaks == _BREAKS_BEFORE_WARNING and "true_angles_deg" not in self._state.labels:
+            self._warn_once("gaps or retunes come faster than frames fill; raise the frame rate")
+        if self._memory_items and not math.isclose(self._state.sample_rate, self._nominal_rate, rel_tol=1e-4):
+            self._warn_once(
+                f"the radio sends {self._state.sample_rate:g} samples a second, not {self._nominal_rate:g}, so the "
+                "channel filter is not where it was asked to be; correct this block's sample rate"
+            )
+
+    def _finish_frame(self, output: np.ndarray, index: int) -> int:
+        """Write the frame to output[index] unless it is squelched or dropped; return how many were written."""
+        band, state = self._band, self._state
+        remove_dc, offset_hz = band.subtracts_mean, band.offset_hz
+        covariance = self._sums.mean(remove_dc)
+        count = max(1, round((self._sums.count - remove_dc) * band.independent_share))
+        self._sums.clear()
+        self._frames, self._breaks = self._frames + 1, 0
+        frequency_hz = state.frequency_hz and state.frequency_hz + offset_hz * state.sample_rate / self._nominal_rate
+        frame = Frame(covariance_rows(covariance * count), count, live_channels(covariance, count), None, frequency_hz)
+        if self._first_item < self.hold_until or self._squelches(frame, covariance.diagonal().real.mean()):
+            return 0
+        realtime = state.realtime if self._realtime is None else bool(self._realtime)
+        # With a full output the scheduler would stop calling, and the radio would overflow. So one slot stays free.
+        if realtime and index == len(output) - 1:
+            self.dropped += 1
+            self._warn_once("the blocks downstream are too slow, so frames are dropped; lower the frame rate")
+            return 0
+        if self._overdrive:
+            self._warn_once("the receiver is overdriven, which bends bearings; lower its gain")
+        self._note_live(np.asarray(frame.live))
+        output[index] = frame.samples.ravel()
+        time = state.time_of(self._first_item - (band.taps - 1) / 2 / self._decimation)
+        tags: dict[str, Any] = {
+            "sample_count": count,
+            "live": self._live,
+            "frequency_hz": frequency_hz,
+            "rx_time": time and time_pmt(*time),
+            "overdrive": None if state.overdrive is None else self._overdrive,
+        }
+        if (errors_deg := state.phase_errors_deg) is not None:
+            tags["phase_error_deg"] = rms_in_band(
+                errors_deg, offset_hz / self._nominal_rate, band.bandwidth_hz / self._nominal_rate
+            )
+        if realtime:
+            tags |= {"realtime": True, "dropped": self.dropped}
+        add_tags(self, 1, self.nitems_written(0) + index, tags | state.labels)
+        return 1
+
+    def _squelches(self, frame: Frame, power: float) -> bool:
+        least, text = self._squelch_power, None
+        closed = not holds_signal(self._array, frame) if least is None else power < least
+        self._squelched = self._squelched + 1 if closed else 0
+        if least is None:
+            text = "the squelch is closed: the channel holds only noise" if closed else None
+        elif closed:
+            level = f"{10 * math.log10(power):.0f} dB" if power > 0 else "zero"
+            text = f"the squelch is closed: it opens at {10 * math.log10(least):.0f} dB, and the level is {level}"
+        post(self, "squelch", text, withdraws=self._squelched >= _SQUELCH_HOLD_S * self._frame_rate)
+        return self._squelched > 0
+
+    def _note_live(self, live: np.ndarray) -> None:
+        self._live = live
+        if not live.all():
+            self._warn_once(f"no signal on {name_channels(~live)}: left out while dead; check the antenna and cable")
+
+    def _warn_once(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            log(self, "warn", text)

@@ -21,7 +21,7 @@ from ..recordings.calibration_file import check_writable, load_calibration, save
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
 from ..signals.calibration import Calibration, checked_pilot, measure_band, measure_calibration, with_geometry
-from ..signals.strongest import strongest_response
+from ..signals.reference import strongest_response
 from .options import (
     ListOption,
     add_array_options,

@@ -25,8 +25,7 @@ from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
 from ..signals.band.channels import checked_channels
-from ..signals.band.finder import Finder
-from ..signals.band.recorded import find_in
+from ..signals.band.finder import Finder, find_in
 from ..signals.band.tiling import Tiling
 from ..threads import one_blas_thread
 from ..tracking.tracker import Tracker, checked_heading

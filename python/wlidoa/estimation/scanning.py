@@ -12,8 +12,7 @@ from ..arrays.base import Array, checked_array
 from ..arrays.learned import frequency_of
 from ..checks import real_number
 from ..signals.band.channels import checked_channels
-from ..signals.band.finder import Finder
-from ..signals.band.recorded import find_in
+from ..signals.band.finder import Finder, find_in
 from ..signals.band.tiling import Tiling
 from ..signals.sample_kinds import check_has_q
 from ..threads import one_blas_thread

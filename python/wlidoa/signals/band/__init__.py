@@ -1,1 +1,1 @@
-"""Finding every signal in a band: short FFTs, a noise floor, pieces of signals, and the emissions they add up to."""
+"""Finding every signal in a band: its noise floor, detections above that, and the emissions they add up to."""

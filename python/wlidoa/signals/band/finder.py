@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...checks import real_number
-from ..frame import Frame
+from ..frame import Frame, is_clipped
 from .channels import Channels, as_offsets, is_wanted
+from .detections import Detection, Step
 from .emissions import Emission, frame_of, is_splatter
 from .floor import Floor
-from .pieces import Piece, Step
 from .tiling import Tiling
 
 MOST_SIGNALS = 48
@@ -28,6 +29,7 @@ _MOST_BANDS = 4 * MOST_SIGNALS
 _PAUSE_S = 0.02
 """A longer silence ends an emission. The gaps of on-off keying are shorter."""
 _LONGEST_BURST_FRAMES = 1.5
+_CLIPPING_SAMPLES = 2048
 
 
 @dataclass(frozen=True)
@@ -68,12 +70,12 @@ class Finder:
         self._overdrive, self._last_overdrive_row = False, -np.inf
         self._floor: Floor | None = None
         self._open: list[Emission] = []
-        self._loudest: list[Piece] = []
+        self._loudest: list[Detection] = []
         """Of the steps that a frame can still reach back to."""
         self._watch: Channels = ()
         self._ignore: Channels = ()
         self.dropped = 0
-        """Pieces of the weakest signals that were left out, because there were too many or the receiver clipped."""
+        """Detections of the weakest signals that were left out, because there were too many or the receiver clipped."""
         self.invalid_rows = 0
         """Rows that held NaN or infinity, and were taken for silence."""
 
@@ -106,7 +108,7 @@ class Finder:
         self._filled = max(0, self._filled - spoilt_rows)
         found = self._step() if self._filled else []
         ended, self._open = self._open, []
-        return found + self._frames([emission.pieces for emission in ended])
+        return found + self._frames([emission.detections for emission in ended])
 
     def _step(self) -> list[Found]:
         cells, first_row = self._cells[:, : self._filled], self._row
@@ -132,27 +134,27 @@ class Finder:
         room, heard = 1 if self._overdrive else MOST_SIGNALS, set()
         bands, placed = step.bands(), []
         for band in itertools.islice(bands, _MOST_BANDS):
-            for piece in step.pieces(band, _PAUSE_S / self._tiling.row_s):
-                if emission := self._place(piece):
-                    placed.append(piece)
+            for detection in step.detections(band, _PAUSE_S / self._tiling.row_s):
+                if emission := self._place(detection):
+                    placed.append(detection)
                     heard |= {id(emission)} if self._is_wanted(emission) else set()
             if len(heard) >= room:
                 break
         self.dropped += sum(1 for _ in bands)
         oldest_row = self._row - _LONGEST_BURST_FRAMES * self._frame_rows - 3 * self._cells.shape[1]
-        recent = [piece for piece in self._loudest if piece.rows[-1] >= oldest_row] + placed
-        self._loudest = sorted(recent, key=lambda piece: -piece.signature.energy)[:MOST_SIGNALS]
+        recent = [detection for detection in self._loudest if detection.rows[-1] >= oldest_row] + placed
+        self._loudest = sorted(recent, key=lambda detection: -detection.signature.energy)[:MOST_SIGNALS]
 
-    def _place(self, piece: Piece) -> Emission | None:
+    def _place(self, detection: Detection) -> Emission | None:
         bin_hz, pause_rows = self._tiling.bin_hz, _PAUSE_S / self._tiling.row_s
-        recent = [emission for emission in self._open if piece.rows[0] - emission.end_row <= pause_rows]
-        if is_splatter(piece, recent, self._tiling.size):
+        recent = [emission for emission in self._open if detection.rows[0] - emission.end_row <= pause_rows]
+        if is_splatter(detection, recent, self._tiling.size):
             return None
-        for emission in sorted(recent, key=lambda emission: emission.gap_bins(piece)):
-            if emission.goes_on_in(piece, bin_hz):
-                emission.add(piece)
+        for emission in sorted(recent, key=lambda emission: emission.gap_bins(detection)):
+            if emission.goes_on_in(detection, bin_hz):
+                emission.add(detection)
                 return emission
-        self._open.append(Emission(piece, switched_on=piece.rows[0] > self._first_row + 1))
+        self._open.append(Emission(detection, switched_on=detection.rows[0] > self._first_row + 1))
         return self._open[-1]
 
     def _is_wanted(self, emission: Emission) -> bool:
@@ -161,20 +163,22 @@ class Finder:
         low_hz, high_hz = self._tiling.offsets_hz([emission.first_bin, emission.end_bin - 1])
         return is_wanted(low_hz, high_hz, self._watch, self._ignore)
 
-    def _due(self) -> list[list[Piece]]:
+    def _due(self) -> list[list[Detection]]:
         """The emissions that have ended, and a frame's worth of each that has gone on for too long."""
         due = []
         for emission in self._open:
             while emission.end_row - emission.cut_row > _LONGEST_BURST_FRAMES * self._frame_rows:
                 due.append(emission.take_before(emission.cut_row + self._frame_rows))
         silent_from = self._row - _PAUSE_S / self._tiling.row_s
-        due += [emission.pieces for emission in self._open if emission.end_row < silent_from]
+        due += [emission.detections for emission in self._open if emission.end_row < silent_from]
         self._open = [emission for emission in self._open if emission.end_row >= silent_from]
         return due
 
-    def _frames(self, emissions: list[list[Piece]]) -> list[Found]:
+    def _frames(self, emissions: list[list[Detection]]) -> list[Found]:
         found = []
-        for first_row, frame in (frame_of(pieces, self._loudest, self._tiling) for pieces in emissions if pieces):
+        for first_row, frame in (
+            frame_of(detections, self._loudest, self._tiling) for detections in emissions if detections
+        ):
             assert frame.offset_hz is not None and frame.bandwidth_hz is not None
             half_hz = frame.bandwidth_hz / 2
             if is_wanted(frame.offset_hz - half_hz, frame.offset_hz + half_hz, self._watch, self._ignore):
@@ -182,3 +186,21 @@ class Finder:
                 overdrive = first_row < self._last_overdrive_row or None
                 found.append(Found(first_row, replace(frame, frequency_hz=frequency_hz, overdrive=overdrive)))
         return sorted(found, key=lambda each: each.first_row)
+
+
+def find_in(read: Callable[[int, int], np.ndarray], length: int, tiling: Tiling, finder: Finder) -> Iterator[Found]:
+    """Run `finder` over a recording or an array. `read` gives samples (T, M) from a start and a count."""
+    chunk = STEP_ROWS * tiling.size
+    for start in range(0, length, chunk):
+        samples = read(start, min(chunk, length - start))
+        with np.errstate(invalid="ignore", over="ignore"):
+            clipped = is_clipped(np.nan_to_num(samples[:: chunk // _CLIPPING_SAMPLES + 1]))
+        yield from finder.add(tiling.cells(samples), clipped)
+    yield from finder.finish()
+    if finder.invalid_rows:
+        warnings.warn("the samples hold NaN or infinity, and were taken for silence there", stacklevel=2)
+    if finder.dropped:
+        warnings.warn(
+            f"{finder.dropped} pieces of weak signals were left out: too many were on at once, or the receiver clipped",
+            stacklevel=2,
+        )

@@ -1,4 +1,4 @@
-"""Applies a calibration to streams: a factor a channel and, where delays are known, a fractional-delay filter."""
+"""Filters for streams that arrive a run at a time: one that applies a calibration, and one that narrows a channel."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.fft
 
 from ..bindings import native
 
@@ -58,3 +59,18 @@ class Equaliser:
                 native.filter_channel(joined[skip:], taps, correction, output[:kept])
                 history[:] = (stream if len(stream) > kept else joined)[-kept:]
             native.filter_channel(stream[skip:], taps, correction, output[kept:])
+
+
+class Narrowing:
+    """Filters streams that arrive in pieces. GNU Radio's own filters cannot grow once their buffers exist."""
+
+    def __init__(self, channels: int, taps: np.ndarray) -> None:
+        self.taps = taps
+        self._history = np.zeros((channels, len(taps) - 1), np.complex64)
+
+    def apply(self, streams: Sequence[np.ndarray]) -> np.ndarray:
+        samples, kept = np.concatenate([self._history, streams], axis=1), len(self.taps) - 1
+        self._history, size = samples[:, samples.shape[1] - kept :], scipy.fft.next_fast_len(samples.shape[1])
+        with np.errstate(invalid="ignore", over="ignore"):
+            spectra = scipy.fft.fft(samples, size) * scipy.fft.fft(self.taps.astype(np.complex64), size)
+        return np.asarray(scipy.fft.ifft(spectra, overwrite_x=True)[:, kept : samples.shape[1]])

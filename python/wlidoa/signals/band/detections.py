@@ -1,16 +1,21 @@
-"""One step of a spectrogram, cut into pieces: the rows and bins that one signal occupies."""
+"""One step of a spectrogram, cut into detections: the time-frequency cells that one signal occupies.
+
+A detection's signature tells whether two come from one transmitter, by how they reach the antennas. That needs
+neither the array's geometry nor its calibration.
+"""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import gammainccinv
 
 from ...bindings import native
 from .floor import Floor
-from .signature import Signature
 from .tiling import CELLS_A_SAMPLE, power_of
 
 DC_BINS = 1
@@ -26,10 +31,12 @@ _IMAGE_REJECTION = 10
 """At least. The two sides of an AM signal at 0 Hz are conjugates too, but of equal strength."""
 _SURE_LOG_ODDS = 8
 _INTRUSION = 3
+WEAKEST_SHARE = 0.01
+"""Of the strongest signal. Below this, a second one is more often an image or a neighbour's splatter than real."""
 
 
 @dataclass(frozen=True)
-class Piece:
+class Detection:
     rows: np.ndarray
     """Counted from the start of the stream."""
     first_bin: int
@@ -75,37 +82,37 @@ class Step:
             if not only_dc and edge <= (band.start + band.stop) // 2 < size - edge:
                 yield band
 
-    def pieces(self, band: slice, pause_rows: float) -> list[Piece]:
+    def detections(self, band: slice, pause_rows: float) -> list[Detection]:
         """What `band` holds, in order of time. A longer silence than `pause_rows` parts two bursts."""
         cells, power = self._without_image(band)
         width = band.stop - band.start
         noise = float(self._floor.levels[band].sum()) / width
         samples = self._floor.channels * max(1, width / CELLS_A_SAMPLE)
         bursts = _bursts(power.sum(axis=1) / (width * noise), samples, math.ceil(pause_rows))
-        return [piece for rows in bursts for piece in self._parted(cells, rows, band, noise)]
+        return [detection for rows in bursts for detection in self._parted(cells, rows, band, noise)]
 
-    def _parted(self, cells: np.ndarray, rows: np.ndarray, band: slice, noise: float) -> list[Piece]:
+    def _parted(self, cells: np.ndarray, rows: np.ndarray, band: slice, noise: float) -> list[Detection]:
         """Nothing after all, one signal, or two that take turns."""
         cells = cells.take(rows, axis=1)
-        whole = self._piece(cells, rows, band.start, noise)
+        whole = self._detection(cells, rows, band.start, noise)
         if not _is_coherent(whole):
             return []
         if whole.signature.rank == 1:
             return [whole]
         white = np.tensordot(self._floor.whitening / math.sqrt(noise), cells, 1)
         if turns := _turns(white):
-            return [self._piece(cells[:, turn], rows[turn], band.start, noise) for turn in turns]
+            return [self._detection(cells[:, turn], rows[turn], band.start, noise) for turn in turns]
         kept, bins = _without_intruders(white)
-        return [self._piece(cells[:, kept, bins], rows[kept], band.start + bins.start, noise)]
+        return [self._detection(cells[:, kept, bins], rows[kept], band.start + bins.start, noise)]
 
-    def _piece(self, cells: np.ndarray, rows: np.ndarray, first_bin: int, noise: float) -> Piece:
+    def _detection(self, cells: np.ndarray, rows: np.ndarray, first_bin: int, noise: float) -> Detection:
         by_bin = native.outer_sums(cells, 1)
         energies = by_bin.trace(axis1=1, axis2=2).real / len(cells)
         products, count = by_bin.sum(axis=0), len(rows) * max(1, np.count_nonzero(energies))
         whitening = self._floor.whitening
         signature = Signature(whitening @ products @ whitening / noise, count)
         excess = np.maximum(energies - noise * len(rows), 1e-3 * noise)
-        return Piece(self._first_row + rows, first_bin, excess, products, count, noise, whitening, signature)
+        return Detection(self._first_row + rows, first_bin, excess, products, count, noise, whitening, signature)
 
     def _without_image(self, band: slice) -> tuple[np.ndarray, np.ndarray]:
         """The cells and their power. Unequal I and Q add a little of the conjugate of the opposite frequency."""
@@ -162,12 +169,12 @@ def _occupied(powers: np.ndarray, samples: float) -> np.ndarray:
     return np.asarray(rows[log_odds[rows] > -_SURE_LOG_ODDS])
 
 
-def _is_coherent(piece: Piece) -> bool:
+def _is_coherent(detection: Detection) -> bool:
     """Whether several antennas have it. A burst of noise or a spur in one receiver is no emission."""
-    scales = np.sqrt(piece.products.diagonal().real) + 1e-150
+    scales = np.sqrt(detection.products.diagonal().real) + 1e-150
     sensors = np.count_nonzero(scales > 1e-3 * scales.max())
-    chance = (1 + 1.3 * math.sqrt(sensors / piece.signature.samples)) ** 2
-    top = native.eigh(piece.products / (scales[:, None] * scales))[0][-1]
+    chance = (1 + 1.3 * math.sqrt(sensors / detection.signature.samples)) ** 2
+    top = native.eigh(detection.products / (scales[:, None] * scales))[0][-1]
     return bool(sensors > 1 and top > min(chance, (sensors + 1) / 2))
 
 
@@ -202,3 +209,45 @@ def _without_intruders(white: np.ndarray) -> tuple[np.ndarray, slice]:
     kept = np.flatnonzero(~struck[1:-1] | struck[:-2] | struck[2:])
     clean = np.flatnonzero(~stand_out(others[kept].mean(axis=0)))
     return kept, slice(int(clean[0]), int(clean[-1]) + 1)
+
+
+class Signature:
+    """The signals in `products`, the sum of x x^H over so many `cells` x whose noise is white and of power 1."""
+
+    def __init__(self, products: np.ndarray, cells: int) -> None:
+        self.samples = max(1.0, cells / CELLS_A_SAMPLE)
+        values, vectors = native.eigh(products)
+        sensors, noise = len(values), cells / self.samples
+        edge = noise * 1.3 * (math.sqrt(self.samples) + math.sqrt(sensors)) ** 2
+        self.rank = min(max(1, np.count_nonzero(values > max(edge, WEAKEST_SHARE * values[-1]))), sensors - 1)
+        self.basis = vectors[:, -self.rank :]
+        self.energies = np.maximum(values[-self.rank :] - cells, noise)
+        self.energy = float(self.energies[-1])
+        self.blurs = noise * (self.energies + cells) / self.energies**2
+        """How much of each vector of the basis the noise turns into each other direction."""
+
+    def lies_within(self, other: Signature, tolerance: float) -> bool:
+        """Whether the strongest signal here is one of `other`'s, but for noise and the share `tolerance`."""
+        inside = other.basis.conj().T @ self.basis[:, -1]
+        shares = np.abs(inside) ** 2
+        chance = _chance(len(self.basis) - other.rank) * (self.blurs[-1] + shares @ other.blurs)
+        return bool(1 - shares.sum() < tolerance + min(chance, 0.5))
+
+    @property
+    def signals(self) -> np.ndarray:
+        """The products without the noise, and without whatever else does not count as a signal."""
+        return np.asarray((self.basis * self.energies) @ self.basis.conj().T)
+
+    def part_from(self, other: Signature) -> np.ndarray:
+        """The vector v for which v v^H is what `other`'s strongest signal adds here, if it is among these."""
+        inside = self.basis.conj().T @ other.basis[:, -1]
+        return np.asarray(self.basis @ inside / np.sqrt(np.abs(inside) ** 2 @ (1 / self.energies)))
+
+    def continues(self, other: Signature, tolerance: float) -> bool:
+        """Whether the two have a transmitter in common."""
+        return self.lies_within(other, tolerance) or other.lies_within(self, tolerance)
+
+
+@functools.cache
+def _chance(directions: int) -> float:
+    return float(gammainccinv(directions, 1e-4))
