@@ -25,7 +25,7 @@ _MODULES = {
     "Tuning": "estimation.completion.tuning",
     "Estimate": "estimation.results",
     "Completion": "estimation.results",
-    "leverage_scores": "estimation.completion.leverage",
+    "leverage_scores": "estimation.completion.weights",
     "cramer_rao_bound_deg": "arrays.bounds",
     "ziv_zakai_bound_deg": "arrays.bounds",
     "sla_source": "blocks.sla_source",

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation import coarray
 from gnuradio.wlidoa.estimation.cancellation import Cancelled, aside, cancelled_by
-from gnuradio.wlidoa.estimation.completion import leverage
+from gnuradio.wlidoa.estimation.completion import weights
 
 ARRAY = wlidoa.SparseArray([0, 1, 4, 7, 9])
 SAMPLES = wlidoa.simulate(ARRAY, [20], snr_db=20, snapshots=100, seed=0).samples
@@ -15,7 +15,7 @@ SAMPLES = wlidoa.simulate(ARRAY, [20], snr_db=20, snapshots=100, seed=0).samples
 
 @pytest.mark.parametrize(
     ("method", "module", "step"),
-    [("coarray", coarray, "_score"), ("wli-emac", leverage, "_sides")],
+    [("coarray", coarray, "_score"), ("wli-emac", weights, "_side_scores")],
 )
 def test_a_python_loop_takes_no_further_step(method, module, step, monkeypatch):
     request, plain, calls = threading.Event(), getattr(module, step), []
@@ -25,7 +25,7 @@ def test_a_python_loop_takes_no_further_step(method, module, step, monkeypatch):
         return plain(*arguments, **options)
 
     monkeypatch.setattr(module, step, noted)
-    tuning = wlidoa.Tuning(design="leverage") if module is leverage else None
+    tuning = wlidoa.Tuning(design="leverage") if module is weights else None
     with pytest.raises(Cancelled), cancelled_by(request):
         wlidoa.estimate(SAMPLES, ARRAY, method, tuning=tuning)
     assert len(calls) == 1

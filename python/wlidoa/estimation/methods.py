@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from . import adaptive, coarray, convex, spectral
+from . import adaptive, coarray, spectral
+from .completion import total_variation
 from .completion.tuning import Variant
 from .problem import Problem
 from .report import Sources
@@ -61,9 +62,13 @@ TABLE = {
         _SLOW,
         variant=Variant("double-hankel", weighted=False),
     ),
-    "anm": Method("ANM", "atomic-norm minimisation", _SLOW, convex.atomic_norm, needs_steady_channels=True),
+    "anm": Method("ANM", "atomic-norm minimisation", _SLOW, total_variation.atomic_norm, needs_steady_channels=True),
     "bp": Method(
-        "Basis Pursuit", "basis pursuit on 4,096 directions", _SLOW, convex.basis_pursuit, needs_steady_channels=True
+        "Basis Pursuit",
+        "basis pursuit on 4,096 directions",
+        _SLOW,
+        total_variation.basis_pursuit,
+        needs_steady_channels=True,
     ),
     "bartlett": Method("Bartlett", "the plain beamformer's highest peaks", _COUNTED, spectral.bartlett),
     "music": Method("MUSIC", "MUSIC's highest peaks", _COUNTED, spectral.music, needs_steady_channels=True),

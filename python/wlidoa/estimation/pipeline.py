@@ -156,7 +156,7 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
 
     completion = filled.completion
     noise_power = (completion.noise_std / problem.scale) ** 2
-    found = total_variation.solve(problem, completion.samples / problem.scale, noise_power, settings.sources)
+    found = total_variation.on_completion(problem, completion.samples / problem.scale, noise_power, settings.sources)
     return to_estimate(problem, replace(found, status=NOT_CONVERGED) if completion.status != OK else found)
 
 

@@ -15,8 +15,8 @@ import numpy as np
 from ..arrays.bounds import cramer_rao_bound_deg, ziv_zakai_bound_deg
 from ..arrays.sparse import SparseArray
 from ..estimation import pipeline
-from ..estimation.completion.leverage import leverage_scores
 from ..estimation.completion.tuning import Tuning
+from ..estimation.completion.weights import leverage_scores
 from ..estimation.methods import DEFAULT_METHOD
 from ..estimation.results import Estimate
 from ..estimation.settings import Settings

@@ -12,10 +12,9 @@ from ...bindings import native
 from ..cancellation import checkpoint
 from ..problem import Problem
 from ..results import NOT_CONVERGED, OK, SolverInfo
-from .leverage import leverage_weights
 from .lifting import Shape
 from .tuning import Tuning, Variant
-from .weights import Weights, geometry_weights, own_weights
+from .weights import Weights, geometry_weights, leverage_weights, own_weights
 
 # Off the grid the solver keeps two matrices a snapshot, between the antennas and the virtual line.
 _MAX_MAP_VALUES = 1 << 24

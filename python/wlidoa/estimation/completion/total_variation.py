@@ -1,19 +1,29 @@
-"""The paper's last stage: the directions, from total variation on a completed array."""
+"""Total-variation (atomic-norm) minimisation, which finds the fewest and weakest waves that explain some samples.
+
+On a completed array it is the paper's last stage. On the measured samples it is the two convex baselines:
+atomic-norm minimisation over all directions, and basis pursuit on a grid of them. The C++ core solves the program.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
+from scipy.linalg import qr, toeplitz
 
 from ...arrays.response import GridResponse
+from ...bindings import native
 from ...signals.frame import fold
-from ..adaptive import judged
+from ..adaptive import judged, noise_power_for_convex
 from ..problem import Problem
 from ..report import Sources, unjudged
-from ..results import NOT_CONVERGED, OK
-from . import atomic
+from ..results import NOT_CONVERGED, OK, SolverInfo
+from .admm import unfold
 
+BP_GRID_POINTS = 4096
+_REACHES_ONE = 1 - 2e-3
 # The completion has taken out most of the noise, so total variation may stray from it by less.
 _TOLERANCE_SHARE = 0.6
 # What the ADMM's own inaccuracy leaves in the completed array, as a share of its amplitude.
@@ -21,18 +31,86 @@ _SOLVER_ERROR = 1e-3
 _DYNAMIC_RANGE = 10**-4.5
 
 
-def solve(problem: Problem, full: np.ndarray, noise_power: float, sources: int | None) -> Sources:
+@dataclass(frozen=True)
+class AtomicSolution:
+    norm: float
+    signal: np.ndarray
+    """At every grid point, shape (N, T)."""
+    dual: np.ndarray
+    """Shape (N, T)."""
+    support: np.ndarray
+    """The frequencies at which the dual polynomial reaches one."""
+    steps: int
+    converged: bool
+
+
+def _height(dual: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """The dual polynomial's squared size. It is a full line's beam, with one exponential a frequency."""
+    return np.sum(np.abs(np.vander(np.exp(2j * np.pi * frequencies), len(dual), True) @ dual) ** 2, axis=1)
+
+
+def gridless(measure: np.ndarray | None, columns: np.ndarray, radius: float) -> AtomicSolution:
+    """`columns` (M, T) is `measure` (M, N) times the signal on a uniform line, or without one that signal itself."""
+    powers, dual, steps, converged = native.minimise_gridless(
+        np.empty((0, 0)) if measure is None else measure, columns, radius
+    )
+    dual = dual if measure is None else measure.conj().T @ dual
+    line = GridResponse.full(size := len(dual))
+    heights = size * line.scan(dual, line.scan_points(64))
+    tops = line.peaks(np.where(heights > 0.99 * _REACHES_ONE, heights, 0), partial(_height, dual))
+    support = tops[_height(dual, tops) > _REACHES_ONE]
+    signal = toeplitz(np.fft.fft(powers)[:size]) @ dual
+    return AtomicSolution(float(powers.sum()), signal, dual, support, steps, converged)
+
+
+def on_grid(measure: np.ndarray, columns: np.ndarray, radius: float, frequencies: np.ndarray) -> AtomicSolution:
+    """Basis pursuit over the ascending `frequencies`.
+
+    Few of them matter, so it starts from those beside the gridless solution and takes in any at
+    which the dual polynomial exceeds one.
+    """
+    sensors, size = measure.shape
+    start = gridless(measure, columns, radius)
+    if not start.support.size:
+        return start
+    atoms = measure @ GridResponse.full(size).waves(frequencies)
+    nearest = np.searchsorted(frequencies, start.support[: 2 * size])
+    # Some that span every sensor's sample, so that the data can always be met.
+    steps, active = start.steps, qr(atoms, mode="r", pivoting=True)[1][:sensors]
+    for _ in range(20):
+        active = np.union1d(active, (nearest[:, None] + np.arange(-2, 3)) % len(frequencies))
+        powers, at_sensors, more, converged = native.minimise_on_grid(atoms[:, active], columns, radius)
+        steps += more
+        heights = np.sum(np.abs(atoms.conj().T @ at_sensors) ** 2, axis=1)
+        tops = (heights > np.roll(heights, 1)) & (heights >= np.roll(heights, -1))
+        nearest = np.flatnonzero(tops & (heights > 1 + 1e-3))
+        # A solution needs two frequencies a sensor at most. More peaks than that are a flat polynomial's ripple.
+        nearest = nearest[np.argsort(-heights[nearest])[: 2 * sensors]]
+        if not nearest.size:
+            break
+    dual = measure.conj().T @ at_sensors
+    signal = GridResponse.full(size).waves(frequencies[active]) @ (
+        powers[:, None] * (atoms[:, active].conj().T @ at_sensors)
+    )
+    # A source between two grid points lights both. Report it once, at the stronger.
+    spectrum = np.zeros(len(frequencies))
+    spectrum[active] = powers * (heights[active] > _REACHES_ONE)
+    support = frequencies[(spectrum > np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))]
+    return AtomicSolution(float(powers.sum()), signal, dual, support, steps, converged and not nearest.size)
+
+
+def on_completion(problem: Problem, full: np.ndarray, noise_power: float, sources: int | None) -> Sources:
     """The total-variation stage on a completed array, shape (T, N)."""
     lattice, count = problem.lattice, problem.whole.count
     columns = fold(full[:, lattice.start % lattice.step :: lattice.step]).T / np.sqrt(problem.oversampling)
     size = len(columns)
     radius = _TOLERANCE_SHARE * np.sqrt(noise_power * size * count) + _SOLVER_ERROR * np.linalg.norm(columns)
-    solution = atomic.gridless(None, columns, radius)
-    return from_support(problem, solution, columns, noise_power, sources)
+    solution = gridless(None, columns, radius)
+    return _sources_on_support(problem, solution, columns, noise_power, sources)
 
 
-def from_support(
-    problem: Problem, solution: atomic.AtomicSolution, columns: np.ndarray, noise_power: float, sources: int | None
+def _sources_on_support(
+    problem: Problem, solution: AtomicSolution, columns: np.ndarray, noise_power: float, sources: int | None
 ) -> Sources:
     """The sources where the dual polynomial reaches one, with amplitudes by least squares on `columns`."""
     size = len(columns)
@@ -53,3 +131,34 @@ def from_support(
         unjudged(problem, directions), powers=powers[kept], noise_power=noise_power, status=status, dual=dual
     )
     return judged(problem, found, sources)
+
+
+def atomic_norm(problem: Problem, sources: int | None) -> Sources:
+    return _recover(problem, sources, gridless)
+
+
+def basis_pursuit(problem: Problem, sources: int | None) -> Sources:
+    grid = np.linspace(-1, 1, BP_GRID_POINTS, endpoint=False) * problem.response.limit
+    return _recover(problem, sources, partial(on_grid, frequencies=grid))
+
+
+def _recover(problem: Problem, sources: int | None, minimise: Callable[..., AtomicSolution]) -> Sources:
+    problem.check_completion_fits()
+    [group], lattice, noise_power = problem.groups, problem.lattice, noise_power_for_convex(problem)
+    # The lattice's points, continued to the ends of the completed array.
+    points = np.arange(
+        min(lattice.start % lattice.step, lattice.start), max(problem.array.size, lattice.stop), lattice.step
+    )
+    measure = np.zeros((len(group.channels), len(points)), complex)
+    measure[:, (lattice.start <= points) & (points < lattice.stop)] = group.response.from_virtual_line()
+    solution = minimise(measure, group.rows.T, np.sqrt(noise_power * problem.values))
+    completed, inside = (
+        np.zeros((problem.array.size, len(group.rows)), complex),
+        (points >= 0) & (points < problem.array.size),
+    )
+    completed[points[inside]] = solution.signal[inside]
+    return replace(
+        _sources_on_support(problem, solution, solution.signal, noise_power, sources),
+        completed=unfold(problem, completed),
+        solver=SolverInfo(OK if solution.converged else NOT_CONVERGED, solution.steps),
+    )

@@ -16,19 +16,32 @@ DESIGNS = ("geometry", "leverage")
 class Tuning:
     """Expert settings of the paper's methods: wli-emac, wli-demac, emac and demac.
 
+    These methods fill in the signal g at all N grid points, for each of T snapshots, by solving
+
+        minimise |W_L H(g) W_R|_*  subject to  |g - y| <= noise_std sqrt(M T) at the M antennas
+
+    Here y holds the measured samples, H(g) is the lifted matrix, W_L and W_R are the weights, and |.|_* is the nuclear
+    norm, which is the sum of the singular values. The solver is the alternating direction method of multipliers
+    (ADMM). No setting has a unit.
+
     Attributes:
-        lifting: one of LIFTINGS, in place of the method's own.
-        pencil: rows of each snapshot's block, d; None chooses them.
-        time_pencil: block rows over snapshots, d_t. Above 1 it suits pure tones only.
-        design: how the wli methods choose weights: from the geometry alone, by the paper's linear
-            program, or from the leverage scores of a first, unweighted pass.
-        weight_bounds: the least and the most that a designed weight may be, with uniform at 1.
-        weights: your own (left, right) weights: the squared diagonals of W_L and W_R for one
-            snapshot's block, or for the whole lifted matrix.
-        gamma: a fixed weight on the misfit in place of the noise ball, for data of unit rms.
-        rho: the ADMM's penalty; None chooses it.
-        tolerance: the ADMM stops when both relative residuals are below this.
-        max_iterations: the ADMM's limit.
+        lifting: How H(g) is built: "hankel", "double-hankel", "toeplitz" or "wrap-hankel". None takes the method's own.
+        pencil: The rows d of each snapshot's block. The block has N - d + 1 columns, twice as many if it is a double
+            Hankel matrix, and N if it wraps. None makes a Hankel matrix about square.
+        time_pencil: How many snapshots' blocks stand above each other. With 1 they stand side by side. More than 1
+            suits only sources that are pure tones.
+        design: How wli-emac and wli-demac choose their diagonal weights. "geometry" solves the paper's linear program,
+            which needs only the antennas' places. "leverage" lowers the leverage scores of a first completion.
+        weight_bounds: The least and the most that such a weight may be, where uniform weights are 1.
+        weights: Your own weights as a pair (left, right), in place of the method's. Each is a list of the squares of
+            its matrix's diagonal, above 0. The left has one for each row and the right one for each column, either of
+            one snapshot's block or of the whole of H(g). Their scale does not matter.
+        gamma: If given, the constraint is dropped, and gamma / 2 |g - y|^2 is added to the cost. The samples and the
+            weights are first scaled to a root mean square of 1.
+        rho: The ADMM's penalty, for samples and weights so scaled. It changes the speed and not the optimum. None
+            chooses it from the matrix's size.
+        tolerance: The ADMM stops when its relative primal and dual residuals are both below this.
+        max_iterations: The ADMM gives up after so many iterations, and the status is then "not_converged".
     """
 
     lifting: str | None = None

@@ -1,25 +1,37 @@
-"""Diagonal weights from the geometry: the paper's linear program, with bounds.
-
-    minimise  sum over the missing points n of max(|W_L A_n|^2, |A_n W_R|^2)
-
-A_n marks the entries of point n and has unit norm. Unbounded, the optimum puts all the weight on
-one row and one column and recovers nothing, so each weight is held near the uniform one.
-"""
+"""The paper's diagonal weights, designed from the array's geometry or from leverage scores, and a user's own."""
 
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from ...bindings import native
+from ...checks import whole_number
+from ..cancellation import checkpoint
 from .lifting import Shape
+from .tuning import Tuning
+
+# Singular values below this share of the largest do not count toward the rank.
+_RANK_FLOOR = 1e-8
+_FIRST_PASS_RANK_FLOOR = 0.1
+_DESIGN_STEPS = 20
+_SHARPNESS = 10
 
 Weights = tuple[np.ndarray, np.ndarray]
 
 
 def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, float]) -> Weights:
-    """Left and right weights for one snapshot's block, given which grid points are `observed`."""
+    """Solve the paper's linear program for one snapshot's block, given which grid points are `observed`.
+
+        minimise  the sum over the missing points n of max(|W_L A_n|^2, |A_n W_R|^2)
+
+    A_n marks the entries of point n and has unit norm. Without `bounds`, the optimum would put all the weight on
+    one row and one column and recover nothing.
+    """
     return _solve(Shape(shape.structure, shape.size, shape.pencil), tuple(observed.tolist()), bounds)
 
 
@@ -75,3 +87,84 @@ def own_weights(shape: Shape, snapshots: int, given: tuple[object, object]) -> W
             f"{block[0]} rows and {block[1]} columns; give one weight for each"
         )
     return shape.spread(np.tile(left, (snapshots, 1)), np.tile(right, (snapshots, 1)))
+
+
+def leverage_scores(samples: ArrayLike, rank: int | None = None, tuning: Tuning | None = None) -> np.ndarray:
+    """Measure how much a completion depends on each grid point, by the paper's leverage scores.
+
+    A point with a high score is hard to fill in from the others, so it is a good place for an antenna. The score is
+
+        mu_n = (N T / K) max(|P_U A_n|_F^2, |A_n P_V|_F^2)
+
+    A_n is the matrix of unit norm that marks the entries of the lifted matrix H(g) that hold sample n. U and V are the
+    K leading left and right singular vectors of W_L H(g) W_R. P_U projects onto the span of W_L^H U, and P_V onto that
+    of W_R V. Without weights, these are the column and row spaces of H(g). See Definition 1 of Razavikia and others,
+    "DOA Estimation via Optimal Weighted Low-Rank Matrix Completion".
+
+    Args:
+        samples: The complex signal g at every grid point, such as `complete` gives. Its shape is (N,) for one
+            snapshot or (T, N) for several. Its scale does not matter.
+        rank: The number of sources K. None counts the singular values of H(g) above 1e-8 of the largest, which suits
+            only a signal without noise.
+        tuning: The lifting, its pencils and any weights. The default is a square Hankel matrix without weights.
+
+    Returns:
+        One score for each sample, in the shape of `samples`. Scores have no unit.
+
+    Raises:
+        ValueError: If the samples are not finite or are all zero, or if the rank or the weights do not fit.
+    """
+    signal = np.atleast_2d(np.asarray(samples, complex)).T
+    if signal.ndim != 2 or not np.isfinite(signal).all() or not signal.any():
+        raise ValueError("samples must be finite, not all zero, and of shape (N,) or (T, N)")
+    tuning = tuning or Tuning()
+    shape = Shape.of("hankel", len(signal), tuning)
+    lifting = shape.lifting(signal.shape[1])
+    left, right = _subspaces(lifting.lift(signal), _RANK_FLOOR, rank)
+    weights = (np.ones(len(left)), np.ones(len(right)))
+    if tuning.weights is not None:
+        weights = own_weights(shape, signal.shape[1], tuning.weights)
+    scores = np.maximum(*_side_scores(lifting.source, (left, right), weights))
+    return (signal.size / left.shape[1] * scores).reshape(np.shape(samples))
+
+
+def _subspaces(matrix: np.ndarray, floor: float, rank: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    rank = int(np.sum(values > floor * values[0])) if rank is None else whole_number("rank", rank, 1, len(values))
+    return left[:, :rank], right[:rank].conj().T
+
+
+def _line_scores(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """|P e_i|^2 for each row, with P = W U (U^H W^2 U)^-1 U^H W and U the weighted matrix's vectors."""
+    return np.sum(np.abs(np.linalg.qr(weights[:, None] * basis)[0]) ** 2, axis=1)
+
+
+def _side_scores(source: np.ndarray, bases: tuple[np.ndarray, np.ndarray], weights: Weights) -> list[np.ndarray]:
+    """|P_U(A_n)|^2 and |P_V(A_n)|^2: the means of the row and the column scores over each sample's entries."""
+    rows, cols = (_line_scores(basis, side) for basis, side in zip(bases, weights, strict=True))
+    entries = np.bincount(source.ravel())
+    lines = np.broadcast_arrays(rows[:, None], cols[None, :])
+    return [np.bincount(source.ravel(), line.ravel()) / entries for line in lines]
+
+
+def leverage_weights(lifting: Any, signal: np.ndarray, observed: np.ndarray, bounds: tuple[float, float]) -> Weights:
+    """Weights within `bounds` that lower the missing samples' total score, by Frank-Wolfe steps.
+
+    `signal` is a first completion and `observed` marks its measured samples; both (N, T).
+    """
+    source = lifting.source
+    bases = _subspaces(lifting.lift(signal), _FIRST_PASS_RANK_FLOOR)
+    share = ~observed.T.ravel() / np.bincount(source.ravel())
+    weights = [np.ones(len(basis)) for basis in bases]
+    for step in range(_DESIGN_STEPS):
+        by_rows, by_cols = _side_scores(source, bases, (weights[0], weights[1]))
+        # A soft maximum: the two sides start equal, and a hard one would zigzag between them.
+        left_binds = expit(_SHARPNESS * (by_rows - by_cols) / (by_rows + by_cols + 1e-300))
+        costs = ((share * left_binds)[source].sum(axis=1), (share * (1 - left_binds))[source].sum(axis=0))
+        for side, (basis, cost) in enumerate(zip(bases, costs, strict=True)):
+            checkpoint()
+            orthonormal = np.linalg.qr(weights[side][:, None] * basis)[0]
+            mixed = orthonormal @ ((orthonormal.conj().T * cost) @ orthonormal)
+            gradient = np.sum((cost[:, None] * orthonormal - mixed) * orthonormal.conj(), axis=1).real / weights[side]
+            weights[side] += (native.cheapest(gradient, bounds) - weights[side]) * 2 / (step + 3)
+    return weights[0], weights[1]

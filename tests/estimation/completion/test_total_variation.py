@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.arrays.response import GridResponse
-from gnuradio.wlidoa.estimation.completion import atomic
+from gnuradio.wlidoa.estimation.completion import total_variation
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
 SIZE = 14
@@ -32,7 +32,7 @@ def test_gridless_matches_the_semidefinite_program(positions, snapshots, noise_s
     cost = cp.real(toeplitz[0, 0] + cp.trace(block[SIZE:, SIZE:])) / 2
     optimum = cp.Problem(cp.Minimize(cost), rules).solve(cp.SCS, eps=1e-6)
 
-    solution = atomic.gridless(np.eye(SIZE)[positions], columns, radius)
+    solution = total_variation.gridless(np.eye(SIZE)[positions], columns, radius)
     assert solution.converged
     assert solution.norm == pytest.approx(optimum, rel=1e-3)
     assert dual_value(solution, positions, columns, radius) == pytest.approx(optimum, rel=1e-3)
@@ -47,14 +47,16 @@ def test_basis_pursuit_matches_cvxpy(snapshots, noise_std):
     x = cp.Variable((len(grid), snapshots), complex=True)
     fits = cp.norm(GridResponse(SPARSE, SIZE).waves(grid) @ x - columns, "fro") <= radius + 1e-7
     optimum = cp.Problem(cp.Minimize(cp.sum(cp.norm(cp.hstack([cp.real(x), cp.imag(x)]), axis=1))), [fits]).solve()
-    solution = atomic.on_grid(np.eye(SIZE)[SPARSE], columns, radius, grid)
+    solution = total_variation.on_grid(np.eye(SIZE)[SPARSE], columns, radius, grid)
     assert solution.norm == pytest.approx(optimum, rel=1e-3)
     assert np.isin(solution.support, grid).all()
 
 
 def test_support_is_exact_off_the_grid():
     columns, _ = draw(np.arange(32), 1, 0)
-    np.testing.assert_allclose(np.sort(atomic.gridless(np.eye(32), columns, 0).support), FREQUENCIES, atol=1e-6)
+    np.testing.assert_allclose(
+        np.sort(total_variation.gridless(np.eye(32), columns, 0).support), FREQUENCIES, atol=1e-6
+    )
 
 
 def test_results_dual_polynomial_reaches_one_at_the_sources():
