@@ -34,3 +34,9 @@ def test_api_page_names_every_method_and_status_and_its_example_runs(capsys):
     assert [name for name in (*METHODS, *STATUS_MEANINGS) if f"`{name}`" not in text] == []
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
     assert capsys.readouterr().out.startswith("ok")
+
+
+def test_the_readmes_example_prints_what_its_comment_says(capsys):
+    program = re.search(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
+    exec(program, {})
+    assert capsys.readouterr().out == program.rpartition("# ")[2]

@@ -39,7 +39,7 @@ _SHAPES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
 
 @dataclass(frozen=True)
 class StationSettings:
-    """docs/guides/station.md describes the fields. None leaves a radio's own setting, or means unknown."""
+    """docs/reference/files.md describes the fields. None leaves a radio's own setting, or means unknown."""
 
     name: str = field(default_factory=lambda: socket.gethostname()[:64] or "wlidoa")
     radio: str = "kraken"

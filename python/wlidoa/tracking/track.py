@@ -180,7 +180,7 @@ class Track:
         return max(variance - self._scatter / min(self._misfits, 2 * _MEMORY_RESULTS), variance / 2)
 
     def as_dict(self, heading_deg: float | None, max_angle_deg: float) -> dict[str, Any]:
-        """docs/guides/band.md describes the keys."""
+        """docs/reference/streams.md describes the keys."""
         angle_deg = min(
             max(math.remainder(self.motion.angle_deg - (heading_deg or 0), 360), -max_angle_deg), max_angle_deg
         )
