@@ -39,6 +39,12 @@ class Client:
         status, body = self.request("POST", f"/api/{action}", json.dumps(fields), **headers)
         return status, json.loads(body)
 
+    def first_event(self, path):
+        """The data of the next server-sent event."""
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=20)) as connection:
+            connection.request("GET", path)
+            return json.loads(next(line for line in connection.getresponse() if line.startswith(b"data:"))[5:])
+
     def state(self):
         return json.loads(self.get("/api/state"))
 
@@ -70,7 +76,7 @@ def station(home, *options):
     try:
         wait_for(lambda: "Ctrl-C" in output.read_text() or process.poll() is not None)
         assert process.poll() is None, output.read_text()
-        client = Client(re.search(r"http\S+token=\w+", output.read_text())[0])
+        client = Client(re.search(r"http\S+token=[\w-]+", output.read_text())[0])
         client.process = process
         yield client
         process.send_signal(signal.SIGTERM)
