@@ -44,10 +44,10 @@ asserts:
 - ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
 - ${ noise_std is None or noise_std >= 0 }
 - ${ 0 <= array_error <= 1 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.admm_completer(
         ${array}, snapshots=${snapshots}, noise_std=${noise_std}, array_error=${array_error},

@@ -40,10 +40,10 @@ outputs:
 asserts:
 - ${ 3.2e4 <= sample_rate <= 1e8 }
 - ${ frequency_hz >= 0 and seed >= 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: wlidoa.band_source(${array}, ${sample_rate}, frequency_hz=${frequency_hz}, seed=${seed}, throttle=${throttle})
 
 documentation: |-

@@ -64,10 +64,10 @@ asserts:
 - ${ abs(offset_hz) <= sample_rate / 2 }
 - ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
 - ${ duration_s > 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.calibration(
         ${array}, ${sample_rate}, path=${path}, pilot_deg=(${pilot_deg}) if (${use_pilot}) else None,

@@ -74,10 +74,10 @@ asserts:
 - ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
 - ${ method in wlidoa.METHODS }
 - ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.direction_finder(
         ${array}, ${sample_rate}, frame_rate=${frame_rate},

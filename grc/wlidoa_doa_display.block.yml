@@ -32,10 +32,10 @@ inputs:
 
 asserts:
 - ${ 1 <= history_s <= 86400 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     <% win = 'self._%s_win' % id %>\
     wlidoa.doa_display(${array}, title=${title}, history_s=${history_s})

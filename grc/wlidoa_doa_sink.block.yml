@@ -37,10 +37,10 @@ outputs:
 asserts:
 - ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
 - ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: wlidoa.doa_sink(${array}, snapshots=${snapshots}, sources=${sources}, print_results=${print_results})
   callbacks:
   - set_sources(${sources})

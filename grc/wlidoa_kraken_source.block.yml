@@ -52,10 +52,10 @@ asserts:
 - ${ frequency_hz == 0 or 24e6 <= frequency_hz <= (1766e6 if protocol == 'v1' else 6668e6) }
 - ${ gain_db is None or 0 <= gain_db <= 50 }
 - ${ 0 <= port <= 65534 and 0 <= control_port <= 65535 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.kraken_source(
         host=${host}, protocol=${protocol}, channels=${channels},

@@ -44,10 +44,10 @@ asserts:
 - ${ 0 < sample_rate <= 1e12 }
 - ${ duration_s >= 0 }
 - ${ frequency_hz >= 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.recorder(
         ${path},

@@ -72,10 +72,10 @@ asserts:
 - ${ sample_rate >= 0 }
 - ${ frequency_hz >= 0 }
 - ${ file_channels == 0 or file_channels >= array.sensors }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.recording_source(
         ${path},

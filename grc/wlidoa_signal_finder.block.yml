@@ -60,10 +60,10 @@ asserts:
 - ${ 0.1 <= frame_rate <= 50 }
 - ${ isinstance(watch, (list, tuple)) and isinstance(ignore, (list, tuple)) }
 - ${ settle_s is None or settle_s >= 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.signal_finder(
         ${array}, ${sample_rate}, frame_rate=${frame_rate},

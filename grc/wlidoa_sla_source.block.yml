@@ -74,10 +74,10 @@ asserts:
 - ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
 - ${ scene in ('custom', 'a', 'b', 'c', 'd') }
 - ${ frame_rate_hz >= 0 and seed >= 0 and frames >= 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.sla_source(
         ${array}, angles_deg=${angles_deg}, powers_db=${powers_db}, snr_db=${snr_db},

@@ -112,10 +112,10 @@ asserts:
 - ${ len(noise_db) in (0, 1, array.sensors) }
 - ${ len(dc_offsets) in (0, 1, array.sensors) }
 - ${ frequency_hz >= 0 and seed >= 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.sla_stream_source(
         ${array}, ${sample_rate}, ${angles_deg}, ${powers_db}, snr_db=${snr_db},

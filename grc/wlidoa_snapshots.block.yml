@@ -69,10 +69,10 @@ asserts:
 - ${ 0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
 - ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
 - ${ settle_s is None or settle_s >= 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.snapshots(
         ${array}, ${sample_rate}, frame_rate=${frame_rate},

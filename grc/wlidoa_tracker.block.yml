@@ -33,10 +33,10 @@ outputs:
 asserts:
 - ${ heading_deg is None or -360 <= heading_deg <= 360 }
 - ${ hold_s > 0 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: wlidoa.tracker(${array}, heading_deg=${heading_deg}, hold_s=${hold_s})
   callbacks:
   - set_heading_deg(${heading_deg})

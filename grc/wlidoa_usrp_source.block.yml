@@ -61,10 +61,10 @@ asserts:
 - ${ sample_rate > 0 }
 - ${ frequency_hz > 0 }
 - ${ -50 <= gain_db <= 120 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.usrp_source(
         ${channels}, ${sample_rate}, ${frequency_hz}, gain_db=${gain_db},

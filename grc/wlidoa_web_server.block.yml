@@ -37,10 +37,10 @@ inputs:
 asserts:
 - ${ 0 <= port <= 65535 }
 - ${ location is None or (len(location) == 2 and abs(location[0]) <= 90 and abs(location[1]) <= 180) }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: wlidoa.web_server(${array}, ${port}, listen=${listen}, name=${station_name}, location=${location})
   callbacks:
   - set_location(${location})

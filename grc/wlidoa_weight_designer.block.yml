@@ -101,10 +101,10 @@ asserts:
 - ${ len(weight_bounds) == 2 and 0 < weight_bounds[0] <= 1 <= weight_bounds[1] }
 - ${ weights is None or (len(weights) == 2 and min(weights[0]) > 0 and min(weights[1]) > 0) }
 - ${ gamma >= 0 and rho >= 0 and tolerance >= 0 and max_iterations >= 1 }
-- ${ wlidoa._companion.explain() }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: |-
     wlidoa.weight_designer(
         ${array}, snapshots=${snapshots}, method=${method},

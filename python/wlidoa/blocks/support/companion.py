@@ -1,34 +1,25 @@
 """Plain messages in GNU Radio Companion for the two commonest mistakes.
 
 A block's definition can only assert expressions of its own parameters, and Companion quotes the ones that fail. To
-name a cause and a cure, `explain` reaches for the block that is being validated. If a version of Companion does not
-allow that, its own messages stay.
+name a cause and a cure, `explain` needs the block itself. An assert cannot see that, but a template can, so each
+definition's `imports` template leaves it among the block's names as `this_block`.
 """
 
 from __future__ import annotations
 
 import contextlib
-import inspect
 import re
 from typing import Any
 
 
-def explain() -> bool:
-    """The last assert of each definition. It always holds."""
+def explain(block: Any = None) -> bool:
+    """The last assert of each definition. It always holds. Without a block, Companion's own messages stay."""
     with contextlib.suppress(AttributeError):
-        block = _validated_block()
         if (name := _missing_array(block)) is not None:
             _blame_the_array(block, name)
         elif "snapshots" in block.params:
             _compare_snapshots(block)
     return True
-
-
-def _validated_block() -> Any:
-    frame = inspect.currentframe()
-    while frame and not getattr(frame.f_locals.get("self"), "is_block", False):
-        frame = frame.f_back
-    return frame and frame.f_locals["self"]
 
 
 def _missing_array(block: Any) -> str | None:
