@@ -29,7 +29,7 @@ std::unique_ptr<FrameSolver> solver_for(const std::vector<int>& elements, double
     }
     points /= step;
     return std::make_unique<FrameSolver>(
-        std::make_shared<Response>(points, Index(points.maxCoeff()) + 1, spacing * step),
+        std::make_shared<Manifold>(points, Index(points.maxCoeff()) + 1, spacing * step),
         distances);
 }
 
@@ -82,7 +82,7 @@ Estimate Estimator::estimate(const std::vector<std::complex<float>>& samples,
 {
     const CancelledByChange cancellation(d_state->cancellations);
     const FrameSolver& solver = *d_state->solver;
-    const Index sensors = solver.response().sensors(), snapshots = Index(samples.size()) / sensors;
+    const Index sensors = solver.manifold().sensors(), snapshots = Index(samples.size()) / sensors;
     require(snapshots >= 1 && Index(samples.size()) == snapshots * sensors,
             "samples must hold whole snapshots, each with one value a channel");
     require(hints.sources.value_or(0) >= 0 && hints.noise_std.value_or(0) >= 0,
@@ -105,7 +105,7 @@ Estimate Estimator::estimate(const std::vector<std::complex<float>>& samples,
         problem.noise_power = std::pow(std::min(*hints.noise_std / survey.rms, 1e6), 2);
     const Sources found = solver.solve(problem, hints.sources.value_or(-1));
     const Report named =
-        report(solver.response(), found.directions, found.powers, found.variances, survey.rms);
+        report(solver.manifold(), found.directions, found.powers, found.variances, survey.rms);
     const Status status = status_of(found.verdict);
     return {status == Status::ok && named.confusable ? Status::ambiguous : status,
             listed(named.angles_deg), listed(named.powers_db), listed(named.std_deg)};

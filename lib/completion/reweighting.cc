@@ -19,8 +19,8 @@ Reweighter::Reweighter(const Measurements& measurements, Index size)
       d_real_covariance(MatrixXd::Zero(d_pencil, d_pencil)), d_cost(size, size),
       d_covariance(d_pencil, d_pencil)
 {
-    const Response& response = *measurements.response;
-    require(size >= 3 && size % 2 == 1 && size >= response.size(),
+    const Manifold& manifold = *measurements.manifold;
+    require(size >= 3 && size % 2 == 1 && size >= manifold.size(),
             "size must be odd, 3 or more, and hold the virtual line");
     Index snapshots = 0;
     for (const Group& group : measurements.groups) {
@@ -28,7 +28,7 @@ Reweighter::Reweighter(const Measurements& measurements, Index size)
             {group.sensors, group.gains.cwiseInverse().asDiagonal() * group.columns, {}});
         snapshots += group.columns.cols();
     }
-    const Index sensors = response.sensors();
+    const Index sensors = manifold.sensors();
     d_dual.setZero(sensors, snapshots);
 
     // Half steps, because the centre of an even pencil lies between two points.
@@ -54,7 +54,7 @@ Reweighter::Reweighter(const Measurements& measurements, Index size)
     }
     d_sensor_waves.resize(size, 2 * sensors);
     const MatrixXcd at_sensors =
-        times(response.from_virtual_line(), d_waves.topRows(response.size()));
+        times(manifold.from_virtual_line(), d_waves.topRows(manifold.size()));
     d_sensor_waves << at_sensors.real().transpose(), -at_sensors.imag().transpose();
 }
 

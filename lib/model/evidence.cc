@@ -249,7 +249,7 @@ double Evaluation::log_directions(double level)
         }
     }
     for (Index k = 0; k < d_waves; ++k)
-        d_information(k, k) += square(2 / d_data.response->beamwidth());
+        d_information(k, k) += square(2 / d_data.manifold->beamwidth());
     if (!cholesky(d_information))
         return impossible;
     LogProduct volume;
@@ -267,8 +267,8 @@ double Evaluation::log_directions(double level)
     for (Index k = 0; k < d_waves && d_waves > 1; ++k) {
         double apart = 1;
         for (const Index other : {(k + 1) % d_waves, (k + d_waves - 1) % d_waves})
-            apart = std::min(
-                apart, square(difference(d_result.directions(k), d_result.directions(other))));
+            apart = std::min(apart, square(d_data.manifold->difference(
+                                        d_result.directions(k), d_result.directions(other))));
         volume *= std::min(1.0, apart / (two_pi * d_variances(k)));
     }
     return volume.log() / 2;
@@ -356,7 +356,7 @@ double Evaluation::log_prior() const
                                                                d_result.signals > 0)
                                              : 0;
     double sum = std::lgamma(double(d_waves + 1)) -
-                 double(d_waves) * std::log(2 * d_data.response->limit()) +
+                 double(d_waves) * std::log(d_data.manifold->extent()) +
                  double(std::max<Index>(0, d_waves - shown)) * std::log(prior::echo);
     for (Index c = 0; c < d_count; ++c) {
         if (c < d_waves) {
@@ -406,7 +406,7 @@ bool Evaluation::has_idle_wave(double level) const
 void Evaluation::rate_prominence()
 {
     const double level = square(std::min(d_result.error, prior::most_error));
-    const double reach = prior::scatter_beams * d_data.response->beamwidth();
+    const double reach = prior::scatter_beams * d_data.manifold->beamwidth();
     d_result.prominence.setZero(d_waves);
     for (size_t g = 0; g < d_fits.size(); ++g) {
         const Group& group = d_data.groups[g];
@@ -416,8 +416,9 @@ void Evaluation::rate_prominence()
             for (Index j = 0; j < group.parts(); ++j) {
                 double scattered = 1e-300;
                 for (Index l = 0; l < d_waves; ++l) {
-                    const double apart =
-                        difference(d_result.directions(k), d_result.directions(l)) / reach;
+                    const double apart = d_data.manifold->difference(d_result.directions(k),
+                                                                     d_result.directions(l)) /
+                                         reach;
                     // Errors that repeat along the array reach any direction, more weakly.
                     if (powers(l) > powers(k))
                         scattered += level * energies(l, j) *
@@ -502,11 +503,11 @@ Hypothesis Model::judge(const Directions& directions, Index signals, Index sprea
     result.directions = directions;
     result.signals = signals;
     result.spreads = spreads;
-    result.variances.setConstant(directions.size(), square(d_data.response->beamwidth()));
+    result.variances.setConstant(directions.size(), square(d_data.manifold->beamwidth()));
     result.prominence.setConstant(directions.size(), 2);
     std::vector<Decomposition> fits;
     for (const Group& group : d_data.groups)
-        if (!fits.emplace_back(*d_data.response, group, directions, signals, spreads).valid)
+        if (!fits.emplace_back(*d_data.manifold, group, directions, signals, spreads).valid)
             return result;
     Evaluation(d_data, fits, result).integrate();
     return result;

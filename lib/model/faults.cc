@@ -35,7 +35,7 @@ MatrixXcd predicted(const Measurements& data, const Directions& directions, cons
 {
     const Group& group = data.groups[0];
     const MatrixXcd waves =
-        group.gains.asDiagonal() * data.response->waves(directions, group.sensors);
+        group.gains.asDiagonal() * data.manifold->steering_vectors(directions, group.sensors);
     const MatrixXcd rows = rows_of(waves, trusted), columns = rows_of(group.columns, trusted);
     MatrixXcd gram = times(rows.adjoint(), rows), scratch(directions.size(), 2);
     gram.diagonal().array() += min_independence;

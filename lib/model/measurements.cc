@@ -9,15 +9,15 @@ namespace gr::wlidoa
 
 void Measurements::check() const
 {
-    require(response && !groups.empty(), "there must be a response and a group");
-    require(!coupled || coupled->sensors() == response->sensors(),
+    require(manifold && !groups.empty(), "there must be a manifold and a group");
+    require(!coupled || coupled->sensors() == manifold->sensors(),
             "the coupled array must have the same sensors");
     for (const Group& group : groups) {
         const Index sensors = group.sensors.size(), columns = group.columns.cols();
         require(sensors >= 2 && group.gains.size() == sensors && group.columns.rows() == sensors,
                 "a group needs two sensors or more, with a gain and a row for each");
-        require(group.sensors.minCoeff() >= 0 && group.sensors.maxCoeff() < response->sensors(),
-                "a group's sensors must be the response's");
+        require(group.sensors.minCoeff() >= 0 && group.sensors.maxCoeff() < manifold->sensors(),
+                "a group's sensors must be the manifold's");
         require(group.columns.allFinite() && group.gains.allFinite() && group.gains.minCoeff() > 0,
                 "columns must be finite, and gains finite and above 0");
         require(columns >= 1 && group.signals >= 0 && group.signals <= columns &&

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "manifold/response.h"
+#include "manifold/manifold.h"
 
 #include <memory>
 #include <vector>
@@ -55,7 +55,7 @@ struct Group {
 
 //! One frame.
 struct Measurements {
-    std::shared_ptr<const Response> response;
+    std::shared_ptr<const Manifold> manifold;
     std::vector<Group> groups; //!< several if the live sensors differ between snapshots
     double snapshots = 1;      //!< the independent ones behind the columns
     //! If not, the noise counts as a part of the errors, which may then have any size.
@@ -64,7 +64,7 @@ struct Measurements {
     Index sources = -1;    //!< their number, if the user stated it
 
     //! How the array would respond if its antennas coupled; null if that is not in question.
-    std::shared_ptr<const Response> coupled = {};
+    std::shared_ptr<const Manifold> coupled = {};
 
     //! Throws if the fields do not fit together.
     void check() const;

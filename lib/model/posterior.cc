@@ -53,16 +53,16 @@ double total_evidence(const std::vector<Hypothesis>& hypotheses)
     return top + std::log(sum);
 }
 
-VectorXi match(const Directions& directions, const Hypothesis& hypothesis, double beamwidth)
+VectorXi match(const Directions& directions, const Hypothesis& hypothesis, const Manifold& manifold)
 {
     VectorXi matches = VectorXi::Constant(directions.size(), -1);
     MatrixXd apart = MatrixXd::Ones(directions.size(), hypothesis.count());
     for (Index k = 0; k < apart.rows(); ++k)
         for (Index l = 0; l < apart.cols(); ++l)
             if (hypothesis.is_source(l))
-                apart(k, l) = std::abs(difference(directions(k), hypothesis.directions(l)));
+                apart(k, l) = manifold.distance(directions(k), hypothesis.directions(l));
     Index k = 0, l = 0;
-    while (apart.size() > 0 && apart.minCoeff(&k, &l) < prior::near_beams * beamwidth) {
+    while (apart.size() > 0 && apart.minCoeff(&k, &l) < prior::near_beams * manifold.beamwidth()) {
         matches(k) = int(l);
         apart.row(k).setOnes();
         apart.col(l).setOnes();
@@ -84,7 +84,7 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
     for (const Hypothesis& one : hypotheses)
         if (one.evidence > total - prior::hopeless)
             votes.push_back({&one, std::exp(one.evidence - total), fits_poorly(one),
-                             match(best.directions, one, measurements.response->beamwidth())});
+                             match(best.directions, one, *measurements.manifold)});
 
     std::vector<Index> sources;
     for (Index k = 0; k < best.count(); ++k)
@@ -119,15 +119,15 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
         double weight = 0, shift = 0, spread = 0;
         for (const Vote& vote : votes) {
             if (const Index l = vote.matches(sources[s]); l >= 0) {
-                const double apart =
-                    difference(vote.hypothesis->directions(l), best.directions(sources[s]));
+                const double apart = measurements.manifold->difference(
+                    vote.hypothesis->directions(l), best.directions(sources[s]));
                 weight += vote.weight;
                 shift += vote.weight * apart;
                 spread += vote.weight * (apart * apart + vote.hypothesis->variances(l));
             }
         }
         summary.directions(Index(s)) =
-            measurements.response->confine(best.directions(sources[s]) + shift / weight);
+            measurements.manifold->confine(best.directions(sources[s]) + shift / weight);
         summary.variances(Index(s)) = spread / weight - std::pow(shift / weight, 2);
     }
 

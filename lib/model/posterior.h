@@ -20,7 +20,8 @@ struct Summary {
 double total_evidence(const std::vector<Hypothesis>& hypotheses);
 
 //! For each of `directions`, a source of `hypothesis` of its own that lies near it, or -1.
-VectorXi match(const Directions& directions, const Hypothesis& hypothesis, double beamwidth);
+VectorXi match(const Directions& directions, const Hypothesis& hypothesis,
+               const Manifold& manifold);
 
 /*!
  * Starts from the likeliest hypothesis, or the likeliest of a count that was stated, and keeps the

@@ -28,8 +28,8 @@ MatrixXcd plain_start(const Measurements& data, Index size)
 {
     const Group& group = data.groups[0];
     MatrixXcd line = MatrixXcd::Zero(size, group.columns.cols());
-    line.topRows(data.response->size()) = times(
-        rows_of(data.response->from_virtual_line(), group.sensors).adjoint(), without_gains(group));
+    line.topRows(data.manifold->size()) = times(
+        rows_of(data.manifold->from_virtual_line(), group.sensors).adjoint(), without_gains(group));
     return line;
 }
 
@@ -39,15 +39,15 @@ MatrixXcd convex_start(const Measurements& data, Index size, AdmmInfo& info)
     const Group& group = data.groups[0];
     const Index sensors = group.sensors.size();
     Mask observed = Mask::Zero(size, 1);
-    observed.topRows(data.response->size()) = data.response->observed();
+    observed.topRows(data.manifold->size()) = data.manifold->observed();
     const VectorXd weights = square_weights(observed);
     AdmmSettings settings;
     settings.max_iterations = effort::admm_iterations;
     settings.width = int(data.max_count());
     AdmmSolver solver(Lifting(Structure::hankel, size, weights.size()), weights, weights, settings);
     MatrixXcd measure = MatrixXcd::Zero(sensors, size);
-    measure.leftCols(data.response->size()) =
-        rows_of(data.response->from_virtual_line(), group.sensors);
+    measure.leftCols(data.manifold->size()) =
+        rows_of(data.manifold->from_virtual_line(), group.sensors);
     solver.measure_through(measure);
     info = solver.solve(without_gains(group).col(0), Mask::Ones(sensors, 1), 0);
     return solver.solution();
@@ -87,11 +87,11 @@ bool well_checked(const Measurements& data, SourceSearch& search, double spare_v
 }
 
 // Waves that share a beam may well be more, or one source that is spread.
-bool shares_a_beam(const Directions& directions, double beamwidth)
+bool shares_a_beam(const Directions& directions, const Manifold& manifold)
 {
     for (Index k = 0; k < directions.size() && directions.size() > 1; ++k)
-        if (std::abs(difference(directions(k), directions((k + 1) % directions.size()))) <
-            1.5 * effort::split_beams * beamwidth)
+        if (manifold.distance(directions(k), directions((k + 1) % directions.size())) <
+            1.5 * effort::split_beams * manifold.beamwidth())
             return true;
     return false;
 }
@@ -101,7 +101,7 @@ bool convincing(const Measurements& data, SourceSearch& search)
 {
     if (one_wave_a_signal(data, search))
         return well_checked(data, search, 0);
-    return !shares_a_beam(search.winner().directions, data.response->beamwidth()) &&
+    return !shares_a_beam(search.winner().directions, *data.manifold) &&
            well_checked(data, search, effort::spare_values);
 }
 
@@ -116,7 +116,7 @@ bool is_plain(const Measurements& data, SourceSearch& search)
            search.lead() >= 1 &&
            (group.noise.array() / group.exposure.array()).head(signals).maxCoeff() <
                std::pow(effort::plain_error, 2) &&
-           !shares_a_beam(search.winner().directions, data.response->beamwidth());
+           !shares_a_beam(search.winner().directions, *data.manifold);
 }
 
 // Whether the winner leaves about as much as noise or a real array would, in so many values that
@@ -169,7 +169,7 @@ void search_widely(const Measurements& data, Stages stages, SourceSearch& search
         return;
     if (stages.reweighting && !few) {
         const Measurements weighted = data.for_fitting(data.signals());
-        const Index size = std::max<Index>(3, data.response->size() | 1); // for a square matrix
+        const Index size = std::max<Index>(3, data.manifold->size() | 1); // for a square matrix
         const bool settled =
             reweight(weighted, plain_start(weighted, size), search, result.rounds) ||
             (stages.admm && !many_sensors &&
@@ -225,15 +225,15 @@ void try_coupling(const Measurements& data, const Directions& start,
                   std::vector<Hypothesis>& hypotheses)
 {
     Measurements coupled = data;
-    coupled.response = data.coupled;
+    coupled.manifold = data.coupled;
     const Model model(coupled);
     std::vector<Hypothesis> found = search_nearby(model, data.signals(), start);
     leave_out_weak_signals(model, start, found);
-    const VectorXi all = data.response->all_sensors();
+    const VectorXi all = data.manifold->all_sensors();
     for (Hypothesis& hypothesis : found) {
         hypothesis.evidence += std::log(prior::coupled);
-        const MatrixXcd own = data.response->waves(hypothesis.directions, all),
-                        other = data.coupled->waves(hypothesis.directions, all);
+        const MatrixXcd own = data.manifold->steering_vectors(hypothesis.directions, all),
+                        other = data.coupled->steering_vectors(hypothesis.directions, all);
         for (Index k = 0; k < hypothesis.count(); ++k) {
             const double alike = std::norm(own.col(k).dot(other.col(k))) /
                                  (own.col(k).squaredNorm() * other.col(k).squaredNorm());
@@ -267,7 +267,7 @@ void look_for_fault(const Measurements& data, AdaptiveResult& result)
         return;
     // The directions stand if they are the same with the fault as without it.
     if (summary.verdict != Verdict::ok ||
-        match(summary.directions, fault.hypothesis, data.response->beamwidth()).minCoeff() < 0 ||
+        match(summary.directions, fault.hypothesis, *data.manifold).minCoeff() < 0 ||
         fault.kind == FaultKind::dead) {
         summary.verdict = Verdict::poor_fit;
         if (data.sources < 0 || data.sources == fault.hypothesis.count())

@@ -72,7 +72,7 @@ LaneMatrix weighted(MatrixXcd columns, const VectorXd& gains, const MatrixXcd& n
 }
 } // namespace
 
-Decomposition::Decomposition(const Response& response, const Group& group,
+Decomposition::Decomposition(const Manifold& manifold, const Group& group,
                              const Directions& directions, Index signals, Index spreads)
 {
     const Index sensors = group.sensors.size(), waves = directions.size(), count = waves + spreads;
@@ -98,7 +98,7 @@ Decomposition::Decomposition(const Response& response, const Group& group,
         return true;
     };
 
-    const MatrixXcd bare = response.waves(directions, group.sensors, &bare_slopes);
+    const MatrixXcd bare = manifold.steering_vectors(directions, group.sensors, &bare_slopes);
     const LaneMatrix units = weighted(bare, group.gains, bare);
     LaneMatrix slopes = weighted(std::move(bare_slopes), group.gains, bare);
     for (Index k = 0; k < waves; ++k)
@@ -112,7 +112,7 @@ Decomposition::Decomposition(const Response& response, const Group& group,
     // Each spread is the shape, of any wave, that takes the most of the signals that are left.
     std::vector<LaneMatrix> shapes;
     for (Index k = 0; k < waves && spreads > 0; ++k) {
-        const MatrixXcd bent = response.spreads(directions(k), group.sensors);
+        const MatrixXcd bent = manifold.spreads(directions(k), group.sensors);
         shapes.push_back(weighted(bent, group.gains, bent));
     }
     for (Index c = waves; c < count; ++c) {
@@ -120,7 +120,7 @@ Decomposition::Decomposition(const Response& response, const Group& group,
         const Lane* best = nullptr;
         parents.push_back(0);
         for (Index k = 0; k < waves; ++k) {
-            for (Index s = 0; s < response.spread_count(); ++s) {
+            for (Index s = 0; s < manifold.spread_count(); ++s) {
                 Lane* novel = basis.col(c);
                 std::copy_n(shapes[size_t(k)].col(s), lanes, novel);
                 orthogonalise(basis, c, novel);
@@ -184,7 +184,7 @@ Decomposition::Decomposition(const Response& response, const Group& group,
             Lane* beam = remainder.col(0);
             std::fill_n(beam, lanes, Lane{});
             for (Index l = 0; l < waves; ++l)
-                if (std::abs(difference(directions(k), directions(l))) < response.beamwidth() / 2)
+                if (manifold.distance(directions(k), directions(l)) < manifold.beamwidth() / 2)
                     subtract(amplitudes(l, t), units.col(l), beam, lanes);
             standing(k, group.part_of(t)) +=
                 std::min(energy(beam, lanes), std::norm(amplitudes(k, t)));

@@ -11,7 +11,7 @@ namespace gr::wlidoa
  */
 struct Decomposition {
     //! Only the first `signals` parts, and the rest, count toward the choice of the `spreads`.
-    Decomposition(const Response& response, const Group& group, const Directions& directions,
+    Decomposition(const Manifold& manifold, const Group& group, const Directions& directions,
                   Index signals, Index spreads);
 
     //! False if components coincide, or are too many for the sensors.

@@ -35,12 +35,12 @@ void keep_strongest(Sources& found)
 }
 } // namespace
 
-FrameSolver::FrameSolver(std::shared_ptr<const Response> response, MatrixXd distances)
-    : d_response(std::move(response)), d_distances(std::move(distances))
+FrameSolver::FrameSolver(std::shared_ptr<const Manifold> manifold, MatrixXd distances)
+    : d_manifold(std::move(manifold)), d_distances(std::move(distances))
 {
-    require(d_response && d_distances.rows() == d_response->sensors() &&
+    require(d_manifold && d_distances.rows() == d_manifold->sensors() &&
                 d_distances.cols() == d_distances.rows() && d_distances.allFinite(),
-            "there must be a response, and a finite distance for each pair of its sensors");
+            "there must be a manifold, and a finite distance for each pair of its sensors");
 }
 
 const FrameSolver::Surroundings& FrameSolver::surroundings() const
@@ -48,10 +48,10 @@ const FrameSolver::Surroundings& FrameSolver::surroundings() const
     std::call_once(d_made, [this] {
         const MatrixXcd coupling = dipole_coupling(d_distances);
         d_surroundings.noise = NoiseKinds(ambient_correlations(d_distances, coupling));
-        if (d_response->sensors() <= effort::few_sensors)
+        if (d_manifold->sensors() <= effort::few_sensors)
             d_surroundings.coupled =
-                std::make_shared<Response>(times(coupling, d_response->from_virtual_line()),
-                                           MatrixXcd(), VectorXd(), d_response->scale());
+                std::make_shared<Manifold>(times(coupling, d_manifold->from_virtual_line()),
+                                           MatrixXcd(), VectorXd(), d_manifold->scale());
     });
     return d_surroundings;
 }
@@ -63,14 +63,14 @@ Subspace FrameSolver::subspace_of(const Snapshots& group) const
         return short_subspace(group);
     const MatrixXcd covariance = times(group.columns, group.columns.adjoint()) / group.count;
     const NoiseKinds& noise = surroundings().noise;
-    return sensors == d_response->sensors()
+    return sensors == d_manifold->sensors()
                ? find_signal_rank(covariance, group.count, noise)
                : find_signal_rank(covariance, group.count, noise.at(group.sensors));
 }
 
 std::vector<Subspace> FrameSolver::analyse(const Problem& problem) const
 {
-    problem.check(d_response->sensors());
+    problem.check(d_manifold->sensors());
     std::vector<Subspace> subspaces;
     for (const Snapshots& group : problem.groups)
         subspaces.push_back(subspace_of(group));
@@ -81,9 +81,9 @@ Measurements FrameSolver::measurements(const Problem& problem,
                                        const std::vector<Subspace>& subspaces, Index sources) const
 {
     Measurements data = measurements_of(problem, subspaces, sources);
-    data.response = d_response;
+    data.manifold = d_manifold;
     // On many sensors coupling is a small error like any other.
-    if (data.noise_known && problem.may_couple && d_response->sensors() <= effort::few_sensors)
+    if (data.noise_known && problem.may_couple && d_manifold->sensors() <= effort::few_sensors)
         data.coupled = surroundings().coupled;
     return data;
 }
@@ -115,14 +115,14 @@ Sources FrameSolver::solve(const Problem& problem, Index sources, const Directio
     VectorXd waves(count + summary.others.size());
     waves.head(count) = summary.directions;
     waves.tail(summary.others.size()) = summary.others;
-    const LinearFit fit = linear_fit(*d_response, problem, waves);
+    const LinearFit fit = linear_fit(*d_manifold, problem, waves);
     found.verdict = silent ? Verdict::no_source : summary.verdict;
     found.directions = summary.directions;
     found.powers = fit.powers.head(count);
     found.variances = summary.variances;
     found.residual = waves.size() == count
                          ? fit.residual
-                         : linear_fit(*d_response, problem, found.directions).residual;
+                         : linear_fit(*d_manifold, problem, found.directions).residual;
     found.noise_power = fit.noise_power;
     if (count > 0)
         found.array_error = summary.error;

@@ -30,9 +30,9 @@ class FrameSolver
 {
 public:
     //! `distances` between the sensors are in wavelengths.
-    FrameSolver(std::shared_ptr<const Response> response, MatrixXd distances);
+    FrameSolver(std::shared_ptr<const Manifold> manifold, MatrixXd distances);
 
-    const Response& response() const { return *d_response; }
+    const Manifold& manifold() const { return *d_manifold; }
 
     //! Of each group.
     std::vector<Subspace> analyse(const Problem& problem) const;
@@ -47,12 +47,12 @@ private:
     // Made on first use, since single snapshots need none of it.
     struct Surroundings {
         NoiseKinds noise;
-        std::shared_ptr<const Response> coupled;
+        std::shared_ptr<const Manifold> coupled;
     };
     const Surroundings& surroundings() const;
     Subspace subspace_of(const Snapshots& group) const;
 
-    std::shared_ptr<const Response> d_response;
+    std::shared_ptr<const Manifold> d_manifold;
     MatrixXd d_distances;
     mutable std::once_flag d_made;
     mutable Surroundings d_surroundings;

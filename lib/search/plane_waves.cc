@@ -14,15 +14,15 @@ constexpr int max_polish_steps = 60;
 } // namespace
 
 PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_count)
-    : d_response(measurements.response)
+    : d_manifold(measurements.manifold)
 {
-    require(d_response && !measurements.groups.empty(), "there must be a response and a group");
+    require(d_manifold && !measurements.groups.empty(), "there must be a manifold and a group");
     require(max_count >= 1 && max_count <= max_sources, "from 1 to 64 sources can be fitted");
-    d_scan.resize(d_response->scan_table().blocks() * ScanTable::block);
-    d_waves = d_slopes = LaneMatrix(d_response->sensors(), max_count);
+    d_scan.resize(d_manifold->scan_table().blocks() * ScanTable::block);
+    d_waves = d_slopes = LaneMatrix(d_manifold->sensors(), max_count);
     for (const Group& group : measurements.groups) {
         require(group.sensors.size() > max_count, "each group needs more sensors than sources");
-        d_projections.emplace_back(*d_response, group, max_count);
+        d_projections.emplace_back(*d_manifold, group, max_count);
     }
     d_damped = d_curvature.setZero(max_count, max_count);
     d_gradient.resize(max_count);
@@ -32,7 +32,8 @@ Fit PlaneWaveFitter::evaluate(Directions directions)
 {
     require(directions.size() <= d_gradient.size(), "more waves than the fitter was made for");
     for (Index k = 0; k < directions.size(); ++k)
-        d_response->wave(directions(k) = d_response->confine(directions(k)), d_waves.col(k));
+        d_manifold->steering_vector(directions(k) = d_manifold->confine(directions(k)),
+                                    d_waves.col(k));
     Fit fit{directions, 0};
     for (Projection& projection : d_projections)
         fit.residual += projection.project(d_waves, directions.size());
@@ -53,7 +54,7 @@ Fit PlaneWaveFitter::polish(const Directions& start, double tolerance, double ri
             d_curvature.topLeftCorner(count, count).setZero();
             d_gradient.setZero();
             for (Index k = 0; k < count; ++k)
-                d_response->slope(fit.directions(k), d_waves.col(k), d_slopes.col(k));
+                d_manifold->derivative(fit.directions(k), d_waves.col(k), d_slopes.col(k));
             for (Projection& projection : d_projections)
                 projection.add_linearisation(d_slopes, d_curvature, d_gradient);
         }
@@ -95,13 +96,13 @@ Directions PlaneWaveFitter::best_additions(const Directions& present, Index coun
     for (Projection& projection : d_projections)
         projection.add_scan(d_scan, 1 / std::sqrt(residual));
 
-    const Index points = d_response->scan_table().points;
+    const Index points = d_manifold->scan_table().points;
     const auto direction_at = [&](Index k) {
         return double(2 * k < points ? k : k - points) / double(points);
     };
-    if (d_response->limit() < 0.5)
+    if (d_manifold->limit() < 0.5)
         for (Index k = 0; k < points; ++k)
-            if (std::abs(direction_at(k)) > d_response->limit())
+            if (std::abs(direction_at(k)) > d_manifold->limit())
                 d_scan(k) = 0;
 
     Index peak = 0;
@@ -133,19 +134,19 @@ PerSource PlaneWaveFitter::removal_costs(const Directions& present)
 double PlaneWaveFitter::centroid(const Directions& present, Index first)
 {
     const Index second = (first + 1) % present.size();
-    const double apart = difference(present(second), present(first));
+    const double apart = d_manifold->difference(present(second), present(first));
     if (!std::isfinite(evaluate(present).residual))
         return present(first);
     const Lane *one = d_waves.col(first), *other = d_waves.col(second);
     Complex overlap = 0;
     double own = 0;
-    for (Index m = 0; m < d_response->sensors(); ++m) {
+    for (Index m = 0; m < d_manifold->sensors(); ++m) {
         overlap += std::conj(entry(one, m)) * entry(other, m);
         own += std::norm(entry(one, m));
     }
     const MatrixXcd amplitudes = d_projections[0].amplitudes();
     const Complex aligned = amplitudes(second, 0) * overlap / own;
-    return d_response->confine(
+    return d_manifold->confine(
         present(first) + apart * std::real(aligned / (amplitudes(first, 0) + aligned + 1e-150)));
 }
 

@@ -22,7 +22,8 @@ class PlaneWaveFitter
 public:
     PlaneWaveFitter(const Measurements& measurements, Index max_count);
 
-    double beamwidth() const { return d_response->beamwidth(); }
+    const Manifold& manifold() const { return *d_manifold; }
+    double beamwidth() const { return d_manifold->beamwidth(); }
 
     /*!
      * Levenberg-Marquardt from `start`, until a step gains less than `tolerance` of the residual.
@@ -44,7 +45,7 @@ private:
     Fit evaluate(Directions directions);
 
     std::vector<Projection> d_projections;
-    std::shared_ptr<const Response> d_response;
+    std::shared_ptr<const Manifold> d_manifold;
     LaneMatrix d_waves, d_slopes; // of the last fit evaluated
     MatrixXd d_curvature, d_damped;
     VectorXd d_gradient;

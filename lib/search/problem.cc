@@ -53,7 +53,7 @@ void Problem::check(Index sensors) const
     for (const Snapshots& group : groups) {
         require(group.sensors.size() >= 2 && group.sensors.minCoeff() >= 0 &&
                     group.sensors.maxCoeff() < sensors,
-                "a group needs two or more of the response's sensors");
+                "a group needs two or more of the manifold's sensors");
         require(group.columns.rows() == group.sensors.size() && group.columns.cols() >= 1 &&
                     group.columns.cols() <= group.columns.rows() && group.columns.allFinite() &&
                     group.count >= 1,

@@ -24,7 +24,7 @@ Survey normalise(Eigen::Ref<MatrixXcd> samples, Eigen::Ref<Mask> live);
 
 //! Snapshots that share a set of live sensors.
 struct Snapshots {
-    VectorXi sensors;  //!< which of the response's
+    VectorXi sensors;  //!< which of the manifold's
     MatrixXcd columns; //!< sensors by snapshots, folded to at most as many as sensors
     double count = 1;  //!< the independent raw snapshots that they stand for
 };
@@ -37,7 +37,7 @@ struct Problem {
     bool overdrive = false;                 //!< whether an ADC clipped
     bool may_couple = true;                 //!< a learned array holds its coupling already
 
-    //! Throws unless the groups suit a response of so many sensors.
+    //! Throws unless the groups suit a manifold of so many sensors.
     void check(Index sensors) const;
     double energy() const;
     double count() const;

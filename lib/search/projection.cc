@@ -7,9 +7,9 @@
 namespace gr::wlidoa
 {
 
-Projection::Projection(const Response& response, const Group& group, Index max_count)
-    : d_response(response), d_sensors(group.sensors),
-      d_whole(d_sensors.size() == response.sensors() &&
+Projection::Projection(const Manifold& manifold, const Group& group, Index max_count)
+    : d_manifold(manifold), d_sensors(group.sensors),
+      d_whole(d_sensors.size() == manifold.sensors() &&
               std::is_sorted(d_sensors.begin(), d_sensors.end())),
       d_snapshots(group.columns.cols()), d_gains(d_sensors.size(), 1), d_columns(group.columns),
       d_derivatives(d_sensors.size(), max_count),
@@ -21,7 +21,7 @@ Projection::Projection(const Response& response, const Group& group, Index max_c
         set_entry(d_gains.col(0), m, group.gains(m));
 }
 
-// This group's sensors of the response's, after the gains.
+// This group's sensors of the manifold's, after the gains.
 inline void Projection::take(const Lane* whole, Lane* out) const
 {
     if (!d_whole) {
@@ -102,7 +102,7 @@ void Projection::add_linearisation(const LaneMatrix& slopes, MatrixXd& curvature
 void Projection::add_scan(Eigen::VectorXf& gains, double scale)
 {
     using Block = ScanTable::Block;
-    const ScanTable& table = d_response.scan_table();
+    const ScanTable& table = d_manifold.scan_table();
     const Index sensors = d_sensors.size(), end = d_count + d_snapshots;
     for (Index j = 0; j < end; ++j)
         for (Index m = 0; m < sensors; ++m)
@@ -113,7 +113,7 @@ void Projection::add_scan(Eigen::VectorXf& gains, double scale)
     if (first)
         d_scan_energies.setZero(gains.size());
     for (Index b = 0; b < table.blocks(); ++b) {
-        const Block* waves = &table.waves[size_t(2 * b * d_response.sensors())];
+        const Block* waves = &table.waves[size_t(2 * b * d_manifold.sensors())];
         auto energies = d_scan_energies.segment<ScanTable::block>(b * ScanTable::block);
         for (Index m = 0; first && m < sensors; ++m)
             energies += float(std::norm(entry(d_gains.col(0), m))) *

@@ -12,7 +12,7 @@ namespace gr::wlidoa
 class Projection
 {
 public:
-    Projection(const Response& response, const Group& group, Index max_count);
+    Projection(const Manifold& manifold, const Group& group, Index max_count);
 
     //! The energy outside the span of the first `count` waves; infinite if they coincide.
     double project(const LaneMatrix& waves, Index count);
@@ -30,9 +30,9 @@ private:
     void take(const Lane* whole, Lane* out) const;
     void solve_amplitudes();
 
-    const Response& d_response;
+    const Manifold& d_manifold;
     VectorXi d_sensors;
-    bool d_whole; // whether those are all the response's, in its order
+    bool d_whole; // whether those are all the manifold's, in its order
     Index d_snapshots, d_count = 0;
     LaneMatrix d_gains, d_columns, d_derivatives;
     LaneMatrix d_basis; // and after it what remains of the columns

@@ -11,21 +11,21 @@ namespace
 {
 // Off the grid an alias takes a search to find, and the posterior has already met any that there
 // is.
-bool has_alias(const Response& response, double direction, double deviation)
+bool has_alias(const Manifold& manifold, double direction, double deviation)
 {
-    const double margin = std::min(3 * deviation + 1e-7, response.beamwidth());
-    return response.on_grid() && std::abs(direction) + response.scale().spacing + margin >= 1;
+    const double margin = std::min(3 * deviation + 1e-7, manifold.beamwidth());
+    return manifold.on_grid() && std::abs(direction) + manifold.scale().spacing + margin >= 1;
 }
 } // namespace
 
-LinearFit linear_fit(const Response& response, const Problem& problem, const VectorXd& directions)
+LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const VectorXd& directions)
 {
-    problem.check(response.sensors());
+    problem.check(manifold.sensors());
     const Index count = directions.size();
     VectorXd energies = VectorXd::Zero(count), leaks = energies;
     LinearFit fit;
     for (const Snapshots& group : problem.groups) {
-        const MatrixXcd waves = response.waves(directions, group.sensors);
+        const MatrixXcd waves = manifold.steering_vectors(directions, group.sensors);
         MatrixXcd inverse = waves.adjoint(), gram = times(inverse, waves);
         // The ridge makes sense of coinciding waves, and of more waves than sensors.
         gram.diagonal().array() += 1e-12 * std::max(double(waves.rows()), gram.trace().real() / 16);
@@ -46,7 +46,7 @@ LinearFit linear_fit(const Response& response, const Problem& problem, const Vec
     return fit;
 }
 
-Report report(const Response& response, const VectorXd& directions, const VectorXd& powers,
+Report report(const Manifold& manifold, const VectorXd& directions, const VectorXd& powers,
               const VectorXd& variances, double scale)
 {
     const Index count = directions.size();
@@ -54,7 +54,7 @@ Report report(const Response& response, const VectorXd& directions, const Vector
             "each direction must be finite, and have a power and a variance");
     std::vector<std::pair<double, Index>> order;
     for (Index k = 0; k < count; ++k)
-        order.emplace_back(response.angle_deg(directions(k)), k);
+        order.emplace_back(manifold.angle_deg(directions(k)), k);
     std::sort(order.begin(), order.end());
 
     Report result{VectorXd(count), VectorXd(count), VectorXd(count)};
@@ -63,13 +63,13 @@ Report report(const Response& response, const VectorXd& directions, const Vector
         const double deviation = std::sqrt(variances(k));
         result.angles_deg(s) = order[size_t(s)].first;
         result.powers_db(s) = 10 * std::log10(std::max(powers(k), 1e-30)) + 20 * std::log10(scale);
-        result.std_deg(s) = response.deviation_deg(directions(k), deviation);
+        result.std_deg(s) = manifold.deviation_deg(directions(k), deviation);
         if (powers(k) == powers.maxCoeff())
             result.strongest_deg = result.angles_deg(s);
-        const bool merged = next != k && std::abs(difference(directions(k), directions(next))) <
+        const bool merged = next != k && manifold.distance(directions(k), directions(next)) <
                                              deviation + std::sqrt(variances(next));
-        result.confusable |= merged || deviation > prior::near_beams * response.beamwidth() ||
-                             has_alias(response, directions(k), deviation);
+        result.confusable |= merged || deviation > prior::near_beams * manifold.beamwidth() ||
+                             has_alias(manifold, directions(k), deviation);
     }
     return result;
 }

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "manifold/response.h"
+#include "manifold/manifold.h"
 #include "search/problem.h"
 
 namespace gr::wlidoa
@@ -13,7 +13,7 @@ struct LinearFit {
     double noise_power = 0; //!< of one sample
 };
 
-LinearFit linear_fit(const Response& response, const Problem& problem, const VectorXd& directions);
+LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const VectorXd& directions);
 
 //! Sources in the user's units, by ascending angle.
 struct Report {
@@ -24,7 +24,7 @@ struct Report {
 };
 
 //! `scale` is the problem's unit of amplitude.
-Report report(const Response& response, const VectorXd& directions, const VectorXd& powers,
+Report report(const Manifold& manifold, const VectorXd& directions, const VectorXd& powers,
               const VectorXd& variances, double scale);
 
 } // namespace gr::wlidoa

@@ -42,7 +42,8 @@ bool SourceSearch::same(const Fit& a, const Fit& b) const
     const auto covered = [&](const Fit& from, const Fit& by) {
         return std::all_of(from.directions.begin(), from.directions.end(), [&](double f) {
             return std::any_of(by.directions.begin(), by.directions.end(), [&](double g) {
-                return std::abs(difference(f, g)) < effort::same_beams * d_fitter.beamwidth();
+                return d_fitter.manifold().distance(f, g) <
+                       effort::same_beams * d_fitter.beamwidth();
             });
         });
     };
@@ -184,10 +185,10 @@ void SourceSearch::add_spread_accounts(Directions directions, std::vector<Hypoth
     if (data.groups.size() > 1 || directions.size() == 0)
         return;
     // A source above the horizon has a bent wave in its own signal.
-    if (data.response->sees_elevation() && directions.size() == 1)
+    if (data.manifold->sees_elevation() && directions.size() == 1)
         hypotheses.push_back(d_model.judge(directions, d_signals, 1));
     // Motion and bandwidth take time to show.
-    if (data.snapshots < prior::long_record * double(data.response->sensors()))
+    if (data.snapshots < prior::long_record * double(data.manifold->sensors()))
         return;
     for (Index spreads = 1;
          d_signals + spreads <= data.signals() && spreads <= 2 * directions.size(); ++spreads)
@@ -196,7 +197,7 @@ void SourceSearch::add_spread_accounts(Directions directions, std::vector<Hypoth
     for (Index spreads = 1; spreads < d_signals && directions.size() > 2; ++spreads) {
         Index first = 0;
         const auto gap = [&](Index k) {
-            return std::abs(difference(directions((k + 1) % directions.size()), directions(k)));
+            return data.manifold->distance(directions((k + 1) % directions.size()), directions(k));
         };
         for (Index k = 1; k < directions.size(); ++k)
             first = gap(k) < gap(first) ? k : first;

@@ -172,7 +172,7 @@ class GridResponse(Response):
         return self if whole else GridResponse(self.points[sensors], self.size, self.spacing)
 
     def _make_core(self) -> Any:
-        return native.Response(self.points, self.size, self.spacing)
+        return native.Manifold(self.points, self.size, self.spacing)
 
     def scan(self, columns: np.ndarray, points: int) -> np.ndarray:
         filled = np.zeros((columns.shape[1], points), complex)

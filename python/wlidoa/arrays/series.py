@@ -68,7 +68,7 @@ class SeriesResponse(Response):
         return part
 
     def _make_core(self) -> Any:
-        return native.Response(self._series, self._stretch, np.empty(0), 0, self.beamwidth, 0)
+        return native.Manifold(self._series, self._stretch, np.empty(0), 0, self.beamwidth, 0)
 
     def scan(self, columns: np.ndarray, points: int) -> np.ndarray:
         if points < self.size:
@@ -172,7 +172,7 @@ class StraightResponse(SeriesResponse):
 
     def _make_core(self) -> Any:
         positions = self._points if self._exact else np.empty(0)
-        return native.Response(self._series, self._stretch, positions, self.limit, self.beamwidth, self._broadside_deg)
+        return native.Manifold(self._series, self._stretch, positions, self.limit, self.beamwidth, self._broadside_deg)
 
 
 def _virtual_spacing(length: float) -> float:

@@ -54,34 +54,34 @@ void ask_python()
         hook();
 }
 
-void bind_responses(py::module_& m)
+void bind_manifold(py::module_& m)
 {
-    py::class_<Response, std::shared_ptr<Response>>(m, "Response", py::module_local())
+    py::class_<Manifold, std::shared_ptr<Manifold>>(m, "Manifold", py::module_local())
         .def(py::init<VectorXi, Index, double>(), "points"_a, "size"_a, "spacing"_a)
         .def(py::init([](const MatrixXcd& series, const MatrixXcd& stretch,
                          const VectorXd& positions, double spacing, double beamwidth,
                          double broadside_deg) {
-                 return new Response(series, stretch, positions,
+                 return new Manifold(series, stretch, positions,
                                      {spacing, beamwidth, broadside_deg});
              }),
              "series"_a, "stretch"_a, "positions"_a, "spacing"_a, "beamwidth"_a, "broadside_deg"_a)
         .def("waves_and_slopes",
-             [](const Response& response, const VectorXd& directions) {
+             [](const Manifold& manifold, const VectorXd& directions) {
                  MatrixXcd slopes;
                  const MatrixXcd waves =
-                     response.waves(directions, response.all_sensors(), &slopes);
+                     manifold.steering_vectors(directions, manifold.all_sensors(), &slopes);
                  return py::make_tuple(waves, slopes);
              })
-        .def("phase_deviation_deg", &Response::phase_deviation_deg)
-        .def("observed", &Response::observed)
+        .def("phase_deviation_deg", &Manifold::phase_deviation_deg)
+        .def("observed", &Manifold::observed)
         .def("linear_fit",
-             [](const Response& response, const Problem& problem, const VectorXd& directions) {
-                 const LinearFit fit = linear_fit(response, problem, directions);
+             [](const Manifold& manifold, const Problem& problem, const VectorXd& directions) {
+                 const LinearFit fit = linear_fit(manifold, problem, directions);
                  return py::make_tuple(fit.powers, fit.residual, fit.noise_power);
              })
-        .def("report", [](const Response& response, const VectorXd& directions,
+        .def("report", [](const Manifold& manifold, const VectorXd& directions,
                           const VectorXd& powers, const VectorXd& variances, double scale) {
-            const Report named = report(response, directions, powers, variances, scale);
+            const Report named = report(manifold, directions, powers, variances, scale);
             return py::make_tuple(named.angles_deg, named.powers_db, named.std_deg,
                                   named.confusable, named.strongest_deg);
         });
@@ -244,10 +244,10 @@ py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources
 }
 
 // The best fit of each count up to `most`, to one column whose entries were multiplied by `gains`.
-py::tuple fits_by_count(const std::shared_ptr<Response>& response, const VectorXd& gains,
+py::tuple fits_by_count(const std::shared_ptr<Manifold>& manifold, const VectorXd& gains,
                         const MatrixXcd& column, Index most)
 {
-    const Group group{response->all_sensors(),
+    const Group group{manifold->all_sensors(),
                       gains,
                       column,
                       1,
@@ -257,7 +257,7 @@ py::tuple fits_by_count(const std::shared_ptr<Response>& response, const VectorX
     AdaptiveResult result;
     {
         const py::gil_scoped_release unlocked;
-        result = fit_adaptive({response, {group}, 1, false, 0, most});
+        result = fit_adaptive({manifold, {group}, 1, false, 0, most});
     }
     return py::make_tuple(std::vector<VectorXd>(result.by_count.begin(), result.by_count.end()),
                           effort_of(result.admm, result.rounds));
@@ -267,9 +267,9 @@ void bind_solver(py::module_& m)
 {
     m.attr("LONG_RECORD") = prior::long_record;
     m.attr("NEAR_BEAMS") = prior::near_beams;
-    m.def("fits_by_count", &fits_by_count, "response"_a, "gains"_a, "column"_a, "most"_a);
+    m.def("fits_by_count", &fits_by_count, "manifold"_a, "gains"_a, "column"_a, "most"_a);
     py::class_<FrameSolver>(m, "FrameSolver", py::module_local())
-        .def(py::init<std::shared_ptr<Response>, MatrixXd>(), "response"_a, "distances"_a)
+        .def(py::init<std::shared_ptr<Manifold>, MatrixXd>(), "manifold"_a, "distances"_a)
         .def("analyse", &FrameSolver::analyse, release_gil())
         .def("evidence",
              [](const FrameSolver& solver, const Problem& problem, const VectorXd& directions) {
@@ -291,7 +291,7 @@ PYBIND11_MODULE(WLIDOA_MODULE, m)
     m.attr("on_checkpoint") = py::none();
     this_module = m;
     set_checkpoint_hook(ask_python);
-    bind_responses(m);
+    bind_manifold(m);
     bind_lifting(m);
     bind_admm(m);
     m.def("minimise_gridless", &atomic_solution<minimise_gridless>);

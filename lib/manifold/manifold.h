@@ -5,12 +5,6 @@
 namespace gr::wlidoa
 {
 
-//! The shortest way from direction `b` to direction `a`, with its sign.
-inline double difference(double a, double b)
-{
-    return a - b - std::nearbyint(a - b);
-}
-
 //! What a direction means.
 struct Scale {
     //! On a line, a direction is this times the sine of the angle from `broadside_deg`. With 0 it
@@ -39,11 +33,11 @@ struct ScanTable {
  * zero exist. Every array is a linear measurement of a virtual uniform line of size() points, whose
  * point n responds with exp(-j 2 pi n direction). Gains may differ with direction.
  */
-class Response
+class Manifold
 {
 public:
     //! Sensors on `points` of a uniform line.
-    Response(const VectorXi& points, Index size, double spacing);
+    Manifold(const VectorXi& points, Index size, double spacing);
 
     /*!
      * Any array, whose wave is `series` times the virtual line's.
@@ -52,7 +46,7 @@ public:
      * and elevation change. It is empty for a line, where that derivative is the slope again. Ideal
      * antennas on a line also give their `positions`, in its points, which makes their waves exact.
      */
-    Response(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& positions, Scale scale);
+    Manifold(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& positions, Scale scale);
 
     Index sensors() const { return d_series.rows(); }
     VectorXi all_sensors() const { return VectorXi::LinSpaced(sensors(), 0, int(sensors()) - 1); }
@@ -60,16 +54,21 @@ public:
     const Scale& scale() const { return d_scale; }
     double beamwidth() const { return d_scale.beamwidth; }
     double limit() const { return d_scale.spacing > 0 ? std::min(d_scale.spacing, 0.5) : 0.5; }
+    //! The size of the field of view, over which a direction's prior is uniform.
+    double extent() const { return 2 * limit(); }
+    //! The shortest way from direction `b` to direction `a`, with its sign.
+    double difference(double a, double b) const { return a - b - std::nearbyint(a - b); }
+    double distance(double a, double b) const { return std::abs(difference(a, b)); }
     bool on_grid() const { return d_on_grid; }
     //! Whether a source above the horizon looks like none on it. On a line it only moves.
     bool sees_elevation() const { return d_stretch.lanes() > 0; }
 
-    void wave(double direction, Lane* out) const;
+    void steering_vector(double direction, Lane* out) const;
     //! The derivative of `wave`, up to a multiple of `wave` itself.
-    void slope(double direction, const Lane* wave, Lane* out) const;
+    void derivative(double direction, const Lane* wave, Lane* out) const;
     //! Both at some of the sensors, one column a direction.
-    MatrixXcd waves(const Eigen::Ref<const VectorXd>& directions, const VectorXi& sensors,
-                    MatrixXcd* slopes = nullptr) const;
+    MatrixXcd steering_vectors(const Eigen::Ref<const VectorXd>& directions,
+                               const VectorXi& sensors, MatrixXcd* slopes = nullptr) const;
     /*!
      * The shapes that a source adds to its wave when it moves, is wide or is scattered, as columns
      * across that wave: the first two derivatives, and any stretch.

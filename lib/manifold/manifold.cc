@@ -1,4 +1,4 @@
-#include "manifold/response.h"
+#include "manifold/manifold.h"
 #include "linalg/algebra.h"
 
 #include <algorithm>
@@ -49,14 +49,14 @@ void pick(const Lane* column, const VectorXi& sensors, Complex* out)
 }
 } // namespace
 
-Response::Response(const VectorXi& points, Index size, double spacing)
-    : Response(selection(points, size), {}, points.cast<double>(), {spacing, 1 / double(size)})
+Manifold::Manifold(const VectorXi& points, Index size, double spacing)
+    : Manifold(selection(points, size), {}, points.cast<double>(), {spacing, 1 / double(size)})
 {
     require(spacing > 0, "spacing must be above 0");
     d_on_grid = true;
 }
 
-Response::Response(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& positions,
+Manifold::Manifold(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& positions,
                    Scale scale)
     : d_series(std::move(series)), d_scale(scale), d_stretch(stretch),
       d_positions(positions.size(), 1)
@@ -85,13 +85,13 @@ Response::Response(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& p
     tabulate();
 }
 
-void Response::tabulate()
+void Manifold::tabulate()
 {
     d_scan.points = std::max(64L, std::lround(scan_points_a_beam / beamwidth()));
     d_scan.waves.assign(size_t(2 * d_scan.blocks() * sensors()), ScanTable::Block::Zero());
     LaneMatrix column(sensors(), 1);
     for (Index k = 0; k < d_scan.points; ++k) {
-        wave(difference(double(k) / double(d_scan.points), 0), column.col(0));
+        steering_vector(difference(double(k) / double(d_scan.points), 0), column.col(0));
         ScanTable::Block* block = &d_scan.waves[size_t(2 * (k / ScanTable::block) * sensors())];
         for (Index m = 0; m < sensors(); ++m) {
             const Complex value = entry(column.col(0), m);
@@ -101,7 +101,7 @@ void Response::tabulate()
     }
 }
 
-void Response::sum_series(const LaneMatrix& series, double direction, Lane* out) const
+void Manifold::sum_series(const LaneMatrix& series, double direction, Lane* out) const
 {
     // Plain doubles, and each lane of them from the one before.
     std::array<double, max_line_points> reals, imags;
@@ -130,7 +130,7 @@ void Response::sum_series(const LaneMatrix& series, double direction, Lane* out)
 }
 
 // The padding of an exact wave is not zero, so its users' gains there must be.
-void Response::wave(double direction, Lane* out) const
+void Manifold::steering_vector(double direction, Lane* out) const
 {
     if (d_positions.lanes() == 0)
         return sum_series(d_terms, direction, out);
@@ -139,7 +139,7 @@ void Response::wave(double direction, Lane* out) const
         out[l] = turned(-direction * positions[l].real);
 }
 
-void Response::slope(double direction, const Lane* wave, Lane* out) const
+void Manifold::derivative(double direction, const Lane* wave, Lane* out) const
 {
     if (d_positions.lanes() == 0)
         return sum_series(d_slope_terms, direction, out);
@@ -148,30 +148,30 @@ void Response::slope(double direction, const Lane* wave, Lane* out) const
         out[l] = {-positions[l].imag * wave[l].imag, positions[l].imag * wave[l].real};
 }
 
-MatrixXcd Response::waves(const Eigen::Ref<const VectorXd>& directions, const VectorXi& chosen,
-                          MatrixXcd* slopes) const
+MatrixXcd Manifold::steering_vectors(const Eigen::Ref<const VectorXd>& directions,
+                                     const VectorXi& chosen, MatrixXcd* slopes) const
 {
     MatrixXcd result(chosen.size(), directions.size());
     if (slopes)
         slopes->resizeLike(result);
     LaneMatrix both(sensors(), 2);
     for (Index k = 0; k < directions.size(); ++k) {
-        wave(directions(k), both.col(0));
+        steering_vector(directions(k), both.col(0));
         pick(both.col(0), chosen, &result(0, k));
         if (slopes) {
-            slope(directions(k), both.col(0), both.col(1));
+            derivative(directions(k), both.col(0), both.col(1));
             pick(both.col(1), chosen, &(*slopes)(0, k));
         }
     }
     return result;
 }
 
-MatrixXcd Response::spreads(double direction, const VectorXi& chosen) const
+MatrixXcd Manifold::spreads(double direction, const VectorXi& chosen) const
 {
     const double step = beamwidth() / 100;
     MatrixXcd shapes;
-    const MatrixXcd near =
-        waves(Eigen::Vector3d(direction, direction - step, direction + step), chosen, &shapes);
+    const MatrixXcd near = steering_vectors(
+        Eigen::Vector3d(direction, direction - step, direction + step), chosen, &shapes);
     const auto here = near.col(0);
     shapes.col(1) = near.col(1) / here.dot(near.col(1)) + near.col(2) / here.dot(near.col(2));
     if (sees_elevation()) {
@@ -186,7 +186,7 @@ MatrixXcd Response::spreads(double direction, const VectorXi& chosen) const
     return shapes;
 }
 
-Mask Response::observed() const
+Mask Manifold::observed() const
 {
     // Each point's share in the span of the sensors' rows.
     MatrixXcd rows = d_series;
@@ -202,7 +202,7 @@ Mask Response::observed() const
     return shares.array() >= ranked(size() - std::min(sensors(), size()));
 }
 
-double Response::angle_deg(double direction) const
+double Manifold::angle_deg(double direction) const
 {
     if (d_scale.spacing == 0)
         return 360 * difference(direction, 0);
@@ -212,7 +212,7 @@ double Response::angle_deg(double direction) const
     return angle_deg - 360 * std::nearbyint(angle_deg / 360);
 }
 
-double Response::deviation_deg(double direction, double deviation) const
+double Manifold::deviation_deg(double direction, double deviation) const
 {
     double widest = 0;
     for (const double side : {-2, 2}) {
@@ -222,10 +222,11 @@ double Response::deviation_deg(double direction, double deviation) const
     return 180 * widest;
 }
 
-double Response::phase_deviation_deg(double direction, double error_deg) const
+double Manifold::phase_deviation_deg(double direction, double error_deg) const
 {
     MatrixXcd slopes;
-    const VectorXcd here = waves(VectorXd::Constant(1, direction), all_sensors(), &slopes);
+    const VectorXcd here =
+        steering_vectors(VectorXd::Constant(1, direction), all_sensors(), &slopes);
     const VectorXcd across = slopes.col(0) - here * (here.dot(slopes.col(0)) / here.squaredNorm());
     const double pull = here.conjugate().cwiseProduct(across).imag().norm() / across.squaredNorm();
     return deviation_deg(direction, error_deg * two_pi / 360 * pull);
