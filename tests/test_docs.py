@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.wlidoa.estimation.methods import METHODS
-from gnuradio.wlidoa.estimation.results import STATUS_MEANINGS
+from gnuradio.wlidoa.messages import STATUS_MEANINGS
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -23,7 +23,7 @@ _MODULES = {
     "scan": "estimation.scanning",
     "METHODS": "estimation.methods",
     "Tuning": "estimation.completion.tuning",
-    "Estimate": "estimation.results",
+    "Estimate": "messages",
     "Completion": "estimation.results",
     "leverage_scores": "estimation.completion.weights",
     "cramer_rao_bound_deg": "arrays.bounds",

@@ -8,7 +8,7 @@ from gnuradio.wlidoa.arrays.learning import learn
 from gnuradio.wlidoa.estimation.pipeline import locate
 from gnuradio.wlidoa.estimation.settings import Settings
 from gnuradio.wlidoa.experiments import accuracy_arrays
-from gnuradio.wlidoa.signals.frame import Frame
+from gnuradio.wlidoa.messages import Frame
 from learning_tools import CIRCLE, LINE, measured, misfits, real_response
 
 SLANTED = wlidoa.AntennaArray(np.outer([0, 0.3, 0.7, 1.0, 1.35], [0.6, 0.8]), 433e6)

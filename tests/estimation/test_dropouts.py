@@ -5,7 +5,7 @@ import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation import dropouts
 from gnuradio.wlidoa.estimation.problem import Problem
-from gnuradio.wlidoa.signals.frame import Frame
+from gnuradio.wlidoa.messages import Frame
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
 ANGLES_DEG = [-20, 30]

@@ -7,7 +7,7 @@ import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation.problem import Problem
 from gnuradio.wlidoa.experiments import accuracy_arrays
-from gnuradio.wlidoa.signals.frame import Frame
+from gnuradio.wlidoa.messages import Frame
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
 FIVE = wlidoa.SparseArray([0, 1, 4, 7, 9], 0.4775)

@@ -6,12 +6,12 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.estimation.results import STATUS_MEANINGS
 from gnuradio.wlidoa.gui.presenter import Feed
 from gnuradio.wlidoa.gui.reading import Reading
 from gnuradio.wlidoa.gui.result_figures import save_view
 from gnuradio.wlidoa.gui.shapes import DARK, LIGHT, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM
+from gnuradio.wlidoa.messages import STATUS_MEANINGS
 from gnuradio.wlidoa.signals.frame import fold
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread

@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays.base import Array, checked_array
 from ..estimation import pipeline
 from ..estimation.completion.admm import Completer
-from ..estimation.results import BAD_SETTINGS, INVALID_INPUT
 from ..estimation.settings import Settings
+from ..messages import BAD_SETTINGS, INVALID_INPUT
 from .support.base import survives_error
 from .support.frame_block import FrameBlock
 from .support.pmts import to_pmt

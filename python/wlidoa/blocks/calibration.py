@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
 from ..checks import real_number
-from ..estimation.results import OK, OTHER_FREQUENCY, STALE
+from ..messages import OK, OTHER_FREQUENCY, STALE
 from ..recordings.calibration_file import load_calibration, save_calibration
 from ..signals.calibration import Calibration, checked_pilot, measure_band, still_fits
 from ..signals.covariance import checked_band

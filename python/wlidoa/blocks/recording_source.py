@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..arrays.base import AmbiguityWarning, Array, checked_array
-from ..estimation.results import STALE
+from ..messages import STALE
 from ..recordings.formats.base import NS_PER_S, Segment
 from ..recordings.recording import PathLike, Recording, open_recording
 from .support.base import WORK_DONE, ends_on_error, keep_alive

@@ -15,9 +15,10 @@ from gnuradio.fft import window
 from ..arrays.base import Array, checked_array
 from ..checks import real_number
 from ..estimation.problem import holds_signal
+from ..messages import Frame
 from ..signals.covariance import RunningCovariance, checked_band, independent_share, live_channels, name_channels
 from ..signals.filters import Narrowing
-from ..signals.frame import Frame, covariance_rows
+from ..signals.frame import covariance_rows
 from ..signals.phase_errors import rms_in_band
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
 from .support.diagnostics import post, posting_refusal

@@ -9,13 +9,9 @@ import pmt
 from gnuradio import gr
 
 from ..arrays.base import Array
-from ..signals.frame import EMISSION_FIELDS
 from ..tracking.tracker import USUAL_HOLD_S, Tracker
 from .support.base import keep_alive, survives_error
 from .support.pmts import Pmt, decoded, symbol, to_pmt
-
-# What the Tracker reads of a result. Converting the rest would take longer than the tracking.
-_READ = {"status", "angles_deg", "std_deg", "powers_db", "time_s", "frequency_hz", "measured", *EMISSION_FIELDS}
 
 
 class tracker(gr.basic_block):
@@ -68,7 +64,7 @@ class tracker(gr.basic_block):
     @survives_error
     def handle_result(self, message: Pmt) -> None:
         with self._lock:
-            added = self._tracker.follow(decoded(message, _READ))
+            added = self._tracker.follow(decoded(message))
         for key, value in added.items():
             message = pmt.dict_add(message, symbol(key), to_pmt(value))
         self.message_port_pub(symbol("doa"), message)

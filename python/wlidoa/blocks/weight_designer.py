@@ -11,7 +11,7 @@ from ..arrays.base import Array, checked_array
 from ..estimation import pipeline
 from ..estimation.completion.tuning import Tuning
 from ..estimation.settings import Settings
-from ..signals.frame import Frame
+from ..messages import Frame
 from .support.base import survives_error
 from .support.frame_block import FrameBlock
 from .support.pmts import Pmt

@@ -15,10 +15,10 @@ from ..arrays.base import Array
 from ..checks import real_number, whole_number
 from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
 from ..estimation.methods import METHODS, PAPER_METHODS
-from ..estimation.results import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result
 from ..estimation.settings import Settings
 from ..files.text import parse_list, read_text
 from ..files.writing import json_line
+from ..messages import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recorded_frames import (

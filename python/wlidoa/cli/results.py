@@ -9,12 +9,11 @@ from typing import Any
 
 from ..arrays.base import Array
 from ..estimation.pipeline import describe, locate
-from ..estimation.results import OK, STALE, STATUS_MEANINGS, UNTRUSTED_CALIBRATIONS, Result
 from ..estimation.settings import Settings
 from ..gui.shapes import bearing_label
+from ..messages import OK, STALE, STATUS_MEANINGS, UNTRUSTED_CALIBRATIONS, Frame, Result
 from ..recordings.formats.base import NS_PER_S, Segment
 from ..signals.calibration import Calibration
-from ..signals.frame import Frame
 
 _FRAME_CELLS = "{:>5}  {:>11}  {:>11}  ".format
 _SOURCE_CELLS = "{:>11}  {:>9}  {:>10}  {:>13}  {}".format

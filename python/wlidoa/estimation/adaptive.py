@@ -9,9 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays.response import difference
 from ..bindings import native
+from ..messages import AMBIGUOUS, OK
 from .problem import Problem
 from .report import Sources, linear_fit
-from .results import AMBIGUOUS, OK, SolverInfo
+from .results import SolverInfo
 
 _FAULTS = {
     "dead": "channel {} is dead, or nearly so",

@@ -16,11 +16,12 @@ from ..arrays.base import MAX_GRID_POINTS
 from ..arrays.information import variances
 from ..arrays.response import GridResponse, Response, difference
 from ..bindings import native
+from ..messages import OK, POOR_FIT
 from .adaptive import judged
 from .cancellation import checkpoint
 from .problem import Problem
 from .report import Sources
-from .results import OK, POOR_FIT, SolverInfo
+from .results import SolverInfo
 
 _FALSE_ALARM = 0.01
 _MAX_SOURCES = 24

@@ -10,7 +10,19 @@ from numpy.typing import ArrayLike
 
 from ..arrays.base import Array, checked_array, response_of
 from ..arrays.sparse import SparseArray
-from ..signals.frame import Frame, fold
+from ..messages import (
+    BAD_SETTINGS,
+    INVALID_INPUT,
+    NO_SIGNAL,
+    NOT_CONVERGED,
+    OK,
+    UNCALIBRATED,
+    UNTRUSTED_CALIBRATIONS,
+    Estimate,
+    Frame,
+    Result,
+)
+from ..signals.frame import fold
 from ..signals.phase_errors import widened_std_deg
 from ..signals.sample_kinds import check_has_q, covariance_frame, is_covariance, surely_samples
 from .adaptive import noise_power_for_convex
@@ -19,18 +31,7 @@ from .completion.tuning import DEFAULT_TUNING, Tuning
 from .completion.weights import Weights
 from .problem import Problem, UnsolvableFrame, live_mask
 from .report import Sources, interpolate, to_estimate
-from .results import (
-    BAD_SETTINGS,
-    INVALID_INPUT,
-    NO_SIGNAL,
-    NOT_CONVERGED,
-    OK,
-    UNCALIBRATED,
-    UNTRUSTED_CALIBRATIONS,
-    Completion,
-    Estimate,
-    Result,
-)
+from .results import Completion
 from .settings import Settings
 
 

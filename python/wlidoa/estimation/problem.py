@@ -14,10 +14,10 @@ from ..arrays.base import Array, by_position, lattice_of, response_of
 from ..arrays.response import GridResponse, Response
 from ..bindings import native
 from ..checks import real_number, whole_number
-from ..signals.frame import Frame, covariance_rows, estimated_independence, fold, is_clipped
+from ..messages import INVALID_INPUT, NO_SIGNAL, Frame
+from ..signals.frame import covariance_rows, estimated_independence, fold, is_clipped
 from . import dropouts
 from .cancellation import checkpoint
-from .results import INVALID_INPUT, NO_SIGNAL
 
 # A completion is held a few times over while it is made.
 _MAX_COMPLETED_VALUES = 1 << 24

@@ -10,8 +10,9 @@ import numpy as np
 from ..arrays.information import pseudo_inverse
 from ..arrays.response import GridResponse
 from ..arrays.sparse import SparseArray
+from ..messages import AMBIGUOUS, NO_SOURCE, OK, POOR_FIT, UNCALIBRATED, Estimate
 from .problem import Problem
-from .results import AMBIGUOUS, NO_SOURCE, OK, POOR_FIT, UNCALIBRATED, Estimate, SolverInfo
+from .results import SolverInfo
 
 
 @dataclass(frozen=True)

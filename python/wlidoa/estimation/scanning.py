@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from ..arrays.base import Array, checked_array
 from ..arrays.learned import frequency_of
 from ..checks import real_number
+from ..messages import Estimate
 from ..signals.band.channels import checked_channels
 from ..signals.band.finder import Finder, find_in
 from ..signals.band.tiling import Tiling
 from ..signals.sample_kinds import check_has_q
 from ..threads import one_blas_thread
 from .pipeline import check_channels, locate
-from .results import Estimate
 from .settings import Settings
 
 

@@ -20,7 +20,7 @@ from ..arrays.learning import learn_array
 from ..arrays.response import difference
 from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
-from ..estimation.results import OK, Estimate
+from ..messages import OK, Estimate
 from ..signals.frame import fold
 from ..simulation.imperfections import Imperfections, RealArray
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate

@@ -14,8 +14,8 @@ from ..arrays.base import Array, response_of, wrapped_deg
 from ..arrays.response import difference
 from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
-from ..estimation.results import OK
 from ..estimation.scanning import Emission, scan
+from ..messages import OK
 from ..signals.frame import fold
 from ..simulation.band import BandReceiver, Transmitter
 from ..simulation.imperfections import Imperfections, RealArray

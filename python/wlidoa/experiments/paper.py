@@ -18,9 +18,8 @@ from ..estimation import pipeline
 from ..estimation.completion.tuning import Tuning
 from ..estimation.completion.weights import leverage_scores
 from ..estimation.methods import DEFAULT_METHOD
-from ..estimation.results import Estimate
 from ..estimation.settings import Settings
-from ..signals.frame import Frame
+from ..messages import Estimate, Frame
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
 from .baselines import Program
 from .paper_trials import Outcome, Setting, Trial

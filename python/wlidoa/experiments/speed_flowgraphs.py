@@ -36,7 +36,7 @@ from ..blocks.snapshots import snapshots
 from ..blocks.support.streams import enlarge_outputs
 from ..blocks.weight_designer import weight_designer
 from ..estimation.pipeline import estimate
-from ..estimation.results import OK
+from ..messages import OK
 from ..recordings.calibration_file import save_calibration
 from ..signals.calibration import measure_band
 from ..signals.reference import BinCovariances

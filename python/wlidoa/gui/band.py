@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..estimation.results import OK
+from ..messages import OK
 from ..signals.band.waterfall import Spectrum
 from ..tracking.track import Channel, number_in
 from ..tracking.view_model import FRESH_S, Entry

@@ -14,7 +14,7 @@ from ..arrays.base import Array, response_of, wrapped_deg
 from ..arrays.response import GridResponse, Response, difference
 from ..arrays.sparse import SparseArray, common_step, unambiguous_sector_deg
 from ..checks import real_number
-from ..estimation.results import OK, Result
+from ..messages import OK, Result
 from ..signals.frame import fold
 from ..tracking.track import NOT_A_RESULT, number_in
 

@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..arrays.base import Array, checked_array
-from ..estimation.results import OK
+from ..messages import OK
 from ..signals.band.tiling import Tiling
 from ..signals.band.waterfall import Spectrum, columns_of
 from .band import BandPicture

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays.base import Array, wrapped_deg
-from ..estimation.results import STATUS_MEANINGS
+from ..messages import STATUS_MEANINGS
 from ..signals.calibration import STATE_WORDS
 from .band import BAND_EM, BandView, Choice
 from .compass import SIDE_EM, Compass, draw_line, draw_plan

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..files.writing import checked_output, create_unused, json_line
-from ..signals.frame import EMISSION_FIELDS
+from ..messages import EMISSION_FIELDS
 
 LOG_VERSION = 1
 _FRAME_COLUMNS = ("frame", "time_s", "frequency_hz", "status")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.base import Array
-from ..estimation.results import NO_SOURCE, OK, STATUS_MEANINGS
+from ..messages import NO_SOURCE, OK, STATUS_MEANINGS
 from ..radios.gpsd import Fix
 from ..signals.band.channels import Channels
 from ..signals.band.waterfall import Spectrum

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..messages import Frame
 from ..signals.covariance import BandCovariance
-from ..signals.frame import Frame, covariance_rows, estimated_independence, outer_sum
+from ..signals.frame import covariance_rows, estimated_independence, outer_sum
 from ..signals.sample_kinds import covariance_frame
 from .formats.base import Segment
 from .recording import Recording

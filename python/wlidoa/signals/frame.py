@@ -1,49 +1,13 @@
-"""A frame: the snapshots that make one estimate, and what is known about them."""
+"""What is read off a frame's snapshots: their covariance, how independent they are, and whether they clipped."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
-
-EMISSION_FIELDS = ("offset_hz", "bandwidth_hz", "duration_s", "snr_db")
 
 _SPECTRUM_SNAPSHOTS = 16384
 _BINS_A_BAND = 48
 # By chance the bands of white noise differ enough to give about 0.94.
 _WHITE_SHARE = 0.8
-
-
-@dataclass(frozen=True)
-class Frame:
-    """The input of the pipeline. In a flowgraph each field but `samples` is a stream tag of its name."""
-
-    samples: np.ndarray
-    """Shape (T, M), in channel order."""
-    sample_count: int | None = None
-    """How many independent raw snapshots the rows stand for, if they were folded."""
-    live: np.ndarray | None = None
-    """Which channels hold data: booleans of shape (M,) or (T, M). None means all."""
-    noise_std: float | None = None
-    """Of one raw complex sample, if known."""
-    frequency_hz: float | None = None
-    """The signal's radio frequency, which sets the spacing of an array given in metres."""
-    overdrive: bool | None = None
-    """Whether an ADC clipped, if the radio says."""
-    calibration: str | None = None
-    """The state of the Calibration block, if there is one."""
-    phase_error_deg: float | None = None
-    """The rms error that the calibration may have left at the signal's frequency."""
-    offset_hz: float | None = None
-    """From the tuned frequency. This field and the rest describe an emission that the Signal Finder found."""
-    bandwidth_hz: float | None = None
-    duration_s: float | None = None
-    snr_db: float | None = None
-
-    def emission(self) -> dict[str, Any]:
-        """Those last fields."""
-        return {name: getattr(self, name) for name in EMISSION_FIELDS}
 
 
 def covariance_rows(outer_sum: np.ndarray) -> np.ndarray:

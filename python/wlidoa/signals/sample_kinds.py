@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import whole_number
-from .frame import Frame, covariance_rows
+from ..messages import Frame
+from .frame import covariance_rows
 
 # Wide enough for single precision, and far too narrow for snapshots to meet by chance.
 _ASYMMETRY = 1e-4

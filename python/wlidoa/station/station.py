@@ -12,7 +12,7 @@ from ..arrays.base import Array
 from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
-from ..estimation.results import OK
+from ..messages import OK
 from ..outputs.server import Action
 from ..outputs.state import Bulletin, Condition, Surroundings
 from ..radios.gpsd import Fix, Gpsd

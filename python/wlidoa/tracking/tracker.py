@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays.base import Array, checked_array, response_of, wrapped_deg
 from ..checks import real_number
-from ..estimation.results import OK
+from ..messages import OK
 from .motion import Motion
 from .track import NOT_A_RESULT, Sighting, Track, number_in
 

@@ -7,7 +7,7 @@ from gnuradio.wlidoa.estimation.completion.lifting import Shape
 from gnuradio.wlidoa.estimation.completion.weights import geometry_weights
 from gnuradio.wlidoa.estimation.settings import Settings
 from gnuradio.wlidoa.experiments.scoring import paper_frame
-from gnuradio.wlidoa.signals.frame import Frame
+from gnuradio.wlidoa.messages import Frame
 
 
 def bases(shape):

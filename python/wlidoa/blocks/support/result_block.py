@@ -11,9 +11,8 @@ import numpy as np
 from ...arrays.base import Array, checked_array
 from ...estimation import pipeline
 from ...estimation.cancellation import checkpoint
-from ...estimation.results import BAD_SETTINGS, INVALID_INPUT, Estimate
 from ...estimation.settings import Settings
-from ...signals.frame import Frame
+from ...messages import BAD_SETTINGS, INVALID_INPUT, Estimate, Frame
 from .base import survives_error
 from .frame_block import FrameBlock
 from .pmts import symbol, to_pmt

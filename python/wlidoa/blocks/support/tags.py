@@ -13,9 +13,9 @@ from ...arrays.base import Array
 from ...checks import one_of, real_number, whole_number
 from ...estimation.completion.tuning import Tuning
 from ...estimation.completion.weights import Weights
-from ...estimation.results import STATUS_MEANINGS, Completion, Estimate
+from ...estimation.results import Completion
 from ...estimation.settings import Settings
-from ...signals.frame import Frame
+from ...messages import STATUS_MEANINGS, Estimate, Frame
 from .pmts import Pmt, from_pmt, to_pmt
 
 SETTINGS = "wlidoa_settings"

@@ -9,9 +9,10 @@ import numpy as np
 from ...arrays.base import response_of
 from ...arrays.sparse import SparseArray
 from ...bindings import native
+from ...messages import NOT_CONVERGED, OK
 from ..cancellation import checkpoint
 from ..problem import Problem
-from ..results import NOT_CONVERGED, OK, SolverInfo
+from ..results import SolverInfo
 from .lifting import Shape
 from .tuning import Tuning, Variant
 from .weights import Weights, geometry_weights, leverage_weights, own_weights

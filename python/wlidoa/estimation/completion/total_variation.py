@@ -15,11 +15,12 @@ from scipy.linalg import qr, toeplitz
 
 from ...arrays.response import GridResponse
 from ...bindings import native
+from ...messages import NOT_CONVERGED, OK
 from ...signals.frame import fold
 from ..adaptive import judged, noise_power_for_convex
 from ..problem import Problem
 from ..report import Sources, unjudged
-from ..results import NOT_CONVERGED, OK, SolverInfo
+from ..results import SolverInfo
 from .admm import unfold
 
 BP_GRID_POINTS = 4096

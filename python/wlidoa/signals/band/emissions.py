@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...messages import Frame
 from ..covariance import live_channels
-from ..frame import Frame, covariance_rows
+from ..frame import covariance_rows
 from .detections import CHANGE, Detection, Signature
 from .tiling import CELLS_A_SAMPLE, Tiling
 

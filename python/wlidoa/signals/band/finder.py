@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...checks import real_number
-from ..frame import Frame, is_clipped
+from ...messages import Frame
+from ..frame import is_clipped
 from .channels import Channels, as_offsets, is_wanted
 from .detections import Detection, Step
 from .emissions import Emission, frame_of, is_splatter
