@@ -16,8 +16,8 @@ from ..arrays.learned import LearnedArray
 from ..arrays.learning import NOMINAL, Learning, known_angles_deg, learn
 from ..files.tables import read_files_and_angles
 from ..files.writing import create_unused
-from ..recordings.array_file import check_array_writable, save_array
-from ..recordings.calibration_file import check_writable, load_calibration, save_calibration
+from ..recordings.array_file import ARRAY_FILE, save_array
+from ..recordings.calibration_file import CALIBRATION_FILE, load_calibration, save_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
 from ..signals.calibration import Calibration, checked_pilot, measure_band, measure_calibration, with_geometry
@@ -73,7 +73,7 @@ def _calibrate_channels(args: argparse.Namespace) -> int:
     if args.plot or args.calibration:
         raise ValueError("--plot and --calibration are for learning an array; use them with --angles or --table")
     args.output = "calibration.json" if args.output is None else args.output
-    check_writable(args.output)
+    CALIBRATION_FILE.check_writable(args.output)
     if args.gr_doa:
         measurements = [_combined(args)]
     else:
@@ -150,7 +150,7 @@ def _learn_array(args: argparse.Namespace) -> int:
     if args.add:
         raise ValueError("--add extends a calibration; to extend an array, learn it again from all the recordings")
     output = "array.json" if args.output is None else args.output
-    check_array_writable(output)
+    ARRAY_FILE.check_writable(output)
     plot = checked_plot_path(args.plot)
     paths, angles_deg = zip(*_labelled(args), strict=True)
     measured = [_measured_response(args, path, angle_deg) for path, angle_deg in zip(paths, angles_deg, strict=True)]

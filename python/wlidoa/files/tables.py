@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .text import read_text
+from .text import plain_digits, read_text
 
 _LINES_TO_SNIFF = 200
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
@@ -38,8 +38,7 @@ class Table:
 
 def parse_table(text: str, name: str) -> Table:
     """The numbers in `text`, below any title and headings. Columns that hold only text are left out."""
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
-    lines = text.split("\n")
+    lines = plain_digits(text).split("\n")
     delimiter = _delimiter(lines)
     rows = [(number, cells) for number, cells in _rows(lines, delimiter, name) if any(cells)]
     first = _first_data_row(rows)
@@ -206,8 +205,7 @@ def _uncommented_rows(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _angle(cell: str) -> float | None:
-    cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
-    match = _ANGLE.fullmatch(cell)
+    match = _ANGLE.fullmatch(plain_digits(cell))
     return float(match[1].replace(",", ".")) if match else None
 
 

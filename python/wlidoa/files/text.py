@@ -23,12 +23,17 @@ _WHOLE = re.compile(r"[+-]?\d+")
 _REAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
+def plain_digits(text: str) -> str:
+    """`text` with a word processor's digits, spaces and minus signs replaced by their ASCII forms."""
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+
+
 def parse_list(text: str, name: str = "the list") -> list[int | float]:
     """The numbers in `text`, separated by commas, semicolons or white space, with or without brackets.
 
     Numbers written without a point or an exponent come back as int. `name` is what messages call the list.
     """
-    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+    text = plain_digits(text)
     if re.search(r"\d\s*;\s*[+-]?\d", text) and (mixed := re.search(r"[+-]?\d+,\d+", text)):
         raise ValueError(f"{mixed[0]!r} in {name} may be one number or two; write decimals with a point")
     numbers: list[int | float] = []

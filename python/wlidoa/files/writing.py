@@ -9,11 +9,14 @@ import os
 import shutil
 import uuid
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..checks import whole_number
 from .text import read_text
 
 
@@ -95,3 +98,35 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class JsonFormat:
+    """One of this module's own file formats: a JSON object that states its "format" and "version"."""
+
+    name: str
+    version: int
+    kind: str
+    """What messages call such a file."""
+    max_bytes: int
+
+    def read_text(self, path: Path) -> str:
+        if path.is_file() and path.stat().st_size > self.max_bytes:
+            raise ValueError(f"{path} is too large to be {self.kind}; check the name")
+        return read_text(path)
+
+    def header(self) -> dict[str, Any]:
+        """The fields that a new file starts with."""
+        created = datetime.now(timezone.utc).isoformat(timespec="seconds")
+        return {"format": self.name, "version": self.version, "created": created}
+
+    def check_header(self, content: Any) -> None:
+        """Raise a ValueError unless `content` is of this format, in a version that can be read."""
+        if not isinstance(content, dict) or content.get("format") != self.name:
+            raise ValueError(f'not {self.kind}, as it lacks "format": "{self.name}"; check the name')
+        if (version := whole_number("version", content.get("version"), minimum=1)) > self.version:
+            raise ValueError(f"version {version} is newer than this gr-wlidoa reads ({self.version}); update it")
+
+    def check_writable(self, path: str | os.PathLike[str]) -> None:
+        """Raise what saving under this name would, so that a command can fail before it does its work."""
+        check_replaceable(path, self.name, self.kind, self.max_bytes)

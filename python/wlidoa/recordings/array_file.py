@@ -6,7 +6,6 @@ import json
 import os
 import re
 import unicodedata
-from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +16,12 @@ from ..arrays.base import Array, checked_array
 from ..arrays.corrections import Corrections
 from ..arrays.learned import LearnedArray, frequency_of, kept, nominal_of
 from ..arrays.sparse import SparseArray
-from ..checks import real_number, whole_number
+from ..checks import real_number
 from ..files.tables import parse_table
 from ..files.text import parse_list, read_text
-from ..files.writing import check_replaceable, replace_whole
+from ..files.writing import JsonFormat, replace_whole
 
-FORMAT = "wlidoa-array"
-VERSION = 1
-_MAX_BYTES = 1 << 24
+ARRAY_FILE = JsonFormat("wlidoa-array", 1, "an array file", 1 << 24)
 _MAX_VALUE = 1e6
 _MAX_ORDER = 64
 METRES_IN = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -32,11 +29,21 @@ _ORDER_HEADING = re.compile(r"ch|channel|antenna|element|index", re.IGNORECASE)
 
 
 def load_array(path: str | os.PathLike[str]) -> Array:
-    """The array in a file that `wlidoa calibrate` or `save_array` wrote."""
+    """Read an array from a file that `wlidoa calibrate` or `save_array` wrote.
+
+    Args:
+        path: the JSON array file. A leading ~ stands for the home folder.
+
+    Returns:
+        The array, for `estimate` and the blocks. If the file holds what was learned from measurements, the array's
+        steering vectors include those corrections. Otherwise it is a `SparseArray` or an `AntennaArray`.
+
+    Raises:
+        ValueError: if the file is damaged, is of another kind, or comes from a later release.
+        OSError: if the file cannot be read.
+    """
     path = Path(path).expanduser()
-    if path.is_file() and path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path} is too large to be an array file; check the name")
-    text = read_text(path)
+    text = ARRAY_FILE.read_text(path)
     try:
         return _from_content(json.loads(text))
     except (json.JSONDecodeError, RecursionError) as error:
@@ -46,13 +53,23 @@ def load_array(path: str | os.PathLike[str]) -> Array:
 
 
 def save_array(path: str | os.PathLike[str], array: Array) -> None:
-    """Save an array of any kind for `load_array`. An earlier array file stays as NAME.bak; no other is replaced."""
-    check_array_writable(path)
+    """Write an array to a JSON file, which `load_array`, the Antenna Array block and --array read.
+
+    The file holds the layout and the frequency in Hz. A line is stored as grid points and a spacing, in wavelengths
+    or metres as it was given. Other arrays are stored as positions in metres, of shape (M, 2). What `learn_array`
+    found is stored too. The file is written whole or not at all.
+
+    Args:
+        path: the file to write. If it is an array file already, the old one is kept as NAME.bak.
+        array: a `SparseArray`, an `AntennaArray` or a learned array.
+
+    Raises:
+        OSError: if the folder is missing or not writable, or `path` is a file of another kind.
+    """
+    ARRAY_FILE.check_writable(path)
     array = array.as_learned if isinstance(array, LearnedArray) else checked_array(array)
     content = {
-        "format": FORMAT,
-        "version": VERSION,
-        "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        **ARRAY_FILE.header(),
         "frequency_hz": frequency_of(array),
         **_geometry(nominal_of(array)),
     }
@@ -63,11 +80,6 @@ def save_array(path: str | os.PathLike[str], array: Array) -> None:
             content[key] = (np.stack([values.real, values.imag], axis=-1).round(10) + 0.0).tolist()
     lines = ",\n".join(f'  "{key}": {_a_row_a_line(value)}' for key, value in content.items())
     replace_whole(Path(path).expanduser().resolve(), f"{{\n{lines}\n}}\n")
-
-
-def check_array_writable(path: str | os.PathLike[str]) -> None:
-    """Raise what `save_array` would for this name, before anything is learned."""
-    check_replaceable(path, FORMAT, "an array file", _MAX_BYTES)
 
 
 def _geometry(array: Array) -> dict[str, Any]:
@@ -85,13 +97,9 @@ def _a_row_a_line(value: Any) -> str:
 
 
 def _from_content(content: Any) -> Array:
-    stated = content.get("format") if isinstance(content, dict) else None
-    if stated == "wlidoa-calibration":
+    if isinstance(content, dict) and content.get("format") == "wlidoa-calibration":
         raise ValueError("this is a calibration of the channels, not an array file; give it as the calibration")
-    if stated != FORMAT:
-        raise ValueError(f'not an array file, as it lacks "format": "{FORMAT}"; check the name')
-    if whole_number("version", content.get("version"), minimum=1) > VERSION:
-        raise ValueError(f"version {content['version']} is newer than this gr-wlidoa reads ({VERSION}); update it")
+    ARRAY_FILE.check_header(content)
     frequency_hz = content.get("frequency_hz")
     if frequency_hz is not None:
         frequency_hz = real_number("frequency_hz", frequency_hz, above=0)

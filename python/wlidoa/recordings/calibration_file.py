@@ -7,21 +7,18 @@ import math
 import os
 import re
 from dataclasses import replace
-from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..checks import real_number, whole_number
-from ..files.text import parse_list, read_text
-from ..files.writing import check_replaceable, replace_whole
+from ..files.text import parse_list
+from ..files.writing import JsonFormat, replace_whole
 from ..signals.calibration import Calibration
 from ..signals.delays import Measurement
 
-FORMAT = "wlidoa-calibration"
-VERSION = 2
-_MAX_BYTES = 1 << 22
+CALIBRATION_FILE = JsonFormat("wlidoa-calibration", 2, "a calibration file", 1 << 22)
 _MAX_GAIN_DB = 120
 _MAX_HZ = 1e13
 _MAX_DELAY_SAMPLES = 10_000
@@ -30,9 +27,7 @@ _MAX_DELAY_SAMPLES = 10_000
 def load_calibration(path: str | os.PathLike[str], channels: int) -> Calibration:
     """The calibration of `channels` channels in a file of any of the three kinds, told apart by content."""
     path = Path(path).expanduser()
-    if path.is_file() and path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path} is too large to be a calibration file; check the name")
-    text = read_text(path)
+    text = CALIBRATION_FILE.read_text(path)
     try:
         return _from_json(text, channels) if text.lstrip().startswith("{") else _from_gr_doa(text, channels)
     except ValueError as error:
@@ -42,18 +37,13 @@ def load_calibration(path: str | os.PathLike[str], channels: int) -> Calibration
 def save_calibration(path: str | os.PathLike[str], calibration: Calibration) -> None:
     """Write the file whole or not at all. An earlier calibration stays as NAME.bak; no other file is replaced."""
     path = Path(path).expanduser()
-    check_writable(path)
+    CALIBRATION_FILE.check_writable(path)
     path = path.resolve()
-    content = {
-        "format": FORMAT,
-        "version": VERSION,
-        "created": datetime.now(timezone.utc).isoformat(timespec="seconds"),
-        **_entry(calibration),
-    }
+    content = CALIBRATION_FILE.header() | _entry(calibration)
     lines = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in content.items())
     earlier = ",".join(f"\n    {json.dumps(_entry(measurement))}" for measurement in calibration.earlier)
     lines += f'  "earlier": [{earlier}\n  ]' if earlier else '  "earlier": []'
-    if len(lines) >= _MAX_BYTES - 8:
+    if len(lines) >= CALIBRATION_FILE.max_bytes - 8:
         raise OSError(f"{path} cannot hold another measurement; start another file")
     replace_whole(path, f"{{\n{lines}\n}}\n")
 
@@ -75,20 +65,12 @@ def _entry(measurement: Measurement) -> dict[str, Any]:
     }
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
-    """Raise what `save_calibration` would for this name, before anything is measured."""
-    check_replaceable(path, FORMAT, "a calibration", _MAX_BYTES)
-
-
 def _from_json(text: str, channels: int) -> Calibration:
     try:
         content = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"not valid JSON ({error}); mend it or calibrate again") from None
-    if content.get("format") != FORMAT:
-        raise ValueError(f'not a calibration file, as it lacks "format": "{FORMAT}"; check the name')
-    if whole_number("version", content.get("version"), minimum=1) > VERSION:
-        raise ValueError(f"version {content['version']} is newer than this gr-wlidoa reads ({VERSION}); update it")
+    CALIBRATION_FILE.check_header(content)
     earlier = content.get("earlier") or []
     if not isinstance(earlier, list) or not all(isinstance(entry, dict) for entry in earlier):
         raise ValueError('"earlier" must be a list of measurements; mend it or calibrate again')

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import MAX_GRID_POINTS, SPEED_OF_LIGHT_M_S, Array
+from ..arrays.learned import nominal_of
 from ..arrays.sparse import SparseArray
 
 # How far a sensor may lie from its grid point, in wavelengths: under 4 degrees of phase.
@@ -84,7 +85,7 @@ Geometry = Grid | Positions
 
 def stored_geometry(array: Array) -> Geometry:
     """Where the antennas of `array` are. What has been learned about them is left out."""
-    nominal = getattr(array, "nominal", array)
+    nominal = nominal_of(array)
     if isinstance(nominal, SparseArray):
         spacing = None if nominal.spacing_m else nominal.spacing
         return Grid(tuple(nominal.elements.tolist()), spacing, nominal.spacing_m, nominal.size)

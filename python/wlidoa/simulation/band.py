@@ -56,11 +56,14 @@ _BUSY = (
     Transmitter("fsk", 390e3, 60e3, 0, 30, 0.5, 0.02, 2),
 )
 STEADY = Transmitter("fm", 100e3, 12e3, 30, 28)
-"""Where the emulator has its own source."""
+"""A steady voice in the place where the emulator has its own source."""
 
 
 def busy_band(array: Array, sample_rate: float, others: Sequence[Transmitter] = ()) -> list[Transmitter]:
-    """In a narrower band they move closer together, and for a line they gather in front of it."""
+    """The usual transmitters, and `others`.
+
+    In a band under 1 MHz they move closer together. For a line, the usual ones gather in front of it.
+    """
     closer, inward = min(1.0, sample_rate / 1e6), 1.0 if array.max_angle_deg > 90 else 0.4
     front = [replace(one, angle_deg=one.angle_deg * inward, swing_deg=one.swing_deg * inward) for one in _BUSY]
     return [
@@ -91,12 +94,12 @@ class Transmissions:
         times_s = (self._sent + np.arange(BLOCK)) / self._sample_rate
         start, self._sent = self._sent % _LOOP, self._sent + BLOCK
         # No burst or pause is so short that it could hide between these.
-        glimpses_s, responses, waveforms = np.append(times_s[::256], times_s[-1]), [], []
+        probes_s, responses, waveforms = np.append(times_s[::256], times_s[-1]), [], []
         for index, (one, loop) in enumerate(zip(self._transmitters, self._loops, strict=True)):
-            if not (glimpses := one.is_on(glimpses_s)).any():
+            if not (on_at_probes := one.is_on(probes_s)).any():
                 continue
             waveform = loop[start : start + BLOCK]
-            waveforms.append(waveform if glimpses.all() else waveform * one.is_on(times_s))
+            waveforms.append(waveform if on_at_probes.all() else waveform * one.is_on(times_s))
             state = one.angle_at(times_s[BLOCK // 2]), key
             if self._responses.get(index, (None,))[0] != state:
                 self._responses[index] = state, respond(state[0], one.offset_hz).astype(np.complex64)
@@ -123,7 +126,7 @@ class BandReceiver:
         self._sensors, self._frequency_hz, self._rng = array.sensors, frequency_hz, rng
         self._antennas = Antennas(array, False, element_error, rng)
         self._transmissions = Transmissions(transmitters, sample_rate, self.noise_std, rng)
-        # Images 35 dB down that are nearly alike on all channels, so that they look like a wave.
+        # Images 35 dB down that are nearly alike on all channels, so that they look like a source.
         self._images = (0.018 * (1 + 0.05 * complex_noise(rng, (array.sensors, 1)))).astype(np.complex64)
         self._dc = (2 * self.noise_std * (1 + 0.1 * complex_noise(rng, (array.sensors, 1)))).astype(np.complex64)
         edge = 10 ** (-droop_db / 20)

@@ -12,17 +12,28 @@ from ..checks import real_number
 
 @dataclass(frozen=True)
 class Imperfections:
-    """Flaws for `simulate`. The random ones are drawn anew for each frame.
+    """The flaws of a real array and of real sources, for `simulate`. Each is off by default.
+
+    They turn the ideal steering vector a, of shape (M,), into G C a. Here C is the antennas' mutual coupling, and G
+    is the diagonal matrix of the channels' complex gains. The gain of channel m is
+
+        G_m = (1 + element_error * z_m) * 10^(gain_error_db * u_m / 20) * exp(j * radians(phase_error_deg) * v_m),
+
+    where z_m is complex Gaussian with unit power, and u_m and v_m are standard Gaussian. The gains and the errors of
+    position are drawn anew for each frame.
 
     Attributes:
-        element_error: the relative rms error of each element, half in gain and half in phase.
-        gain_error_db, phase_error_deg: further rms errors of each channel.
+        element_error: the relative rms error of each antenna, from 0 to 1. Half its power is in the gain, and half
+            in the phase.
+        gain_error_db: a further rms error of each channel's gain, in dB.
+        phase_error_deg: a further rms error of each channel's phase, in degrees.
         position_error: the rms distance of an antenna from its place, along each axis, in wavelengths.
-        coupling: whether the antennas are half-wave dipoles side by side, which feed 50 ohms and one another.
-        motion_deg: how far each source moves during the frame.
-        elevation_deg: how far the sources are above the horizon.
-        bandwidth: each source's width, as a share of its frequency.
-        ambient_share: the share of the noise that comes through the antennas, evenly from the whole horizon.
+        coupling: whether the antennas couple as half-wave dipoles side by side do, each loaded with 50 ohms.
+        motion_deg: how far each source moves during the frame, in degrees.
+        elevation_deg: how far the sources are above the horizon, in degrees.
+        bandwidth: each source's bandwidth as a share of its frequency, from 0 to 1.
+        ambient_share: the share of the noise power that comes through the antennas, evenly from the whole horizon.
+            The rest is the receivers' own.
     """
 
     element_error: float = 0.0
@@ -47,12 +58,12 @@ class RealArray:
         real, imaginary, gains, phases, forward, left = rng.standard_normal((6, len(positions)))
         self._flaws = flaws
         self._positions = positions + flaws.position_error * np.column_stack([forward, left])
-        self._distances = np.linalg.norm(self._positions[:, None] - self._positions, axis=2)
         channels = (1 + flaws.element_error * (real + 1j * imaginary) / np.sqrt(2)) * 10 ** (
             flaws.gain_error_db * gains / 20
         )
         channels = channels * np.exp(1j * np.radians(flaws.phase_error_deg) * phases)
-        self._mixing = channels[:, None] * (dipole_coupling(self._distances) if flaws.coupling else np.eye(len(gains)))
+        coupling = dipole_coupling(distances(self._positions)) if flaws.coupling else np.eye(len(gains))
+        self._mixing = channels[:, None] * coupling
 
     def receive(self, angles_deg: np.ndarray, waveforms: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The samples (T, M) of `waveforms` (T, K). Each snapshot is at a frequency of its own in the band."""
@@ -71,8 +82,18 @@ class RealArray:
         return np.asarray(samples @ self._mixing.T)
 
     def colour(self, own: np.ndarray, other: np.ndarray) -> np.ndarray:
-        """The noise (T, M) at the outputs, from two independent white draws."""
+        """The noise (T, M) at the outputs, from white noise (T, M) for the receivers and for the surroundings."""
         share = self._flaws.ambient_share
-        values, vectors = np.linalg.eigh(isotropic_correlations(self._distances)[0])
-        ambient = self._mixing @ (vectors * np.sqrt(np.maximum(values, 0)))
+        ambient = self._mixing @ ambient_factor(self._positions)
         return np.asarray(np.sqrt(1 - share) * own + np.sqrt(share) * other @ ambient.T)
+
+
+def distances(positions: np.ndarray) -> np.ndarray:
+    """The distance between every two antennas, shape (M, M), for `positions` of shape (M, 2)."""
+    return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
+
+
+def ambient_factor(positions: np.ndarray) -> np.ndarray:
+    """An (M, M) matrix F such that F F^H is the covariance of unit noise from the whole horizon."""
+    values, vectors = np.linalg.eigh(isotropic_correlations(distances(positions))[0])
+    return np.asarray(vectors * np.sqrt(values.clip(0)))

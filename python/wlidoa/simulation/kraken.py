@@ -23,7 +23,6 @@ from .streams import (
     Signal,
     add_receiver_noise,
     cable_delays_s,
-    delayed,
     noise_std_for,
 )
 
@@ -183,8 +182,9 @@ class SimulatedKraken:
             return Capture(samples, stage, self.frequency_hz, self.gain_db, clipped)
 
     def _faults(self) -> Faults:
-        faults = replace(self._cables, gains=self._cables.gains * self._tuners)
-        return delayed(faults, self._delays_s, self.frequency_hz, self.sample_rate)
+        """The cables' and tuners' faults at this tuning. A cable delays the carrier as well as the samples."""
+        gains = self._cables.gains * self._tuners * np.exp(-2j * np.pi * self.frequency_hz * self._delays_s)
+        return replace(self._cables, gains=gains, delays_samples=self._delays_s * self.sample_rate)
 
     def _respond(self, angle_deg: float, offset_hz: float) -> np.ndarray:
         faults = self._faults()

@@ -88,14 +88,31 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     imperfections: Imperfections | None = None,
 ) -> Simulation:
-    """Simulate one frame of plane waves with random phases.
+    """Simulate one frame of samples from K sources far from an array of M antennas.
+
+    Snapshot t, which is one complex sample from each antenna, is
+
+        y[t] = sum over k of a(angles_deg[k]) * 10^(powers_db[k] / 20) * exp(j phi_k) * s_k[t] + n[t].
+
+    Here a is the array's steering vector, phi_k is a random phase, s_k is a waveform of unit power, and n is white
+    complex Gaussian noise.
 
     Args:
-        snr_db: the mean power of the noiseless array signal over the noise power; None or infinity
-            for no noise. Without sources the signal's power counts as one.
-        signal: "tone" for constant envelopes at random frequencies, "noise" for Gaussian waveforms.
-        coherent: whether all sources carry the same waveform, as in multipath.
-        imperfections: a real array's flaws. They reach `samples`, and `full` stays ideal.
+        array: where the antennas are.
+        angles_deg: the K sources' angles in degrees, clockwise from forward. An empty list gives noise alone.
+        powers_db: one power in dB for each source, or one for all. The default is 0 dB, an amplitude of one.
+        snr_db: the mean power of all sources together at one point of the array, over the noise power, in dB. None
+            or infinity gives no noise. Without sources, the signal's power counts as one.
+        snapshots: the number of snapshots, T.
+        signal: "tone" gives each source a carrier at a random frequency, and "noise" a Gaussian waveform.
+        coherent: whether all sources carry the same waveform, as the paths of one transmitter do.
+        seed: a number or a NumPy generator. The same number gives the same frame, and None a new one each time.
+        imperfections: a real array's flaws. They affect `samples`, and `full` stays ideal.
+
+    Returns:
+        The frame and the truth behind it. `samples`, of shape (T, M), is what `estimate` takes. `full` (T, N) is the
+        noiseless signal at all N points of the completed array. `waveforms` (T, K) is each source's signal at the
+        origin. `noise_std` is the standard deviation of one complex noise sample.
     """
     scene = Scene.checked(angles_deg, powers_db, checked_array(array).max_angle_deg)
     rng = np.random.default_rng(seed)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ..arrays.ambient import dipole_coupling, isotropic_correlations
+from ..arrays.ambient import dipole_coupling
 from ..arrays.base import SPEED_OF_LIGHT_M_S, Array
 from ..checks import one_of, real_number
+from .imperfections import ambient_factor, distances
 from .scenes import SIGNALS, Scene, complex_noise
 
 BLOCK = 16384
@@ -88,12 +89,12 @@ class PlaneWaves:
         self._phases = np.empty(0)
         self._tones = np.empty((0, BLOCK), np.complex64)
 
-    def next_block(self, waves: np.ndarray, faults: Faults) -> np.ndarray:
-        """Shape (M, BLOCK), complex64. `waves` (M, K) is the antennas' response to each source, times its amplitude."""
-        sources = waves.shape[1]
+    def next_block(self, steering: np.ndarray, faults: Faults) -> np.ndarray:
+        """The next samples (M, BLOCK). `steering` (M, K) has each source's steering vector times its amplitude."""
+        sources = steering.shape[1]
         if len(self._phases) != sources:
             self._phases = np.exp(2j * np.pi * self._rng.random(sources))
-        mixing = faults.gains[:, None] * waves * self._phases
+        mixing = faults.gains[:, None] * steering * self._phases
         if self._signal.coherent:
             mixing = mixing.sum(axis=1, keepdims=True)
         if self._signal.kind == "tone":
@@ -154,28 +155,25 @@ def add_receiver_noise(block: np.ndarray, noise_std: float, faults: Faults, rng:
 
 
 class Antennas:
-    """`coupling` and `element_error` are those of `Imperfections`."""
+    """Antennas whose flaws stay the same from one tuning to the next. `Imperfections` explains the two flaws."""
 
     def __init__(self, array: Array, coupling: bool, element_error: float, rng: np.random.Generator) -> None:
         self._array, self._coupling = array, bool(coupling)
         self._gains = 1 + real_number("the element error", element_error, 0, 1) * complex_noise(rng, (array.sensors,))
 
     def response(self, angles_deg: ArrayLike, frequency_hz: float) -> np.ndarray:
-        """To K directions, shape (M, K)."""
+        """The steering vectors of K directions, with the flaws, of shape (M, K)."""
         return np.asarray(self._mixing(frequency_hz) @ self._array.at_frequency(frequency_hz).steering(angles_deg))
 
     def ambient(self, frequency_hz: float) -> np.ndarray:
         """The (M, M) response to M independent waveforms that together stand for noise from the whole horizon."""
-        values, vectors = np.linalg.eigh(isotropic_correlations(self._distances(frequency_hz))[0])
-        return np.asarray(self._mixing(frequency_hz) @ (vectors * np.sqrt(values.clip(0))))
+        return np.asarray(self._mixing(frequency_hz) @ ambient_factor(self._array.at_frequency(frequency_hz).positions))
 
     def _mixing(self, frequency_hz: float) -> np.ndarray:
         gains = np.diag(self._gains)
-        return gains @ dipole_coupling(self._distances(frequency_hz)) if self._coupling else gains
-
-    def _distances(self, frequency_hz: float) -> np.ndarray:
-        positions = self._array.at_frequency(frequency_hz).positions
-        return np.asarray(np.linalg.norm(positions[:, None] - positions, axis=2))
+        if not self._coupling:
+            return gains
+        return np.asarray(gains @ dipole_coupling(distances(self._array.at_frequency(frequency_hz).positions)))
 
 
 def cable_delays_s(lengths_m: ArrayLike | None, channels: int) -> np.ndarray:
@@ -183,12 +181,3 @@ def cable_delays_s(lengths_m: ArrayLike | None, channels: int) -> np.ndarray:
     if (lengths < 0).any():
         raise ValueError(f"a cable cannot be {lengths.min():g} m long; give lengths of 0 or more")
     return lengths / _CABLE_SPEED_M_S
-
-
-def delayed(faults: Faults, delays_s: np.ndarray, frequency_hz: float, sample_rate: float) -> Faults:
-    """A cable delays the carrier as well as the samples."""
-    return replace(
-        faults,
-        gains=faults.gains * np.exp(-2j * np.pi * frequency_hz * delays_s),
-        delays_samples=faults.delays_samples + delays_s * sample_rate,
-    )

@@ -70,6 +70,19 @@ class Samples(Protocol):
     def close(self) -> None: ...
 
 
+class Converted:
+    """The values of `stored`, with `convert` applied to each piece that is read."""
+
+    def __init__(self, stored: Samples, convert: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.channels, self._stored, self._convert = stored.channels, stored, convert
+
+    def read(self, start: int, count: int) -> np.ndarray:
+        return self._convert(self._stored.read(start, count))
+
+    def close(self) -> None:
+        self._stored.close()
+
+
 @dataclass(frozen=True)
 class Content:
     """An opened recording, with all of its channels."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...checks import suggestion
-from .base import Samples
 
 _SIGMF_NAME = re.compile(r"c(f32|f64|i32|i16|u32|u16|i8|u8)(_le|_be)?")
 _OTHER_NAMES = {
@@ -70,6 +69,12 @@ class Datatype:
             samples *= 1 / self.full_scale
         return samples
 
+    def decode_pairs(self, pairs: np.ndarray) -> np.ndarray:
+        """The complex samples that an array of the type `pair` stands for."""
+        if self == Datatype(np.dtype(np.float32)):
+            return pairs.view(np.complex64)
+        return self.decode(pairs["i"], pairs["q"])
+
 
 def find_datatype(name: str) -> Datatype | None:
     """The datatype called `name`, in any case. Without _be it is little-endian."""
@@ -84,20 +89,3 @@ def checked_datatype(name: object) -> Datatype:
         near = suggestion(str(name), [*_OTHER_NAMES, *_SIGMF_NAME_OF])
         raise ValueError(f"unknown datatype {name!r}{near}; choose from {', '.join(USUAL_NAMES)} or SigMF's others")
     return datatype
-
-
-class Decoded:
-    """Complex samples from a store whose values have two fields, I and then Q."""
-
-    def __init__(self, stored: Samples, datatype: Datatype) -> None:
-        self.channels = stored.channels
-        self._stored, self._datatype = stored, datatype
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        pairs = self._stored.read(start, count)
-        if self._datatype == Datatype(np.dtype(np.float32)):
-            return pairs.view(np.complex64)
-        return self._datatype.decode(pairs["i"], pairs["q"])
-
-    def close(self) -> None:
-        self._stored.close()

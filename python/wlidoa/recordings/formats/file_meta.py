@@ -14,8 +14,8 @@ import numpy as np
 
 from ...checks import real_number, whole_number
 from ...signals.sample_kinds import real_valued
-from .base import NS_PER_S, Content, Hints, Samples, Segment
-from .datatypes import Datatype, Decoded
+from .base import NS_PER_S, Content, Converted, Hints, Samples, Segment
+from .datatypes import Datatype
 from .raw import check_channels, stated_channels
 from .stored import EndToEnd, StoredMatrix, common_length, file_opener, side_by_side
 
@@ -69,7 +69,9 @@ def _open_file(path: Path) -> Content:
         raise ValueError(f"the items of {path} are not all whole {datatype.name} samples; check the sink's type")
     lengths = [header.data_bytes // item_bytes for _, header in runs]
     pieces = [
-        Decoded(StoredMatrix(str(path), file_opener(path), datatype.pair, length, channels, offset), datatype)
+        Converted(
+            StoredMatrix(str(path), file_opener(path), datatype.pair, length, channels, offset), datatype.decode_pairs
+        )
         for length, (offset, _) in zip(lengths, runs, strict=True)
     ]
     return Content(EndToEnd(pieces, lengths), _segments([header for _, header in runs], lengths))

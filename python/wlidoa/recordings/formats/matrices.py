@@ -7,19 +7,20 @@ import math
 import tokenize
 import zipfile
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from .base import Content, Hints, Samples, only_path
+from .base import Content, Converted, Hints, Samples, only_path
 from .stored import ARCHIVE_ERRORS, StoredMatrix, file_opener
 from .variables import Layout, Variable, loaded, open_variable, open_variables
 
 
 def open_npy(paths: Sequence[Path], hints: Hints) -> Content:
     path = only_path(paths)
-    return open_variable(str(path), stored_variable(str(path), file_opener(path), path.stat().st_size), hints)
+    return open_variable(str(path), _stored_variable(str(path), file_opener(path), path.stat().st_size), hints)
 
 
 def _read_header(name: str, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -34,20 +35,7 @@ def _read_header(name: str, file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.
     return header
 
 
-class _Field:
-    """One field of a store's values."""
-
-    def __init__(self, stored: Samples, name: str) -> None:
-        self.channels, self._stored, self._name = stored.channels, stored, name
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        return self._stored.read(start, count)[self._name]
-
-    def close(self) -> None:
-        self._stored.close()
-
-
-def stored_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int) -> Variable:
+def _stored_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int) -> Variable:
     with opener() as file:
         shape, fortran_order, dtype = _read_header(name, file)
         offset = file.tell()
@@ -64,7 +52,7 @@ def stored_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int)
     def half(layout: Layout, index: int) -> Samples:
         if fortran_order:
             return matrix(layout, start=offset + index * promised // 2)
-        return _Field(matrix(layout, np.dtype([("0", dtype), ("1", dtype)])), str(index))
+        return Converted(matrix(layout, np.dtype([("0", dtype), ("1", dtype)])), itemgetter(str(index)))
 
     return Variable(shape, dtype, matrix, half)
 
@@ -75,7 +63,7 @@ def open_npz(paths: Sequence[Path], hints: Hints) -> Content:
         with zipfile.ZipFile(path) as archive:
             members = {info.filename[:-4]: info for info in archive.infolist() if info.filename.endswith(".npy")}
         variables = {
-            name: stored_variable(
+            name: _stored_variable(
                 f"{name!r} in {path}", functools.partial(_open_member, path.absolute(), info.filename), info.file_size
             )
             for name, info in members.items()

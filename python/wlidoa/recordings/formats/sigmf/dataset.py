@@ -23,8 +23,8 @@ from sigmf.sigmffile import SigMFFile
 from ....checks import real_number, whole_number
 from ....files.text import decode_text
 from ....signals.sample_kinds import real_valued
-from ..base import NS_PER_S, Samples, Segment
-from ..datatypes import HEAD_BYTES, RTL_SDR_ZERO, Datatype, Decoded, checked_datatype
+from ..base import NS_PER_S, Converted, Samples, Segment
+from ..datatypes import HEAD_BYTES, RTL_SDR_ZERO, Datatype, checked_datatype
 from ..stored import EndToEnd, StoredMatrix
 from .folders import Folder
 
@@ -219,8 +219,8 @@ class Dataset:
         lengths = [capture.segment.length for capture in self.captures]
         pieces: list[Samples] = []
         for length, offset, fields in zip(lengths, self._offsets, self.capture_fields, strict=True):
-            piece = Decoded(StoredMatrix(name, opener, datatype.pair, length, self.channels, offset), datatype)
-            pieces.append(_Turned(piece, offset_deg) if (offset_deg := fields.get("spatial:phase_offset")) else piece)
+            stored = StoredMatrix(name, opener, datatype.pair, length, self.channels, offset)
+            pieces.append(_without_phase_offset(Converted(stored, datatype.decode_pairs), fields))
         return EndToEnd(pieces, lengths)
 
     def _scaled_datatype(self, collection: dict[str, Any]) -> Datatype:
@@ -234,19 +234,11 @@ class Dataset:
         return datatype.with_zero_of(head, usual=128)
 
 
-class _Turned:
-    """A capture's samples with its phase offset removed."""
-
-    def __init__(self, samples: Samples, phase_offset_deg: float) -> None:
-        self.channels = samples.channels
-        self._samples = samples
-        self._rotation = complex(np.exp(-1j * np.radians(float(phase_offset_deg))))
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        return self._samples.read(start, count) * self._rotation
-
-    def close(self) -> None:
-        self._samples.close()
+def _without_phase_offset(samples: Samples, capture: dict[str, Any]) -> Samples:
+    if not (offset_deg := capture.get("spatial:phase_offset")):
+        return samples
+    rotation = complex(np.exp(-1j * np.radians(float(offset_deg))))
+    return Converted(samples, lambda values: values * rotation)
 
 
 def _objects(parent: dict[str, Any], key: str, lenient: bool = False) -> list[dict[str, Any]]:
