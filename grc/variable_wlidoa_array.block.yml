@@ -13,7 +13,7 @@ parameters:
 - id: elements
   label: Elements
   dtype: raw
-  default: '[0, 1, 4, 7, 9]'
+  default: '[0, 2, 7, 8, 11]'
   hide: ${ 'none' if shape == 'line' else 'all' }
 - id: units
   label: Spacing In
@@ -97,7 +97,7 @@ documentation: |-
   Seen from above, angles run clockwise from forward. A line lies across the forward direction, with grid point 0 on the right. It cannot tell front from back, so its angles run from -90 to 90 degrees. Other shapes give -180 to 180.
 
   Shape: a line with antennas on some points of a uniform grid, a circle, any positions, or an array that was learned from measurements.
-  Elements: the grid point of each channel, counted from 0, in channel order. At most 256. Good lines are [0, 2, 7, 8, 11] and [0, 1, 2, 4], at about 0.45 wavelengths. The default is the line that wlidoa emulate-kraken imitates.
+  Elements: the grid point of each channel, counted from 0, in channel order. At most 256. Good lines are [0, 2, 7, 8, 11] and [0, 1, 2, 4], at about 0.45 wavelengths.
   Spacing In: wavelengths, or metres, in which case the spacing follows the radio's frequency.
   Spacing (wavelengths), Spacing (m): the distance between grid points. Above half a wavelength some directions look alike, and a warning names the safe sector.
   Antennas, Radius (m): of the circle. Channel 0 is forward and the others follow clockwise, as on a KrakenSDR. The radius runs from the centre to an antenna. Companion shows 0.2 as 200m, for milli.

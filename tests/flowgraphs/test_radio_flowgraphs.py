@@ -8,7 +8,7 @@ from gnuradio import wlidoa
 from gnuradio.wlidoa.simulation.kraken import SimulatedKraken
 from gnuradio.wlidoa.simulation.kraken_emulator import KrakenEmulator
 
-ARRAY = wlidoa.SparseArray.from_metres([0, 1, 4, 7, 9], 0.33, 433.92e6)
+ARRAY = wlidoa.SparseArray.from_metres([0, 2, 7, 8, 11], 0.33, 433.92e6)
 PHASES_DEG = [0, 40, -60, 25, 90]
 
 CALIBRATE = """

@@ -14,7 +14,7 @@ from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
 from .options import ListOption, add_layout_options, array_off_the_grid, frequency_hz
 
-# The shipped flowgraphs start with the same values.
+# The shipped flowgraphs start with the same values, except for the line, which is that of earlier releases.
 FREQUENCY_HZ = 433.92e6
 OFFSET_HZ = 100e3
 BANDWIDTH_HZ = 20e3
