@@ -17,7 +17,7 @@ _MODULES = {
     "load_array": "recordings.array_file",
     "save_array": "recordings.array_file",
     "simulate": "simulation.scenes",
-    "Imperfections": "simulation.imperfections",
+    "Imperfections": "simulation.scenes",
     "estimate": "estimation.pipeline",
     "complete": "estimation.pipeline",
     "scan": "estimation.scanning",

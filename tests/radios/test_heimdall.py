@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from gnuradio.wlidoa.radios import heimdall_v1 as v1
 from gnuradio.wlidoa.radios import heimdall_v2 as v2
-from gnuradio.wlidoa.radios import kraken_protocols
-from gnuradio.wlidoa.radios.kraken_protocols import PROTOCOLS, Packet
+from gnuradio.wlidoa.radios.kraken_client import PROTOCOLS
+from gnuradio.wlidoa.radios.link import Packet
 from heimdall_bytes import FREQUENCY_HZ, V1_FIELDS, v1_frame, v1_marked, v2_packet
 
 
-class Tape:
+class RecordedLink:
     """Stands in for a connection."""
 
     def __init__(self, data):
@@ -58,7 +58,7 @@ def test_v1_encoder_puts_fields_at_the_specified_offsets():
 def test_v1_payload_is_channel_after_channel_and_stamped_at_its_end():
     one, two = bytes.fromhex("00 00 80 3F"), bytes.fromhex("00 00 00 40")
     frame = v1_frame(one + two + bytes(16) + bytes(4) + one + bytes(16), sampling_freq=10)
-    packet = play("v1", Tape(frame * 3))[-1]
+    packet = play("v1", RecordedLink(frame * 3))[-1]
     np.testing.assert_array_equal(packet.samples, [[1 + 2j, 0, 0], [1j, 0, 0]])
     assert packet.time_s == pytest.approx(1_700_000_000.2, abs=1e-4)
 
@@ -69,7 +69,7 @@ def test_v1_payload_is_channel_after_channel_and_stamped_at_its_end():
 )
 def test_v1_passes_only_calibrated_frames_and_marks_gaps(change):
     frames = [v1_marked(index, **(change if index == 4 else {})) for index in (0, 1, 2, 3, 4, 5, 6, 8)]
-    packets = [packet for packet in play("v1", Tape(b"".join(frames))) if isinstance(packet, Packet)]
+    packets = [packet for packet in play("v1", RecordedLink(b"".join(frames))) if isinstance(packet, Packet)]
     assert [(p.samples[0, 0].real, p.follows) for p in packets] == [
         (2, False),
         (3, True),
@@ -85,7 +85,7 @@ def test_v1_control_requests():
 
 
 def test_v2_packet():
-    (packet,) = play("v2", Tape(v2_packet(bytes([255, 128, 0, 128, 128, 0, 128, 255]))))
+    (packet,) = play("v2", RecordedLink(v2_packet(bytes([255, 128, 0, 128, 128, 0, 128, 255]))))
     np.testing.assert_allclose(packet.samples, [[1, -1], [-1j, 1j]], atol=1e-6)
     assert (packet.frequency_hz, packet.sample_rate_hz, packet.overdrive) == (FREQUENCY_HZ, 2.4e6, True)
 
@@ -93,7 +93,7 @@ def test_v2_packet():
 @pytest.mark.parametrize("scale, zero", [(127, 128), (127.5, 127.5)], ids=["august", "later"])
 def test_v2_noise_has_no_offset_that_the_channels_share(scale, zero):
     noise = np.random.default_rng(0).normal(0, 0.01, (2, 2 * 16384))
-    (packet,) = play("v2", Tape(v2_packet(np.round(scale * noise + zero).astype(np.uint8).tobytes())))
+    (packet,) = play("v2", RecordedLink(v2_packet(np.round(scale * noise + zero).astype(np.uint8).tobytes())))
     np.testing.assert_allclose(packet.samples, noise[:, ::2] + 1j * noise[:, 1::2], atol=0.0062)
     assert abs(np.vdot(*packet.samples)) < 0.02 * np.vdot(packet.samples[0], packet.samples[0]).real
 
@@ -110,14 +110,14 @@ def test_v2_withholds_samples_after_a_small_retune_until_the_server_has_calibrat
     def nudged(**fields):
         return v2_packet(bytes(4 * 65536), frequencies=(FREQUENCY_HZ + 500,) * 2, **fields)
 
-    packets = play("v2", Tape(v2_packet() + nudged() * 30 + nudged(state=1) + nudged() * 30))
+    packets = play("v2", RecordedLink(v2_packet() + nudged() * 30 + nudged(state=1) + nudged() * 30))
     assert all("did not calibrate" in packet for packet in packets[1:31]) and isinstance(packets[-1], Packet)
 
 
 def test_v2_marks_a_gap_when_the_clock_runs_away_from_the_samples(monkeypatch):
     clock = iter([100.0, 100.1, 101.0, 101.1])
-    monkeypatch.setattr(kraken_protocols, "time", SimpleNamespace(time=lambda: next(clock)))
-    assert [packet.follows for packet in play("v2", Tape(v2_packet() * 4))] == [False, True, False, True]
+    monkeypatch.setattr(v2, "time", SimpleNamespace(time=lambda: next(clock)))
+    assert [packet.follows for packet in play("v2", RecordedLink(v2_packet() * 4))] == [False, True, False, True]
 
 
 def test_v1_takes_requests_only_when_a_fresh_frame_shows_it_tracking():
@@ -127,7 +127,7 @@ def test_v1_takes_requests_only_when_a_fresh_frame_shows_it_tracking():
         v1_frame(sync_state=5),
     ]
     protocol = PROTOCOLS["v1"]()
-    frames = protocol.packets(Tape(b"".join([v1_frame()] * 3 + locking + [v1_frame()])))
+    frames = protocol.packets(RecordedLink(b"".join([v1_frame()] * 3 + locking + [v1_frame()])))
     assert [protocol.ready() for _ in islice(frames, 7)] == [False, False, True, False, False, False, True]
 
 
@@ -143,12 +143,12 @@ def test_v1_takes_requests_only_when_a_fresh_frame_shows_it_tracking():
     ],
 )
 def test_v2_says_why_a_packet_is_unusable(change, cause):
-    assert cause in play("v2", Tape(v2_packet(**change)))[0]
+    assert cause in play("v2", RecordedLink(v2_packet(**change)))[0]
 
 
 @pytest.mark.parametrize("first", [{"noise": 1}, {"frequencies": (100e6, 100e6)}])
 def test_v2_waits_for_the_samples_to_catch_up_with_the_header(first):
-    packets = play("v2", Tape(v2_packet(**first) + v2_packet(bytes(4 * 65536), state=0x104) * 30))
+    packets = play("v2", RecordedLink(v2_packet(**first) + v2_packet(bytes(4 * 65536), state=0x104) * 30))
     assert [isinstance(packet, Packet) for packet in packets[1:]] == [False] * 28 + [True] * 2
     assert [packet.follows for packet in packets[-2:]] == [False, True]
 
@@ -170,7 +170,7 @@ def test_v2_waits_for_the_samples_to_catch_up_with_the_header(first):
     ids=range(10),
 )
 def test_impossible_header_is_refused_before_its_size_is_read(protocol, data):
-    tape = Tape(data)
+    tape = RecordedLink(data)
     with pytest.raises(ValueError):
         list(PROTOCOLS[protocol]().packets(tape))
     assert tape.largest <= 1024
@@ -192,7 +192,7 @@ def damaged(data, header_bytes, rng):
 def test_fuzzed_stream_ends_in_a_plain_error_with_bounded_reads(protocol, frame, header_bytes):
     rng, passed = np.random.default_rng(5), 0
     for _ in range(3000):
-        tape = Tape(damaged(frame * 4, header_bytes, rng))
+        tape = RecordedLink(damaged(frame * 4, header_bytes, rng))
         with pytest.raises((ValueError, ConnectionError)):
             for packet in PROTOCOLS[protocol]().packets(tape):
                 if isinstance(packet, Packet):
@@ -208,12 +208,12 @@ def test_fuzzed_v2_control_lines_do_no_harm():
     odd = [b"[" * 4000 + b"\n", b'{"settings":7}\n', b'{"settings":{"sample_rate":NaN}}\n', b"null\n"]
     for data in odd + [damaged(lines, 32, rng) for _ in range(2000)]:
         protocol = PROTOCOLS["v2"]()
-        assert all(len(complaint.text) < 1000 for complaint in protocol.listen(Tape(data)))
-        assert 1e3 <= next(protocol.packets(Tape(v2_packet()))).sample_rate_hz <= 1e9
+        assert all(len(complaint.text) < 1000 for complaint in protocol.listen(RecordedLink(data)))
+        assert 1e3 <= next(protocol.packets(RecordedLink(v2_packet()))).sample_rate_hz <= 1e9
 
 
 def test_endless_v2_control_line_is_refused():
-    protocol, tape = PROTOCOLS["v2"](), Tape(b"x" * 100_000)
+    protocol, tape = PROTOCOLS["v2"](), RecordedLink(b"x" * 100_000)
     with pytest.raises(ValueError, match="not Heimdall"):
         for _ in range(25):
             protocol.listen(tape)

@@ -8,7 +8,7 @@ from ..arrays.base import Array, checked_array
 from ..arrays.learned import frequency_of
 from ..checks import real_number, whole_number
 from ..simulation.band import STEADY, USUAL_FREQUENCY_HZ, BandReceiver, busy_band
-from .support.simulated_source import SimulatedSource
+from .sla_stream_source import SimulatedSource
 
 
 class band_source(SimulatedSource):

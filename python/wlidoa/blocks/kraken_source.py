@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import STREAMING, KrakenClient
-from ..radios.kraken_protocols import Packet
+from ..radios.link import Packet
 from .support.base import ends_on_error, keep_alive, log, survives_error
 from .support.diagnostics import post, posting_refusal
 from .support.streams import add_tags, enlarge_outputs, time_pmt

@@ -18,15 +18,15 @@ from ..arrays.base import MAX_SENSORS, SPEED_OF_LIGHT_M_S, AmbiguityWarning, Arr
 from ..arrays.beams import is_straight
 from ..arrays.imitation import LEAST_MISMATCH
 from ..arrays.layouts import propose, uniform
+from ..arrays.learned import frequency_of, nominal_of
 from ..arrays.planar_layouts import TEMPLATE_RADII_M, template_band
 from ..arrays.rating import COUPLING_DISTANCE, Band, Rating, rate_layout, span
 from ..arrays.sparse import SparseArray
 from ..checks import real_number, whole_number
 from ..files.writing import json_line
-from .options import add_array_options, array_from, checked_plot_path, frequency_hz
+from .options import add_array_options, array_from, checked_plot_path, frequency_hz, layout_option
 
 _SHAPES = ("line", "circle", "free")
-_OWN_OPTIONS = ("elements", "circle", "positions", "array")
 YOURS = "yours"
 
 # A sidelobe this high overtakes the main lobe after a modest echo or calibration error.
@@ -61,8 +61,7 @@ def run(args: argparse.Namespace) -> int:
     plot_path = checked_plot_path(args.plot)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AmbiguityWarning)  # The table says it.
-        given = any(getattr(args, option, None) is not None for option in _OWN_OPTIONS)
-        own = array_from(args).at_frequency(args.frequency) if given else None
+        own = array_from(args).at_frequency(args.frequency) if layout_option(args) else None
         band = _band(args, own)
         layouts, notes = _layouts(args, own, band)
         ratings = {
@@ -81,22 +80,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _band(args: argparse.Namespace, own: Array | None) -> Band | None:
-    highest_hz = args.frequency or _own_frequency_hz(own)
+    highest_hz = args.frequency or (frequency_of(own) if own else None)
     if args.lowest_frequency and not (highest_hz and args.lowest_frequency <= highest_hz):
         raise ValueError(
             "--lowest-frequency needs a higher --frequency, as in --lowest-frequency 400MHz --frequency 470MHz"
         )
     return (args.lowest_frequency or highest_hz, highest_hz) if highest_hz else None
-
-
-def _own_frequency_hz(own: Array | None) -> float | None:
-    """An array from a file may bring its frequency along."""
-    for array in (own, getattr(own, "nominal", None)):
-        if isinstance(array, SparseArray) and array.spacing_m:
-            return SPEED_OF_LIGHT_M_S * array.spacing / array.spacing_m
-        if found_hz := getattr(array, "frequency_hz", None):
-            return float(found_hz)
-    return None
 
 
 def _layouts(args: argparse.Namespace, own: Array | None, band: Band | None) -> tuple[dict[str, Array], list[str]]:
@@ -154,10 +143,6 @@ def _proposals(
 
 def wavelength_m_of(band: Band | None) -> float | None:
     return SPEED_OF_LIGHT_M_S / band[1] if band else None
-
-
-def circle_option(sensors: int, radius_m: float) -> str:
-    return f"--circle {sensors},{radius_m:g}"
 
 
 def positions_option(positions_m: np.ndarray) -> str:
@@ -242,7 +227,7 @@ def _placement(array: Array, wavelength_m: float | None) -> dict[str, object]:
 
 def _grid_of(array: Array) -> SparseArray | None:
     """The grid that the antennas stand on, also when their response has been learned."""
-    nominal = getattr(array, "nominal", array)
+    nominal = nominal_of(array)
     return nominal if isinstance(nominal, SparseArray) else None
 
 
@@ -313,7 +298,7 @@ def _in_the_plane(array: Array, wavelength_m: float | None) -> tuple[str, str]:
     if radius := _radius_of(array):
         apart = math.dist(*array.positions[:2])
         words = f"radius {radius * scale:.4g} {unit}, neighbours {apart * scale:.4g} {unit} apart"
-        options = circle_option(array.sensors, radius * wavelength_m) if wavelength_m else ""
+        options = f"--circle {array.sensors},{radius * wavelength_m:g}" if wavelength_m else ""
         return f"{words}; antenna 0 forward, the others clockwise", options
     decimals = max(1, 2 - math.floor(math.log10(scale * min(0.5, span(array)))))
     pairs = "  ".join(f"({x:g},{y:g})" for x, y in (array.positions * scale).round(decimals) + 0.0)

@@ -8,7 +8,7 @@ import sys
 
 from ..arrays.sparse import SparseArray
 from ..checks import real_number
-from ..radios.kraken_protocols import PROTOCOLS
+from ..radios.kraken_client import PROTOCOLS
 from ..recordings.geometry import stored_geometry
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator

@@ -16,9 +16,9 @@ from ..arrays.base import AmbiguityWarning, Array
 from ..arrays.sparse import SparseArray
 from ..files.text import parse_list
 from ..files.writing import checked_output
-from ..recordings.array_file import METRES_IN, load_positions, parse_positions
+from ..recordings.array_file import METRES_IN, load_array, load_positions, parse_positions
 from ..recordings.formats.base import FORMATS
-from ..recordings.formats.datatypes import USUAL_NAMES
+from ..recordings.formats.stored import USUAL_NAMES
 from ..recordings.geometry import Geometry, Grid
 from ..recordings.recording import Recording, open_recording
 from ..signals.band.channels import USUAL_WIDTH_HZ
@@ -199,16 +199,9 @@ def _sensors(args: argparse.Namespace) -> int | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AmbiguityWarning)
         if args.array is not None:
-            return _load_array(args.array).sensors
+            return load_array(args.array).sensors
         # A fault in the list is reported as that, not as a channel count that does not match.
         return None if args.elements is None else SparseArray(args.elements, size=args.size).sensors
-
-
-def _load_array(path: str) -> Array:
-    from .. import load_array
-
-    array: Array = load_array(path)
-    return array
 
 
 def layout_option(args: argparse.Namespace) -> str | None:
@@ -223,7 +216,7 @@ def array_off_the_grid(args: argparse.Namespace, frequency_hz: float | None) -> 
         return None
     _refuse_grid_options(args, f"{option} gives the whole array")
     if args.array is not None:
-        return _load_array(args.array).at_frequency(frequency_hz)
+        return load_array(args.array).at_frequency(frequency_hz)
     if not frequency_hz:
         raise ValueError(f"{option} is in metres and needs the radio frequency; add one, as in --frequency 433.92MHz")
     if args.circle is not None:

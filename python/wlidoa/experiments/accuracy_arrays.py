@@ -22,8 +22,7 @@ from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..messages import OK, Estimate
 from ..signals.frame import fold
-from ..simulation.imperfections import Imperfections, RealArray
-from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
+from ..simulation.scenes import PAPER_SCENES, Imperfections, RealArray, complex_noise, random_array, simulate
 from .scoring import (
     KERBEROS,
     KERBEROS_SAMPLES,

@@ -18,8 +18,7 @@ from ..estimation.scanning import Emission, scan
 from ..messages import OK
 from ..signals.frame import fold
 from ..simulation.band import BandReceiver, Transmitter
-from ..simulation.imperfections import Imperfections, RealArray
-from ..simulation.scenes import complex_noise
+from ..simulation.scenes import Imperfections, RealArray, complex_noise
 from ..tracking.tracker import Tracker
 
 Rng = np.random.Generator

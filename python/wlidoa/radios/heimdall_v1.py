@@ -1,11 +1,15 @@
-"""The bytes of Heimdall v1, the KrakenSDR's first server: frame headers, samples and control requests."""
+"""Heimdall v1, the KrakenSDR's first server: its frames and control requests, and the client's side of both."""
 
 from __future__ import annotations
 
 import struct
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+
+from .link import CALIBRATING, Complaint, Link, Packet
 
 DATA_PORT = 5000
 SYNC_WORD = 0x2BF7B95A
@@ -169,3 +173,94 @@ def frequency_request(frequency_hz: float) -> bytes:
 def gain_request(gain_db: float, channels: int) -> bytes:
     """The same gain for every channel, moved to the tuner's nearest step."""
     return control_request(b"GAIN", struct.pack("<I", round(10 * nearest_gain_db(gain_db))) * channels)
+
+
+class ProtocolV1:
+    """`packets` yields, for each frame, a Packet or the reason why there is none."""
+
+    data_port = DATA_PORT
+    highest_hz = 1766e6
+    # The server dies if it writes a frame to a closed socket.
+    data_farewell, control_farewell = LAST_REQUEST, control_request(b"EXIT")
+    refused_hint = "set out_data_iface_type = eth in its daq_chain_config.ini and stop the vendor's DOA program"
+    _LONGEST_CALIBRATION_S = 10.0
+
+    def __init__(self) -> None:
+        self._header: Header | None = None
+        self._tracked_s = time.monotonic()
+
+    def packets(self, link: Link) -> Iterator[Packet | str]:
+        link.send(FIRST_REQUEST)
+        stall_s, frames = link.stall_s, 0
+        previous: Header | None = None
+        while True:
+            header = decode_header(link.read(HEADER_BYTES).tobytes())
+            if header.length:
+                link.stall_s = max(link.stall_s, stall_s + min(60, 2 * header.length / header.sample_rate_hz))
+            payload = link.read(header.payload_bytes)
+            # The server ends the session if two requests reach it together, so only one is ever outstanding.
+            link.send(NEXT_REQUEST)
+            frames += 1
+            held = frames <= HELD_FRAMES
+            if held or _tracks(header):
+                self._tracked_s = time.monotonic()
+            self._header = None if held else header
+            if not header.usable:
+                previous = None
+                yield CALIBRATING
+            elif held:
+                yield "passing over the frames that the server held from before the connection"
+            else:
+                follows = previous is not None and _continues(previous, header)
+                samples, previous = decode_samples(header, payload), header
+                rates = float(header.frequency_hz), float(header.sample_rate_hz)
+                yield Packet(samples, *rates, header.start_time_s, bool(header.overdrive), follows)
+
+    def ended(self, _link: Link) -> str | None:
+        """Forget what the data connection showed. Returns the cause and cure, if it ended in a known way."""
+        self._header = None
+        return None
+
+    def greet(self, link: Link) -> None:
+        self._ask(link, control_request(b"INIT"))
+
+    def ready(self) -> bool:
+        """Requests act late, and a retune at the very end of a calibration would keep the old corrections.
+
+        So they wait for the end, unless the receiver cannot calibrate where it is.
+        """
+        if (header := self._header) is None:
+            return False
+        patience_s = self._LONGEST_CALIBRATION_S * (2 if header.sync_state in (ALIGNING, LOCKED) else 1)
+        return _tracks(header) or time.monotonic() - self._tracked_s > patience_s
+
+    def is_at(self, frequency_hz: float) -> bool:
+        return (header := self._header) is not None and header.frequency_hz == frequency_hz
+
+    def tune(self, link: Link, frequency_hz: float) -> None:
+        self._ask(link, frequency_request(frequency_hz))
+
+    def set_gain(self, link: Link, gain_db: float) -> None:
+        # A request has room for 31 gains, and the server reads one for each of its channels.
+        channels = header.channels if (header := self._header) else MAX_CHANNELS
+        self._ask(link, gain_request(gain_db, min(channels, 31)))
+
+    def listen(self, link: Link) -> list[Complaint]:
+        """The server's complaints, of which v1 has none. Polling shows when the connection ends."""
+        link.poll()
+        return []
+
+    @staticmethod
+    def _ask(link: Link, request: bytes) -> None:
+        link.send(request)
+        if link.read(CONTROL_BYTES).tobytes()[:4] != CONTROL_REPLY[:4]:
+            raise ValueError("the reply is not Heimdall v1's")
+
+
+def _tracks(header: Header) -> bool:
+    return header.usable and header.sync_state == TRACKING
+
+
+def _continues(before: Header, after: Header) -> bool:
+    same = ("frequency_hz", "sample_rate_hz", "gains_db", "channels")
+    return after.index == (before.index + 1) % 2**32 and all(getattr(before, f) == getattr(after, f) for f in same)

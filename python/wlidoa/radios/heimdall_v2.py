@@ -1,13 +1,18 @@
-"""The bytes of Heimdall v2, the server of the KrakenSDR suite: packets and control lines."""
+"""Heimdall v2, the server of the KrakenSDR suite: its packets and control lines, and the client's side of both."""
 
 from __future__ import annotations
 
 import json
 import struct
+import time
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from .link import CALIBRATING, Complaint, Link, Packet
 
 DATA_PORT = 8091
 MAGIC = b"MCHQ"
@@ -17,7 +22,6 @@ MAX_CHANNELS = 32
 MAX_LENGTH = 65536
 MAX_LINE_BYTES = 65536
 
-CALIBRATING = "the receiver is still calibrating, which can take a minute"
 MEASURING, VERIFYING, CONVERGED, COOLDOWN = 1, 3, 4, 5
 SMALL_RETUNE_HZ = 1000
 """The server of August 2026 makes a retune of up to this much without calibrating again."""
@@ -122,3 +126,137 @@ def frequency_request(frequency_hz: float) -> bytes:
 
 def gain_request(gain_db: float) -> bytes:
     return encode_line(command="set_gain", gain=round(gain_db, 1))
+
+
+class ProtocolV2:
+    """`packets` yields, for each packet, a Packet or the reason why there is none."""
+
+    data_port = DATA_PORT
+    # That of the model with a downconverter. The server itself refuses what its hardware cannot tune.
+    highest_hz = 6668e6
+    data_farewell = control_farewell = b""
+    refused_hint = "start it"
+    # A header tells the server's state when it sends, which is later than the samples were taken. The vendor's
+    # own client waits this long after the noise source too.
+    _HOLD_S = 0.75
+    _LONGEST_DELAY_S = 0.5
+    _BRIEF_CONNECTION_S = 1.0
+    _DETOUR_HZ = 10 * SMALL_RETUNE_HZ
+
+    def __init__(self) -> None:
+        self._sample_rate_hz = SAMPLE_RATE_HZ
+        self._settings: tuple[float, ...] | None = None
+        self._held_s = self._HOLD_S
+        self._frequency_hz: float | None = None
+        self._gain_db: float | None = None
+        self._nudged = self._gain_sent = False
+        self._whole_bytes = self._short_writes = 0
+        self._received_s = 0.0
+        self._unfinished_line = b""
+        self._unanswered: deque[bool] = deque()
+        """For each request, whether it was for a frequency."""
+
+    def packets(self, link: Link) -> Iterator[Packet | str]:
+        previous_rate_hz, due_s = None, 0.0
+        while True:
+            header = decode_header(link.read(HEADER_BYTES).tobytes())
+            frequencies_hz, gains_db, codes = decode_body(header, link.read(header.body_bytes))
+            rate_hz = self._sample_rate_hz
+            duration_s = header.length / rate_hz
+            self._whole_bytes += HEADER_BYTES + header.body_bytes
+            self._received_s += duration_s
+            settings = (frequencies_hz[0], header.hops, *gains_db)
+            reason = self._follow(why_unusable(header, frequencies_hz), float(frequencies_hz[0]))
+            self._gain_db = float(gains_db[0])
+            if reason or self._settings not in (None, settings):
+                self._held_s = 0.0
+            self._settings = settings
+            if self._held_s < self._HOLD_S:
+                self._held_s += 0 if reason else duration_s
+                previous_rate_hz = None
+                yield reason or CALIBRATING
+                continue
+            # The protocol has neither a clock nor an overdrive flag, so both are this side's own.
+            clipped = bool(codes.min() <= 1 or codes.max() == 255)
+            start_s = time.time() - duration_s
+            # The later server leaves packets out without a trace, except that the rest seem late.
+            follows = previous_rate_hz == rate_hz and start_s - due_s < self._LONGEST_DELAY_S
+            previous_rate_hz, due_s = rate_hz, (due_s if follows else start_s) + duration_s
+            yield Packet(decode_samples(codes), float(frequencies_hz[0]), rate_hz, start_s, clipped, follows)
+
+    def _follow(self, reason: str | None, frequency_hz: float) -> str | None:
+        """Note the packet's frequency, and add to `reason` a small retune that no calibration has followed."""
+        before_hz, self._frequency_hz = self._frequency_hz, frequency_hz
+        if before_hz is not None and 0 < abs(frequency_hz - before_hz) <= _small_retune_hz(frequency_hz):
+            self._nudged = True
+        if reason:
+            self._nudged = False
+        elif self._nudged:
+            return "another program retuned the receiver by 1 kHz or less, and it did not calibrate; tune away and back"
+        return reason
+
+    def ended(self, link: Link) -> str | None:
+        """Forget what the data connection showed. Returns the cause and cure, if it ended in a known way."""
+        cut_short = link.received_bytes > self._whole_bytes and self._received_s < self._BRIEF_CONNECTION_S
+        self._short_writes = self._short_writes + 1 if cut_short else 0
+        self._frequency_hz = self._gain_db = None
+        self._whole_bytes, self._received_s = 0, 0.0
+        if self._short_writes > 1:
+            return (
+                "keeps breaking off within a packet, as Heimdall v2 of August 2026 does over Ethernet; "
+                'update Heimdall, or on its computer run: sudo sysctl -w net.ipv4.tcp_wmem="4096 4194304 8388608"'
+            )
+        if not link.received_bytes:
+            return f"sends nothing; check the protocol, and that Heimdall has fewer than {MAX_CLIENTS} other clients"
+        return None
+
+    def greet(self, _link: Link) -> None:
+        self._unfinished_line, self._gain_sent = b"", False
+        self._unanswered.clear()
+
+    def ready(self) -> bool:
+        return self._frequency_hz is not None
+
+    def is_at(self, frequency_hz: float) -> bool:
+        """As far as the packets tell, which is to single precision."""
+        return float(np.float32(frequency_hz)) == self._frequency_hz
+
+    def tune(self, link: Link, frequency_hz: float) -> None:
+        present_hz = self._frequency_hz
+        if present_hz is not None and abs(frequency_hz - present_hz) <= _small_retune_hz(frequency_hz):
+            # Two long steps, so that the server calibrates. The first goes away from the nearer end of the range.
+            detour_hz = frequency_hz + (self._DETOUR_HZ if frequency_hz < 1e9 else -self._DETOUR_HZ)
+            self._ask(link, frequency_request(detour_hz), of_frequency=False)
+        self._ask(link, frequency_request(frequency_hz), of_frequency=True)
+
+    def set_gain(self, link: Link, gain_db: float) -> None:
+        # After a request of ours, the packets may still show the gain before it.
+        if self._gain_sent or float(np.float32(round(gain_db, 1))) != self._gain_db:
+            self._gain_sent = True
+            self._ask(link, gain_request(gain_db), of_frequency=False)
+
+    def _ask(self, link: Link, request: bytes, of_frequency: bool) -> None:
+        self._unanswered.append(of_frequency)
+        link.send(request)
+
+    def listen(self, link: Link) -> list[Complaint]:
+        """Follow the status lines, and return the server's complaints."""
+        *lines, self._unfinished_line = (self._unfinished_line + link.poll()).split(b"\n")
+        if len(self._unfinished_line) > MAX_LINE_BYTES:
+            raise ValueError("the reply is not Heimdall v2's")
+        complaints = []
+        for content in map(decode_line, lines):
+            # Each request gets one line with a status, in order.
+            of_frequency = "status" in content and bool(self._unanswered) and self._unanswered.popleft()
+            if content.get("status") == "error":
+                complaints.append(Complaint(repr(str(content.get("message"))[:200]), of_frequency))
+            settings = content.get("settings")
+            rate_hz = settings.get("sample_rate") if isinstance(settings, dict) else None
+            if isinstance(rate_hz, int | float) and 1e3 <= rate_hz <= 1e9:
+                self._sample_rate_hz = float(rate_hz)
+        return complaints
+
+
+def _small_retune_hz(frequency_hz: float) -> float:
+    """The largest step between two rounded frequencies that may be a small retune."""
+    return SMALL_RETUNE_HZ + float(np.spacing(np.float32(frequency_hz)))

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import atexit
 import contextlib
+import socket
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from ..checks import one_of, real_number, whole_number
-from .heimdall_v1 import MAX_CHANNELS
-from .kraken_protocols import PROTOCOLS, Packet, Protocol
-from .link import Link, Stopped
+from .heimdall_v1 import MAX_CHANNELS, ProtocolV1
+from .heimdall_v2 import ProtocolV2
+from .link import Link, Packet, Stopped
+
+Protocol = ProtocolV1 | ProtocolV2
+PROTOCOLS: dict[str, type[Protocol]] = {"v1": ProtocolV1, "v2": ProtocolV2}
 
 _LOWEST_HZ = 24e6
 _RETUNE_S = 5.0
@@ -23,6 +27,7 @@ STALL_S = 5.0
 
 _RETRY_S = 0.5
 _STOP_S = 0.5
+_PROBE_S = 1.5
 _CONTROL_STALL_S = 10.0
 _QUEUE_S = 0.5
 _QUEUE_PACKETS = 512
@@ -320,3 +325,25 @@ class KrakenClient:
         if status != self.status and not stop.is_set():
             self.status = status
             self._report(level, status)
+
+
+def probe(host: str, port: int | None, versions: Iterable[str] = ("v2", "v1")) -> str | None:
+    """The first of `versions` that answers. `port` is the data port, if it is not the usual one.
+
+    It asks at the control port, since version 1 takes only one data client. There version 2 speaks first, and
+    version 1 never does.
+    """
+    for version in versions:
+        address = host, (port or PROTOCOLS[version].data_port) + 1
+        with contextlib.suppress(OSError, UnicodeError), socket.create_connection(address, _PROBE_S) as link:
+            found = version
+            if port:
+                try:
+                    found = "v2" if link.recv(1) else ""
+                except TimeoutError:
+                    found = "v1"
+            if found == "v1":
+                link.sendall(ProtocolV1.control_farewell)
+            if found and found in versions:
+                return found
+    return None

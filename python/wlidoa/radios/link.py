@@ -1,4 +1,4 @@
-"""A TCP connection that follows a stop request, at once or after the reply that the server still owes."""
+"""A TCP connection to a radio that follows a stop request, and what the radio's protocol delivers over it."""
 
 from __future__ import annotations
 
@@ -7,13 +7,38 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
+CALIBRATING = "the receiver is still calibrating, which can take a minute"
 POLL_S = 0.05
 _CONNECT_TIMEOUT_S = 3.0
 # A host that has lost power or its cable closes nothing. With these the system finds out in about 15 s.
 _KEEPALIVE = {"TCP_KEEPIDLE": 5, "TCP_KEEPINTVL": 2, "TCP_KEEPCNT": 5, "TCP_USER_TIMEOUT": 15_000}
+
+
+@dataclass(frozen=True)
+class Packet:
+    """Calibrated, synchronised samples."""
+
+    samples: np.ndarray
+    """Shape (M, n), complex64."""
+    frequency_hz: float
+    sample_rate_hz: float
+    time_s: float
+    """Unix time of the first sample."""
+    overdrive: bool
+    follows: bool
+    """Whether it continues the packet before it, without a gap or a change of settings."""
+
+
+@dataclass(frozen=True)
+class Complaint:
+    """The server's reason for turning a request down."""
+
+    text: str
+    of_frequency: bool
 
 
 class Stopped(Exception):

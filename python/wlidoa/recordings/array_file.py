@@ -14,12 +14,13 @@ import numpy as np
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array, checked_array
 from ..arrays.corrections import Corrections
-from ..arrays.learned import LearnedArray, frequency_of, kept, nominal_of
+from ..arrays.learned import LearnedArray, frequency_of, kept
 from ..arrays.sparse import SparseArray
 from ..checks import real_number
 from ..files.tables import parse_table
 from ..files.text import parse_list, read_text
 from ..files.writing import JsonFormat, replace_whole
+from .geometry import geometry_fields
 
 ARRAY_FILE = JsonFormat("wlidoa-array", 1, "an array file", 1 << 24)
 _MAX_VALUE = 1e6
@@ -68,11 +69,7 @@ def save_array(path: str | os.PathLike[str], array: Array) -> None:
     """
     ARRAY_FILE.check_writable(path)
     array = array.as_learned if isinstance(array, LearnedArray) else checked_array(array)
-    content = {
-        **ARRAY_FILE.header(),
-        "frequency_hz": frequency_of(array),
-        **_geometry(nominal_of(array)),
-    }
+    content = ARRAY_FILE.header() | geometry_fields(array) | {"frequency_hz": frequency_of(array)}
     if isinstance(array, LearnedArray):
         content["expected_error"] = array._expected_error
         content["angles_deg"] = (array.angles_deg.round(6) + 0.0).tolist()
@@ -80,14 +77,6 @@ def save_array(path: str | os.PathLike[str], array: Array) -> None:
             content[key] = (np.stack([values.real, values.imag], axis=-1).round(10) + 0.0).tolist()
     lines = ",\n".join(f'  "{key}": {_a_row_a_line(value)}' for key, value in content.items())
     replace_whole(Path(path).expanduser().resolve(), f"{{\n{lines}\n}}\n")
-
-
-def _geometry(array: Array) -> dict[str, Any]:
-    if isinstance(array, SparseArray):
-        spacing = {"spacing": array.spacing} if array.spacing_m is None else {"spacing_m": array.spacing_m}
-        return {"elements": array.elements.tolist(), **spacing, "size": array.size}
-    assert isinstance(array, AntennaArray)
-    return {"positions_m": array.positions_m.tolist()}
 
 
 def _a_row_a_line(value: Any) -> str:

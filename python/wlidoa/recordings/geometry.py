@@ -7,8 +7,10 @@ On a line, that puts grid point 0 at the lowest y.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import MAX_GRID_POINTS, SPEED_OF_LIGHT_M_S, Array
@@ -93,6 +95,15 @@ def stored_geometry(array: Array) -> Geometry:
     return Positions(nominal.positions_m, nominal.frequency_hz)
 
 
+def geometry_fields(array: Array) -> dict[str, Any]:
+    """The same as the fields of a JSON object, as array files and our SigMF recordings hold it."""
+    geometry = stored_geometry(array)
+    if isinstance(geometry, Positions):
+        return {"positions_m": geometry.positions_m.tolist(), "frequency_hz": geometry.frequency_hz}
+    spacing = {"spacing_m": geometry.spacing_m} if geometry.spacing_m else {"spacing": geometry.spacing}
+    return {"elements": list(geometry.elements), **spacing, "size": geometry.size}
+
+
 def _positions_m(array: Array, frequency_hz: float | None) -> np.ndarray | None:
     geometry = stored_geometry(array)
     if isinstance(geometry, Positions):
@@ -119,12 +130,9 @@ def points_m(array: Array, frequency_hz: float | None) -> list[list[float]] | No
 
 def tolerance_m(positions_m: np.ndarray, frequency_hz: float | None) -> float:
     """How far an antenna may be from a line, a plane or a grid, and still count as on it."""
-    return min(_POSITION_TOLERANCE * SPEED_OF_LIGHT_M_S / (frequency_hz or 1.0), _closest_m(positions_m) / 25)
-
-
-def _closest_m(positions_m: np.ndarray) -> float:
-    distances_m = np.linalg.norm(positions_m[:, None] - positions_m, axis=2)
-    return float(distances_m[np.triu_indices(len(positions_m), 1)].min(initial=np.inf))
+    return min(
+        _POSITION_TOLERANCE * SPEED_OF_LIGHT_M_S / (frequency_hz or 1.0), pdist(positions_m).min(initial=np.inf) / 25
+    )
 
 
 def from_positions(positions_m: np.ndarray, frequency_hz: float | None) -> Geometry:
@@ -135,7 +143,7 @@ def from_positions(positions_m: np.ndarray, frequency_hz: float | None) -> Geome
     along_m = positions_m[:, 1] - positions_m[:, 1].min()
     least_step_m = min(
         _LEAST_STEP_WAVELENGTHS * SPEED_OF_LIGHT_M_S / (frequency_hz or 1.0),
-        _LEAST_STEP_OF_CLOSEST_PAIR * _closest_m(positions_m),
+        _LEAST_STEP_OF_CLOSEST_PAIR * pdist(positions_m).min(initial=np.inf),
     )
     for steps in range(1, int(min(along_m.max() / least_step_m + 1.5, MAX_GRID_POINTS))):
         elements = np.round(along_m * steps / along_m.max())

@@ -17,8 +17,8 @@ from ..checks import real_number, whole_number
 from ..files.text import decode_text
 from ..signals.sample_kinds import check_has_q, is_covariance
 from .formats.base import Content, Hints, Segment, in_natural_order
-from .formats.datatypes import checked_datatype, find_datatype
 from .formats.file_meta import DICT_STARTS
+from .formats.stored import checked_datatype, find_datatype
 from .geometry import Geometry
 
 PathLike = str | os.PathLike[str]

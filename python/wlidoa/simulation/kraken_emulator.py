@@ -20,7 +20,7 @@ from ..checks import one_of, whole_number
 from ..radios import heimdall_v1 as v1
 from ..radios import heimdall_v2 as v2
 from ..radios.heimdall_v1 import MAX_CHANNELS
-from ..radios.kraken_protocols import PROTOCOLS
+from ..radios.kraken_client import PROTOCOLS
 from ..radios.link import POLL_S
 from .kraken import SimulatedKraken, Stage
 from .streams import BLOCK

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from ..arrays.ambient import dipole_coupling
 from ..arrays.base import SPEED_OF_LIGHT_M_S, Array
 from ..checks import one_of, real_number
-from .imperfections import ambient_factor, distances
-from .scenes import SIGNALS, Scene, complex_noise
+from .scenes import SIGNALS, Scene, ambient_factor, complex_noise
 
 BLOCK = 16384
 """Samples a channel that are made at a time."""
@@ -173,7 +173,8 @@ class Antennas:
         gains = np.diag(self._gains)
         if not self._coupling:
             return gains
-        return np.asarray(gains @ dipole_coupling(distances(self._array.at_frequency(frequency_hz).positions)))
+        positions = self._array.at_frequency(frequency_hz).positions
+        return np.asarray(gains @ dipole_coupling(cdist(positions, positions)))
 
 
 def cable_delays_s(lengths_m: ArrayLike | None, channels: int) -> np.ndarray:

@@ -31,8 +31,7 @@ from ..estimation.settings import Settings
 from ..outputs.state import Bulletin
 from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
-from ..radios.kraken_client import STREAMING, Tuner
-from ..radios.kraken_protocols import PROTOCOLS, probe
+from ..radios.kraken_client import PROTOCOLS, STREAMING, Tuner, probe
 from ..recordings.formats.sigmf.writer import checked_stem
 from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.kraken import SimulatedKraken

@@ -1,1 +1,1 @@
-"""Recording formats, one module each. A module's `open_files(paths, hints)` returns a `base.Content`."""
+"""Recording formats, one module each. A module's `open_NAME(paths, hints)` returns a `base.Content`."""

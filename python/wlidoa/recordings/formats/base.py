@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -59,28 +58,19 @@ class Hints:
         return len(self.channels) if max(self.channels) < len(self.channels) else None
 
 
-class Samples(Protocol):
+@dataclass(frozen=True)
+class Samples:
     """Random access to a file's samples."""
 
     channels: int
+    read: Callable[[int, int], np.ndarray]
+    """From a start and a count to values of shape (count, channels), all within one segment."""
+    close: Callable[[], None] = lambda: None
+    """A later read opens the file again."""
 
-    def read(self, start: int, count: int) -> np.ndarray:
-        """Complex samples of shape (count, channels), all within one segment."""
-
-    def close(self) -> None: ...
-
-
-class Converted:
-    """The values of `stored`, with `convert` applied to each piece that is read."""
-
-    def __init__(self, stored: Samples, convert: Callable[[np.ndarray], np.ndarray]) -> None:
-        self.channels, self._stored, self._convert = stored.channels, stored, convert
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        return self._convert(self._stored.read(start, count))
-
-    def close(self) -> None:
-        self._stored.close()
+    def converted(self, convert: Callable[[np.ndarray], np.ndarray]) -> Samples:
+        """The same, with `convert` applied to whatever is read."""
+        return replace(self, read=lambda start, count: convert(self.read(start, count)))
 
 
 @dataclass(frozen=True)

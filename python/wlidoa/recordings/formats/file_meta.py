@@ -14,10 +14,9 @@ import numpy as np
 
 from ...checks import real_number, whole_number
 from ...signals.sample_kinds import real_valued
-from .base import NS_PER_S, Content, Converted, Hints, Samples, Segment
-from .datatypes import Datatype
+from .base import NS_PER_S, Content, Hints, Samples, Segment
 from .raw import check_channels, stated_channels
-from .stored import EndToEnd, StoredMatrix, common_length, file_opener, side_by_side
+from .stored import Datatype, common_length, end_to_end, file_opener, side_by_side, stored_matrix
 
 _FIXED_BYTES = 149
 _MAX_HEADER_BYTES = 2**24
@@ -69,12 +68,11 @@ def _open_file(path: Path) -> Content:
         raise ValueError(f"the items of {path} are not all whole {datatype.name} samples; check the sink's type")
     lengths = [header.data_bytes // item_bytes for _, header in runs]
     pieces = [
-        Converted(
-            StoredMatrix(str(path), file_opener(path), datatype.pair, length, channels, offset), datatype.decode_pairs
-        )
+        stored_matrix(str(path), file_opener(path), datatype.pair, length, channels, offset)
         for length, (offset, _) in zip(lengths, runs, strict=True)
     ]
-    return Content(EndToEnd(pieces, lengths), _segments([header for _, header in runs], lengths))
+    samples = end_to_end(pieces, lengths).converted(datatype.decode_pairs)
+    return Content(samples, _segments([header for _, header in runs], lengths))
 
 
 def _runs(path: Path) -> Iterator[tuple[int, _Header]]:
@@ -151,19 +149,6 @@ def _time_runs_on(previous: _Header, length: int, header: _Header) -> bool:
     return elapsed == 0 or abs(elapsed - length) < 0.5
 
 
-class _Rows:
-    """One stream of values as rows of `channels`."""
-
-    def __init__(self, stream: Samples, channels: int) -> None:
-        self.channels, self._stream = channels, stream
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        return self._stream.read(start * self.channels, count * self.channels).reshape(count, self.channels)
-
-    def close(self) -> None:
-        self._stream.close()
-
-
 def _deinterleaved(path: Path, stream: Samples, segments: Sequence[Segment], hints: Hints) -> Content:
     """Behind an Interleave block the header knows neither the channels nor, therefore, their rate and time."""
     values = sum(segment.length for segment in segments)
@@ -174,7 +159,11 @@ def _deinterleaved(path: Path, stream: Samples, segments: Sequence[Segment], hin
         Segment(start, max(0, (segment.start + segment.length) // channels - start), segment.frequency_hz)
         for start, segment in zip(starts, segments, strict=True)
     ]
-    return Content(_Rows(stream, channels), rows, is_raw=True)
+
+    def read(start: int, count: int) -> np.ndarray:
+        return stream.read(start * channels, count * channels).reshape(count, channels)
+
+    return Content(Samples(channels, read, stream.close), rows, is_raw=True)
 
 
 def read_dict(stream: io.BytesIO) -> dict[str, Any]:

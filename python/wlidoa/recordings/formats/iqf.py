@@ -12,7 +12,7 @@ import numpy as np
 
 from ...radios.heimdall_v1 import HEADER_BYTES, Header, decode_header
 from .base import NS_PER_S, Content, Hints, Segment, in_natural_order
-from .stored import EndToEnd, StoredMatrix, file_opener
+from .stored import end_to_end, file_opener, stored_matrix
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,9 @@ def open_iqf(paths: Sequence[Path], hints: Hints) -> Content:
                 f"{frame.header.channels}; give the frames of one recording"
             )
         opener, length = file_opener(frame.path), frame.header.length
-        pieces.append(StoredMatrix(str(frame.path), opener, np.dtype("<c8"), length, channels, frame.offset, False))
+        pieces.append(stored_matrix(str(frame.path), opener, np.dtype("<c8"), length, channels, frame.offset, False))
     headers = [frame.header for frame in frames]
-    return Content(EndToEnd(pieces, [header.length for header in headers]), _segments(headers))
+    return Content(end_to_end(pieces, [header.length for header in headers]), _segments(headers))
 
 
 def _frames_in(path: Path) -> Iterator[_StoredFrame]:

@@ -13,8 +13,8 @@ from typing import IO
 
 import numpy as np
 
-from .base import Content, Converted, Hints, Samples, only_path
-from .stored import ARCHIVE_ERRORS, StoredMatrix, file_opener
+from .base import Content, Hints, Samples, only_path
+from .stored import ARCHIVE_ERRORS, file_opener, stored_matrix
 from .variables import Layout, Variable, loaded, open_variable, open_variables
 
 
@@ -47,12 +47,12 @@ def _stored_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int
 
     def matrix(layout: Layout, value: np.dtype = dtype, start: int = offset) -> Samples:
         interleaved = layout.length == 1 or layout.transposed == fortran_order
-        return StoredMatrix(name, opener, value, layout.length, layout.channels, start, interleaved)
+        return stored_matrix(name, opener, value, layout.length, layout.channels, start, interleaved)
 
     def half(layout: Layout, index: int) -> Samples:
         if fortran_order:
             return matrix(layout, start=offset + index * promised // 2)
-        return Converted(matrix(layout, np.dtype([("0", dtype), ("1", dtype)])), itemgetter(str(index)))
+        return matrix(layout, np.dtype([("0", dtype), ("1", dtype)])).converted(itemgetter(str(index)))
 
     return Variable(shape, dtype, matrix, half)
 

@@ -17,9 +17,18 @@ import numpy as np
 import scipy.fft
 
 from ...signals.sample_kinds import real_valued
-from .base import FORMATS, Content, Converted, Hints, Samples, Segment
-from .datatypes import HEAD_BYTES, RTL_SDR_ZERO, Datatype, checked_datatype, find_datatype
-from .stored import StoredMatrix, common_length, file_opener, side_by_side
+from .base import FORMATS, Content, Hints, Samples, Segment
+from .stored import (
+    HEAD_BYTES,
+    RTL_SDR_ZERO,
+    Datatype,
+    checked_datatype,
+    common_length,
+    file_opener,
+    find_datatype,
+    side_by_side,
+    stored_matrix,
+)
 
 _REAL_SUFFIXES = {".f32", ".rf32", ".f64", ".s16", ".i16"}
 _OTHER_SUFFIXES = {".json", ".pkl", ".pickle", ".png", ".gz", ".tar"}
@@ -41,8 +50,8 @@ def open_raw(paths: Sequence[Path], hints: Hints) -> Content:
 
 
 def _samples(path: Path, datatype: Datatype, length: int, channels: int = 1, interleaved: bool = True) -> Samples:
-    stored = StoredMatrix(str(path), file_opener(path), datatype.pair, length, channels, 0, interleaved)
-    return Converted(stored, datatype.decode_pairs)
+    stored = stored_matrix(str(path), file_opener(path), datatype.pair, length, channels, 0, interleaved)
+    return stored.converted(datatype.decode_pairs)
 
 
 def _one_file(path: Path, datatype: Datatype, values: int, hints: Hints) -> Content:

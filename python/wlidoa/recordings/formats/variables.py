@@ -13,7 +13,7 @@ from ...arrays.base import MAX_SENSORS
 from ...checks import suggestion
 from ...signals.sample_kinds import is_covariance, real_valued
 from .base import Content, Hints, Samples, Segment
-from .datatypes import RTL_SDR_ZERO, Datatype
+from .stored import RTL_SDR_ZERO, Datatype, combined
 
 _I_AND_Q = (
     ("real", "imag"),
@@ -48,46 +48,32 @@ class Variable:
     """The same for one index of a last axis of two."""
 
 
-class _Loaded:
-    def __init__(self, values: np.ndarray, layout: Layout) -> None:
-        self.channels = layout.channels
-        shape = layout.length, layout.channels
-        self._values = values.reshape(shape[::-1]).T if layout.transposed else values.reshape(shape)
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        return self._values[start : start + count].copy()
-
-    def close(self) -> None:
-        """The file was closed when it had been loaded."""
-
-
 def loaded(values: np.ndarray) -> Variable:
     """For the formats that have no way to read part of an array."""
+
+    def rows_of(array: np.ndarray, layout: Layout) -> Samples:
+        shape = layout.length, layout.channels
+        rows = array.reshape(shape[::-1]).T if layout.transposed else array.reshape(shape)
+        return Samples(layout.channels, lambda start, count: rows[start : start + count].copy())
+
     return Variable(
         values.shape,
         values.dtype,
-        lambda layout: _Loaded(values, layout),
-        lambda layout, half: _Loaded(values[..., half], layout),
+        lambda layout: rows_of(values, layout),
+        lambda layout, half: rows_of(values[..., half], layout),
     )
 
 
-class _Joined:
+def _joined(stores: Sequence[Samples], fields: Sequence[str] = ()) -> Samples:
     """Complex samples from one store of I and one of Q, or from two fields of one store."""
 
-    def __init__(self, stores: Sequence[Samples], fields: Sequence[str] = ()) -> None:
-        self.channels = stores[0].channels
-        self._stores, self._fields = stores, fields
-
-    def read(self, start: int, count: int) -> np.ndarray:
-        parts = [store.read(start, count) for store in self._stores]
-        i, q = [parts[0][field] for field in self._fields] or parts
+    def to_complex(parts: list[np.ndarray]) -> np.ndarray:
+        i, q = [parts[0][field] for field in fields] or parts
         # An array keeps its own units, so only the zero of unsigned integers is taken off.
         zero = RTL_SDR_ZERO if i.dtype == np.uint8 else Datatype.of(i.dtype).zero
         return Datatype(i.dtype, zero).decode(i, q)
 
-    def close(self) -> None:
-        for store in self._stores:
-            store.close()
+    return combined(stores, stores[0].channels, to_complex)
 
 
 def named_pairs(names: Collection[str]) -> dict[str, str]:
@@ -112,7 +98,7 @@ def open_variables(name: str, variables: Mapping[str, Variable], hints: Hints) -
     i, q = (variables[key] for key in chosen)
     if not _are_halves(i, q):
         raise ValueError(f"{label} are not real arrays of one shape; name the I and the Q of the same samples")
-    return _content(label, i.shape, lambda layout: _Joined([i.open(layout), q.open(layout)]), hints)
+    return _content(label, i.shape, lambda layout: _joined([i.open(layout), q.open(layout)]), hints)
 
 
 def open_variable(name: str, variable: Variable, hints: Hints) -> Content:
@@ -120,10 +106,10 @@ def open_variable(name: str, variable: Variable, hints: Hints) -> Content:
     if dtype.kind == "c":
         return _content(name, variable.shape, variable.open, hints)
     if fields := _iq_fields(dtype):
-        return _content(name, variable.shape, lambda layout: _Joined([variable.open(layout)], fields), hints)
+        return _content(name, variable.shape, lambda layout: _joined([variable.open(layout)], fields), hints)
     if _has_iq_axis(variable, hints):
         half = variable.open_half
-        return _content(name, variable.shape[:-1], lambda layout: _Joined([half(layout, 0), half(layout, 1)]), hints)
+        return _content(name, variable.shape[:-1], lambda layout: _joined([half(layout, 0), half(layout, 1)]), hints)
     if dtype.kind in "fiub":
         raise real_valued(name, dtype.name)
     if dtype.hasobject:

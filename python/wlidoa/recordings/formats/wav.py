@@ -10,9 +10,8 @@ import numpy as np
 import soundfile
 
 from ...signals.sample_kinds import real_valued
-from .base import Content, Hints, Segment
-from .datatypes import HEAD_BYTES, Datatype
-from .stored import common_length, side_by_side
+from .base import Content, Hints, Samples, Segment
+from .stored import HEAD_BYTES, Datatype, common_length, side_by_side
 
 
 class _Tracks:
@@ -35,7 +34,6 @@ class _Tracks:
             # The library reads what there is, and notes only in its log that the header promised more.
             if any(line.startswith("data") and "should be" in line for line in file.extra_info.splitlines()):
                 warnings.warn(f"{path} may be truncated: its header gives another length", stacklevel=2)
-        self.channels = self.tracks // 2
 
     def _open(self) -> soundfile.SoundFile:
         self._path.open("rb").close()  # The library calls every fault of access a "System error".
@@ -76,4 +74,5 @@ def open_wav(paths: Sequence[Path], hints: Hints) -> Content:
                 f"{member.rate_hz:g}; directions need channels that were sampled together"
             )
     length = common_length(paths, [member.length for member in members])
-    return Content(side_by_side(members), [Segment(0, length, sample_rate_hz=members[0].rate_hz or None)])
+    samples = side_by_side([Samples(member.tracks // 2, member.read, member.close) for member in members])
+    return Content(samples, [Segment(0, length, sample_rate_hz=members[0].rate_hz or None)])

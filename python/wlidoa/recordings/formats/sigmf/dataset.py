@@ -23,9 +23,8 @@ from sigmf.sigmffile import SigMFFile
 from ....checks import real_number, whole_number
 from ....files.text import decode_text
 from ....signals.sample_kinds import real_valued
-from ..base import NS_PER_S, Converted, Samples, Segment
-from ..datatypes import HEAD_BYTES, RTL_SDR_ZERO, Datatype, checked_datatype
-from ..stored import EndToEnd, StoredMatrix
+from ..base import NS_PER_S, Samples, Segment
+from ..stored import HEAD_BYTES, RTL_SDR_ZERO, Datatype, checked_datatype, end_to_end, stored_matrix
 from .folders import Folder
 
 EXTENSION = "wlidoa"
@@ -219,9 +218,9 @@ class Dataset:
         lengths = [capture.segment.length for capture in self.captures]
         pieces: list[Samples] = []
         for length, offset, fields in zip(lengths, self._offsets, self.capture_fields, strict=True):
-            stored = StoredMatrix(name, opener, datatype.pair, length, self.channels, offset)
-            pieces.append(_without_phase_offset(Converted(stored, datatype.decode_pairs), fields))
-        return EndToEnd(pieces, lengths)
+            stored = stored_matrix(name, opener, datatype.pair, length, self.channels, offset)
+            pieces.append(_without_phase_offset(stored.converted(datatype.decode_pairs), fields))
+        return end_to_end(pieces, lengths)
 
     def _scaled_datatype(self, collection: dict[str, Any]) -> Datatype:
         datatype, head = checked_datatype(self.datatype), np.empty(0, np.uint8)
@@ -238,7 +237,7 @@ def _without_phase_offset(samples: Samples, capture: dict[str, Any]) -> Samples:
     if not (offset_deg := capture.get("spatial:phase_offset")):
         return samples
     rotation = complex(np.exp(-1j * np.radians(float(offset_deg))))
-    return Converted(samples, lambda values: values * rotation)
+    return samples.converted(lambda values: values * rotation)
 
 
 def _objects(parent: dict[str, Any], key: str, lenient: bool = False) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ from sigmf.sigmffile import SigMFFile
 from .... import __version__
 from ....arrays.base import Array
 from ....files.writing import checked_output, create_unused
-from ...geometry import Positions, points_m, stored_geometry
+from ...geometry import geometry_fields, points_m
 from ..base import NS_PER_S
 from .dataset import EXTENSION, EXTENSION_VERSION
 
@@ -98,18 +98,9 @@ def _global_fields(array: Array, sample_rate_hz: float | None, description: str)
         ],
         "spatial:num_elements": array.sensors,
         "spatial:channel_index": 0,
-        f"{EXTENSION}:array": _array_fields(array),
+        f"{EXTENSION}:array": geometry_fields(array),
         **{key: value for key, value in optional.items() if value},
     }
-
-
-def _array_fields(array: Array) -> dict[str, Any]:
-    """What points in metres cannot say: the kind of array, a grid's size, and a spacing in wavelengths."""
-    geometry = stored_geometry(array)
-    if isinstance(geometry, Positions):
-        return {"positions_m": geometry.positions_m.tolist(), "frequency_hz": geometry.frequency_hz}
-    spacing = {"spacing_m": geometry.spacing_m} if geometry.spacing_m else {"spacing": geometry.spacing}
-    return {"elements": list(geometry.elements), "size": geometry.size, **spacing}
 
 
 def _iso_time(time_ns: int) -> str:
