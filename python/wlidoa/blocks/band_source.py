@@ -12,12 +12,16 @@ from .sla_stream_source import SimulatedSource
 
 
 class band_source(SimulatedSource):
-    """Bursts, voices and a moving transmitter, through a receiver with a drooping passband, DC and IQ images.
+    """Simulates a busy band, with bursts, voices and a moving transmitter.
+
+    It puts out one stream of complex samples for each antenna. Like a real receiver, it has a drooping passband, a
+    DC offset, and a weak mirror image of each signal.
 
     Args:
-        sample_rate: samples a second on each output.
-        frequency_hz: the tuned frequency; by default the array's, or else 433.92 MHz.
-        seed: the same seed gives the same samples; None for new ones each run.
+        array: where the antennas are.
+        sample_rate: the samples a second on each output.
+        frequency_hz: the tuned frequency. The default is the array's, or else 433.92 MHz.
+        seed: the same seed gives the same samples, and None gives new ones in each run.
         throttle: whether to keep to the sample rate by the clock.
     """
 

@@ -16,14 +16,18 @@ _WAIT_S = 0.05
 
 
 class kraken_source(gr.sync_block):
-    """Calibrated, synchronised samples from a KrakenSDR's Heimdall server, one stream a channel.
+    """Receives from Heimdall, the server of a KrakenSDR, and puts out one stream of complex samples for each channel.
+
+    Only samples that the receiver has aligned in time, gain and phase come out. The block reconnects by itself.
 
     Args:
-        host: the computer that runs Heimdall.
-        protocol: "v1" for heimdall_daq_fw, "v2" for krakensdr_suite.
+        host: the name or address of the computer that runs Heimdall.
+        protocol: "v1" for heimdall_daq_fw, or "v2" for krakensdr_suite.
         channels: how many of the receiver's channels to put out, from channel 0 on.
-        frequency_hz, gain_db: None leaves the receiver's own.
-        port, control_port: None for 5000 (v1) or 8091 (v2), and for the port after that.
+        frequency_hz: the frequency to tune to. None follows the receiver's own.
+        gain_db: the gain of all channels, from 0 to 50 dB. None leaves the receiver's own.
+        port: the data port. None means 5000 for v1 and 8091 for v2.
+        control_port: the port for commands. None means the one after the data port.
     """
 
     def __init__(
@@ -81,10 +85,10 @@ class kraken_source(gr.sync_block):
                     break
                 self._tag(packet, self.nitems_written(0) + done)
                 self._pending = packet.samples
-            piece, self._pending = self._pending[:, : count - done], self._pending[:, count - done :]
-            for output, samples in zip(output_items, piece, strict=True):
+            part, self._pending = self._pending[:, : count - done], self._pending[:, count - done :]
+            for output, samples in zip(output_items, part, strict=True):
                 output[done : done + len(samples)] = samples
-            done += piece.shape[1]
+            done += part.shape[1]
         return done
 
     def _tag(self, packet: Packet, item: int) -> None:

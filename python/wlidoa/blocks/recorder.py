@@ -18,15 +18,17 @@ from .support.streams import StreamState
 
 
 class recorder(gr.sync_block):
-    """Records the streams with the array's geometry, and with a new capture after each retune or gap.
+    """Records one stream of complex samples for each antenna, in the Signal Metadata Format (SigMF).
+
+    The recording holds the array's geometry, and marks each retune and gap. Each sample takes 8 bytes.
 
     Args:
-        path: the name of the .sigmf-data and .sigmf-meta files. If it is taken, NAME-2, NAME-3 and so on.
-        array: the sensors, one input each.
-        sample_rate: samples a second, until an rx_rate tag says otherwise.
+        path: the name of the .sigmf-data and .sigmf-meta files. If it is taken, NAME-2 is used, and so on.
+        array: where the antennas are. The block has one input for each.
+        sample_rate: the samples a second, until an rx_rate tag says otherwise.
         frequency_hz: the tuned frequency, for a source that does not tag it.
-        duration_s: ends the flowgraph after this much is recorded; None records until it is stopped.
-        description: stored with the recording.
+        duration_s: the flowgraph ends after this many seconds are recorded. None records until it is stopped.
+        description: a note that is stored with the recording.
     """
 
     def __init__(

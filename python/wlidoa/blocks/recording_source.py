@@ -21,13 +21,15 @@ _USUAL_RATE_HZ = 1e6
 
 
 class recording_source(gr.sync_block):
-    """Plays a recording. Each run between retunes and gaps starts with rx_time, rx_rate and rx_freq tags.
+    """Plays a recording, as one stream of complex samples for each antenna.
+
+    The tags rx_time, rx_rate and rx_freq mark the start, and each retune and gap.
 
     Args:
         path: a file, a pattern, or a list: one file a channel, or a run of .iqf frames.
-        array: the sensors, one output each.
+        array: where the antennas are. The block has one output for each.
         channels: the file's columns to use, in the order of the array's channels; by default all.
-        sample_rate, frequency_hz: for a file that does not give them. They replace a file's own.
+        sample_rate, frequency_hz: the samples a second and the tuned frequency. They replace the file's own.
         repeat: whether to start again at the end.
         throttle: whether to keep to the sample rate by the clock.
         file_channels: how many channels the file holds, where its format leaves that open.

@@ -21,20 +21,23 @@ _MAX_SLEEP_S = 0.1
 
 
 class sla_source(gr.sync_block):
-    """Plane waves in white noise, with new phases in each frame and the true angles as a tag.
+    """Simulates frames from sources far from an array, such as a sparse linear array (SLA).
+
+    Each output item is one frame from `simulate`: `snapshots` rows of M complex samples, one for each antenna. The
+    sources get new random phases in each frame, and the tag true_angles_deg gives their angles.
 
     Args:
-        array: the sensors.
-        angles_deg: where the sources are.
-        powers_db: one for each source, or one for all.
-        snr_db: the mean power of the array signal over the noise power; None for no noise.
-        snapshots: in each frame.
+        array: where the M antennas are.
+        angles_deg: the sources' angles in degrees, clockwise from forward.
+        powers_db: one power in dB for each source, or one for all. 0 dB is an amplitude of one.
+        snr_db: the sources' mean total power at one antenna over the noise power, in dB. None gives no noise.
+        snapshots: the number of snapshots in each frame.
         scene: "custom", or "a" to "d" for one of the paper's scenes in place of the angles and powers.
-        signal: "tone" or "noise".
-        coherent: whether the sources share one waveform.
+        signal: "tone" gives each source a carrier, and "noise" a Gaussian waveform.
+        coherent: whether all sources carry the same waveform, as the paths of one transmitter do.
         seed: the same seed gives the same frames.
-        frame_rate_hz: paces the frames like a live radio; 0 makes them as fast as they are taken.
-        frames: ends the stream after so many; 0 never does.
+        frame_rate_hz: the frames a second, paced as from a live radio. 0 makes them as fast as they are taken.
+        frames: the stream ends after this many frames. With 0 it never ends.
     """
 
     def __init__(

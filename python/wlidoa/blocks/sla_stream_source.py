@@ -49,17 +49,22 @@ class SimulatedSource(gr.sync_block):
 
 
 class sla_stream_source(SimulatedSource):
-    """Plane waves on an array, through a receiver with faults.
+    """Simulates a multi-channel receiver with faults, on an array that hears distant sources.
+
+    It puts out one stream of complex samples for each of the M antennas. The tag true_angles_deg gives the angles.
 
     Args:
-        sample_rate: samples a second on each output.
-        snr_db: the sources' total power over the noise of the whole sampled band; None for no noise.
-        offset_hz, bandwidth_hz: where the signals lie; by default at a tenth of the sample rate, a fiftieth wide.
-        signal: "tone" for a carrier a source, "noise" for Gaussian waveforms that fill the bandwidth.
-        coherent: whether all sources carry the same waveform, as in multipath.
-        frequency_hz: the tuned frequency to tag; it sets the wavelength for an array given in metres.
-        gains_db, phases_deg, delays_samples, noise_db, dc_offsets: the faults, each one value or one a channel.
-        seed: the same seed gives the same samples; None for new ones each run.
+        array: where the M antennas are.
+        sample_rate: the samples a second on each output.
+        angles_deg: the sources' angles in degrees, clockwise from forward.
+        powers_db: one power in dB for each source, or one for all. 0 dB is an amplitude of one.
+        snr_db: the sources' total power over the noise of the whole sampled band, in dB. None gives no noise.
+        offset_hz, bandwidth_hz: where the signals lie. The defaults are a tenth and a fiftieth of the sample rate.
+        signal: "tone" gives each source a carrier, and "noise" a Gaussian waveform that fills the bandwidth.
+        coherent: whether all sources carry the same waveform, as the paths of one transmitter do.
+        frequency_hz: the tuned frequency, which is tagged. It sets the wavelength for an array given in metres.
+        gains_db, phases_deg, delays_samples, noise_db, dc_offsets: the channels' faults, each one value or M.
+        seed: the same seed gives the same samples, and None gives new ones in each run.
         throttle: whether to keep to the sample rate by the clock.
     """
 

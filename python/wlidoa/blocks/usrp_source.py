@@ -25,9 +25,15 @@ _SETTLE_S = 0.1
 
 
 class usrp_source(gr.hier_block2):
-    """Phase-coherent streams from one or more USRPs. Samples taken while tuning or settling are left out.
+    """Receives from one or more USRPs, and puts out one stream of complex samples for each channel.
+
+    The channels share a local oscillator (LO) or are tuned at one instant, so their phases differ by constants. A
+    Calibration block removes those. Samples that were taken while the radio tuned or settled are left out.
 
     Args:
+        channels: how many channels to open.
+        sample_rate: the samples a second on each channel. The device must be able to make this rate exactly.
+        frequency_hz, gain_db: the frequency to tune to and the gain, for all channels.
         device_address: UHD's device arguments, such as "addr=192.168.10.2".
         subdevices: UHD's subdevice specification; empty for the device's own.
         antenna: the connector of every channel; empty for the device's own.

@@ -162,7 +162,7 @@ def admm(samples: np.ndarray, observed: np.ndarray, weights: np.ndarray, width: 
 
 
 def music(rows: np.ndarray, probes: np.ndarray, sources: int) -> np.ndarray:
-    """Which of the `probes` (angles, M), the conjugate waves, have the highest peaks for a folded frame."""
+    """The indices of MUSIC's highest peaks, among the conjugate steering vectors `probes` of shape (angles, M)."""
     noise = np.linalg.eigh(rows.T @ rows.conj())[1][:, :-sources]
     parts = (probes @ noise).view(float)
     nulls = np.einsum("ij,ij->i", parts, parts)

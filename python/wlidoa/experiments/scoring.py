@@ -65,6 +65,6 @@ def labelled_samples(folder: Path) -> tuple[list[np.ndarray], np.ndarray]:
 
 
 def kerberos_bursts(folder: Path) -> tuple[np.ndarray, np.ndarray]:
-    """Each burst as folded rows, strongest first, and the true angles."""
+    """The square-root covariance of each burst, and the true angles."""
     data = np.load(folder / "covariances.npz")
     return np.array([covariance_rows(KERBEROS_SAMPLES * matrix) for matrix in data["covariance"]]), data["truth_deg"]

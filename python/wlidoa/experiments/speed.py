@@ -57,7 +57,7 @@ def _faster(what: str, times_s: Iterable[float], peer: str, target: str = "") ->
 
 
 def against_music() -> Iterator[Row]:
-    """MUSIC is told the count, has its waves ready, and gives neither deviations nor a status."""
+    """MUSIC is given the count, has its steering vectors ready, and gives neither deviations nor a status."""
     arrays = {"line": SparseArray([0, 2, 7, 8, 11], 0.4775), "circle": AntennaArray.circle(5, 0.2, 433.92e6)}
     for name, array in arrays.items():
         probes = array.steering(np.arange(-array.max_angle_deg, array.max_angle_deg + 0.1, 0.5)).conj().T.copy()

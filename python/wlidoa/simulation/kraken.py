@@ -109,8 +109,8 @@ class SimulatedKraken:
         share = real_number("the ambient share", ambient_share, 0, 1)
         own_std, self._ambient_std = noise_std_for(scene, snr_db) * np.sqrt([1 - share, share])
         self._noise = np.zeros((self.channels, _NOISE_BLOCKS * BLOCK), np.complex64)
-        for piece in np.split(self._noise, _NOISE_BLOCKS, axis=1):
-            add_receiver_noise(piece, own_std, self._cables, self._rng)
+        for block in np.split(self._noise, _NOISE_BLOCKS, axis=1):
+            add_receiver_noise(block, own_std, self._cables, self._rng)
         self._arrivals: list[tuple[PlaneWaves, np.ndarray]] = []
         self._loop: deque[np.ndarray] = deque()
         self._loop_settings: tuple[bool, float, bytes] | None = None
@@ -167,12 +167,12 @@ class SimulatedKraken:
         with self._lock:
             stage = self.stage
             samples = np.empty((self.channels, blocks * BLOCK), np.complex64)
-            for piece in np.split(samples, blocks, axis=1):
+            for block in np.split(samples, blocks, axis=1):
                 starts = self._rng.integers(self._noise.shape[1] - BLOCK, size=self.channels)
-                for out, clean, noise, start in zip(piece, self._clean_block(stage), self._noise, starts, strict=True):
+                for out, clean, noise, start in zip(block, self._clean_block(stage), self._noise, starts, strict=True):
                     np.add(clean, noise[start : start + BLOCK], out=out)
                 if not stage.noise_source:
-                    self._band.add_next_block(piece, self._respond, self._loop_settings)
+                    self._band.add_next_block(block, self._respond, self._loop_settings)
             self._advance(blocks)
             parts = samples.view(np.float32)
             parts *= 10 ** ((self.gain_db - _FULL_SCALE_GAIN_DB) / 20)

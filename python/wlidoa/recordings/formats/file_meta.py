@@ -67,11 +67,11 @@ def _open_file(path: Path) -> Content:
     if spare_bytes or any((header.datatype, header.item_bytes) != (datatype, item_bytes) for _, header in runs):
         raise ValueError(f"the items of {path} are not all whole {datatype.name} samples; check the sink's type")
     lengths = [header.data_bytes // item_bytes for _, header in runs]
-    pieces = [
+    parts = [
         stored_matrix(str(path), file_opener(path), datatype.pair, length, channels, offset)
         for length, (offset, _) in zip(lengths, runs, strict=True)
     ]
-    samples = end_to_end(pieces, lengths).converted(datatype.decode_pairs)
+    samples = end_to_end(parts, lengths).converted(datatype.decode_pairs)
     return Content(samples, _segments([header for _, header in runs], lengths))
 
 

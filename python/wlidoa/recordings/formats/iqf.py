@@ -36,7 +36,7 @@ def open_iqf(paths: Sequence[Path], hints: Hints) -> Content:
     if clipped := sum(bool(frame.header.overdrive) for frame in frames):
         warnings.warn(f"an ADC clipped in {clipped} of {len(frames)} frames; lower the gain", stacklevel=2)
     channels = frames[0].header.channels
-    pieces = []
+    parts = []
     for frame in frames:
         if frame.header.channels != channels:
             raise ValueError(
@@ -44,9 +44,9 @@ def open_iqf(paths: Sequence[Path], hints: Hints) -> Content:
                 f"{frame.header.channels}; give the frames of one recording"
             )
         opener, length = file_opener(frame.path), frame.header.length
-        pieces.append(stored_matrix(str(frame.path), opener, np.dtype("<c8"), length, channels, frame.offset, False))
+        parts.append(stored_matrix(str(frame.path), opener, np.dtype("<c8"), length, channels, frame.offset, False))
     headers = [frame.header for frame in frames]
-    return Content(end_to_end(pieces, [header.length for header in headers]), _segments(headers))
+    return Content(end_to_end(parts, [header.length for header in headers]), _segments(headers))
 
 
 def _frames_in(path: Path) -> Iterator[_StoredFrame]:

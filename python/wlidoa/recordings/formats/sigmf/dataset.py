@@ -216,11 +216,11 @@ class Dataset:
         name, opener = self._folder.label(self._data_name), functools.partial(self._folder.open, self._data_name)
         datatype = self._scaled_datatype(collection)
         lengths = [capture.segment.length for capture in self.captures]
-        pieces: list[Samples] = []
+        parts: list[Samples] = []
         for length, offset, fields in zip(lengths, self._offsets, self.capture_fields, strict=True):
             stored = stored_matrix(name, opener, datatype.pair, length, self.channels, offset)
-            pieces.append(_without_phase_offset(stored.converted(datatype.decode_pairs), fields))
-        return end_to_end(pieces, lengths)
+            parts.append(_without_phase_offset(stored.converted(datatype.decode_pairs), fields))
+        return end_to_end(parts, lengths)
 
     def _scaled_datatype(self, collection: dict[str, Any]) -> Datatype:
         datatype, head = checked_datatype(self.datatype), np.empty(0, np.uint8)
