@@ -79,8 +79,8 @@ def _float(name: str, value: Any) -> float:
 
 
 def _mask(name: str, value: Any) -> np.ndarray:
-    values = _array(name, value, float)
-    if not ((values == 0) | (values == 1)).all():
+    values = np.atleast_1d(value)
+    if values.dtype != np.uint8 and not ((_array(name, values, float) == 0) | (values == 1)).all():
         raise ValueError(f"{name} must hold only 0 and 1")
     return values.astype(bool)
 

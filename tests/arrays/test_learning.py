@@ -5,8 +5,8 @@ import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.arrays.base import response_of, wrapped_deg
 from gnuradio.wlidoa.arrays.learning import learn
+from gnuradio.wlidoa.estimation.methods import Settings
 from gnuradio.wlidoa.estimation.pipeline import locate
-from gnuradio.wlidoa.estimation.settings import Settings
 from gnuradio.wlidoa.experiments import accuracy_arrays
 from gnuradio.wlidoa.messages import Frame
 from learning_tools import CIRCLE, LINE, measured, misfits, real_response

@@ -8,13 +8,14 @@ import pytest
 from gnuradio import gr, wlidoa
 from gnuradio.wlidoa.blocks.support.frame_block import checked_snapshots
 from gnuradio.wlidoa.estimation import pipeline
-from gnuradio.wlidoa.estimation.cancellation import checkpoint
+from gnuradio.wlidoa.threads import checkpoint
 from stream_tools import ARRAY, running, wait_for
 
 PREAMBLE = """
 import os, signal, threading, time
 from gnuradio import blocks, gr, wlidoa
-from gnuradio.wlidoa.estimation import cancellation, pipeline
+from gnuradio.wlidoa.estimation import pipeline
+from gnuradio.wlidoa import threads
 from gnuradio.wlidoa.estimation.completion import admm
 
 solving = threading.Event()
@@ -77,7 +78,7 @@ stop_in_the_solve()
 def endless(*arguments, plain=pipeline.fill):
     while threading.current_thread().name.startswith("ThreadPool"):
         solving.set()
-        cancellation.checkpoint()
+        threads.checkpoint()
     return plain(*arguments)
 pipeline.fill = endless
 chain(method="adaptive")
@@ -86,7 +87,7 @@ stop_in_the_solve()
 """,
     "a large array's step without a checkpoint": """
 stopped = threading.Event()
-pipeline.fill = lambda *arguments: (solving.set(), stopped.wait(), cancellation.checkpoint())
+pipeline.fill = lambda *arguments: (solving.set(), stopped.wait(), threads.checkpoint())
 chain(1000, "adaptive")
 graph.start()
 stop_in_the_solve()

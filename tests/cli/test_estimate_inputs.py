@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 from gnuradio import blocks, gr, wlidoa
 from gnuradio.wlidoa.cli import main
-from gnuradio.wlidoa.signals.frame import fold
+from gnuradio.wlidoa.signals.frame import compress
 from recording_files import (
     ELEMENTS,
     FREQUENCY_HZ,
@@ -69,7 +69,7 @@ def test_a_covariance_with_a_dead_channel():
 
 
 def test_square_frames_are_still_samples(run):
-    assert wlidoa.estimate(fold(SAMPLES), ARRAY, sample_count=1680).angles_deg == PLUS_30
+    assert wlidoa.estimate(compress(SAMPLES), ARRAY, sample_count=1680).angles_deg == PLUS_30
     np.save("a.npy", plane_wave(length=5))
     assert run(f"a.npy {LISTED}")[0]["angles_deg"] == PLUS_30
 

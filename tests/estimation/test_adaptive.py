@@ -7,7 +7,7 @@ import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.experiments import accuracy
 from gnuradio.wlidoa.experiments.scoring import decibels, nmse, paper_frame
-from gnuradio.wlidoa.signals.frame import fold
+from gnuradio.wlidoa.signals.frame import compress
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 from scipy.signal import lfilter
 
@@ -127,7 +127,7 @@ def test_oversampled_noise_is_no_source():
 
 def test_folded_snapshots_give_the_same_result():
     samples = wlidoa.simulate(FIVE, [-20, 35], snr_db=5, snapshots=3000, seed=0).samples
-    whole, folded = wlidoa.estimate(samples, FIVE), wlidoa.estimate(fold(samples), FIVE, sample_count=3000)
+    whole, folded = wlidoa.estimate(samples, FIVE), wlidoa.estimate(compress(samples), FIVE, sample_count=3000)
     for name in ("angles_deg", "powers_db", "std_deg", "residual_db"):
         np.testing.assert_allclose(getattr(folded, name), getattr(whole, name), rtol=1e-5)
 

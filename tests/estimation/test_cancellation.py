@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation import coarray
-from gnuradio.wlidoa.estimation.cancellation import Cancelled, aside, cancelled_by
 from gnuradio.wlidoa.estimation.completion import weights
+from gnuradio.wlidoa.threads import Cancelled, aside, cancelled_by
 
 ARRAY = wlidoa.SparseArray([0, 1, 4, 7, 9])
 SAMPLES = wlidoa.simulate(ARRAY, [20], snr_db=20, snapshots=100, seed=0).samples

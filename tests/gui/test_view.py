@@ -12,7 +12,7 @@ from gnuradio.wlidoa.gui.result_figures import save_view
 from gnuradio.wlidoa.gui.shapes import DARK, LIGHT, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM
 from gnuradio.wlidoa.messages import STATUS_MEANINGS
-from gnuradio.wlidoa.signals.frame import fold
+from gnuradio.wlidoa.signals.frame import compress
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
@@ -53,7 +53,7 @@ class Screen:
 @pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
 def test_beam_peaks_at_the_source_with_its_power(scale):
     samples = wlidoa.simulate(ARRAY, [-40], [6], snapshots=50, seed=1).samples
-    beam_db = Reading.of(ARRAY, result(measured=scale * fold(samples).ravel(), sample_count=50), 0).beam_db
+    beam_db = Reading.of(ARRAY, result(measured=scale * compress(samples).ravel(), sample_count=50), 0).beam_db
     assert PATTERN_ANGLES_DEG[np.argmax(beam_db)] == -40
     assert beam_db.max() == pytest.approx(6 + 20 * np.log10(scale), abs=0.02)
 

@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays.base import Array, checked_array
 from ..estimation import pipeline
 from ..estimation.completion.admm import Completer
-from ..estimation.settings import Settings
-from ..messages import BAD_SETTINGS, INVALID_INPUT
+from ..estimation.methods import Settings
+from ..estimation.status import Facts
 from .support.base import survives_error
 from .support.frame_block import FrameBlock
 from .support.pmts import to_pmt
@@ -73,12 +73,12 @@ class admm_completer(FrameBlock):
         frame = tags.frame(samples)
         try:
             if INVALID in tags:
-                filled = pipeline.Filled.unsolved(self._array, frame, INVALID_INPUT)
+                filled = pipeline.Filled.unsolved(self._array, frame, Facts(malformed=True))
             else:
                 filled = pipeline.fill(self._array, frame, settings, tags.value(WEIGHTS), self._completer)
         except ValueError as error:
             self.report_once(error)
-            filled = pipeline.Filled.unsolved(self._array, frame, BAD_SETTINGS)
+            filled = pipeline.Filled.unsolved(self._array, frame, Facts(unsuited=True))
         report = vars(filled.completion).copy()
         completed = report.pop("samples")
         tags.pop(WEIGHTS, None)
@@ -87,7 +87,7 @@ class admm_completer(FrameBlock):
         tags[SOLVER] = to_pmt(report)
         tags[MEASURED] = to_pmt(samples)
         if filled.estimate is not None:
-            tags[ESTIMATE] = to_pmt(filled.estimate.as_dict())
+            tags[ESTIMATE] = to_pmt(filled.estimate)
         return np.asarray(completed)
 
 

@@ -9,10 +9,10 @@ from typing import Any
 from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
-from ..estimation.settings import Settings
+from ..estimation.methods import Settings
 from .calibration import calibration
 from .snapshots import snapshots
-from .support.result_block import Locator
+from .support.result_block import PipelineBlock
 
 
 class direction_finder(gr.hier_block2):
@@ -48,7 +48,7 @@ class direction_finder(gr.hier_block2):
         self._on_streams: list[Any] = [self._snapshots]
         if calibration_file:
             self._on_streams.insert(0, calibration(array, sample_rate, calibration_file, None, offset_hz, bandwidth_hz))
-        self._locator = Locator(array, Settings(method, sources), print_results)
+        self._pipeline = PipelineBlock(array, Settings(method, sources), print_results)
 
         inputs = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "direction_finder", inputs, gr.io_signature(0, 0, 0))
@@ -56,13 +56,13 @@ class direction_finder(gr.hier_block2):
             itertools.pairwise([self, *self._on_streams]), range(sensors)
         ):
             self.connect((before, channel), (after, channel))
-        self.connect(self._snapshots, self._locator)
+        self.connect(self._snapshots, self._pipeline)
         self.message_port_register_hier_out("doa")
-        self.msg_connect(self._locator, "doa", self, "doa")
+        self.msg_connect(self._pipeline, "doa", self, "doa")
 
     def results(self) -> list[dict[str, Any]]:
         """The messages of the last 2,000 frames, less their `measured` samples."""
-        return self._locator.results()
+        return self._pipeline.results()
 
     def set_offset_hz(self, offset_hz: float) -> None:
         for block in self._on_streams:
@@ -76,7 +76,7 @@ class direction_finder(gr.hier_block2):
         self._snapshots.set_squelch_db(squelch_db)
 
     def set_method(self, method: str) -> None:
-        self._locator.set_method(method)
+        self._pipeline.set_method(method)
 
     def set_sources(self, sources: int | None) -> None:
-        self._locator.set_sources(sources)
+        self._pipeline.set_sources(sources)

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays.base import Array, checked_array, lattice_of, response_of
 from ..arrays.sparse import SparseArray
 from ..estimation import pipeline
+from ..estimation.methods import Settings
 from ..estimation.results import Completion
-from ..estimation.settings import Settings
 from .support.result_block import ResultBlock
 from .support.tags import ESTIMATE, MEASURED, SOLVER, Tags
 

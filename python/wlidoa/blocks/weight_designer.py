@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays.base import Array, checked_array
 from ..estimation import pipeline
 from ..estimation.completion.tuning import Tuning
-from ..estimation.settings import Settings
+from ..estimation.methods import Settings
 from ..messages import Frame
 from .support.base import survives_error
 from .support.frame_block import FrameBlock

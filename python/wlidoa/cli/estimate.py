@@ -14,8 +14,7 @@ from tqdm import tqdm
 from ..arrays.base import Array
 from ..checks import real_number, whole_number
 from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
-from ..estimation.methods import METHODS, PAPER_METHODS
-from ..estimation.settings import Settings
+from ..estimation.methods import METHODS, PAPER_METHODS, Settings
 from ..files.text import parse_list, read_text
 from ..files.writing import json_line
 from ..messages import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result

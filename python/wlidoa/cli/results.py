@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..arrays.base import Array
+from ..estimation.methods import Settings
 from ..estimation.pipeline import describe, locate
-from ..estimation.settings import Settings
 from ..gui.shapes import bearing_label
 from ..messages import OK, STALE, STATUS_MEANINGS, UNTRUSTED_CALIBRATIONS, Frame, Result
 from ..recordings.formats.base import NS_PER_S, Segment

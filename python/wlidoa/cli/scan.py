@@ -17,9 +17,8 @@ from tqdm import tqdm
 from ..arrays.base import Array
 from ..arrays.learned import frequency_of
 from ..checks import real_number
-from ..estimation.methods import METHODS
+from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
-from ..estimation.settings import Settings
 from ..files.writing import json_line
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment

@@ -1,4 +1,4 @@
-"""The default method, which the C++ core runs, and its verdict on other methods' directions."""
+"""The default method, which the C++ core runs, and its check of other methods' directions."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays.response import difference
 from ..bindings import native
-from ..messages import AMBIGUOUS, OK
 from .problem import Problem
-from .report import Sources, linear_fit
-from .results import SolverInfo
+from .results import SolverInfo, Sources, linear_fit
+from .status import Facts
 
 _FAULTS = {
     "dead": "channel {} is dead, or nearly so",
@@ -20,26 +19,33 @@ _FAULTS = {
     "phase": "channel {} has jumped in phase",
     "swapped": "channels {} and {} are swapped",
 }
+_VERDICTS = {
+    "ok": Facts(),
+    "no_source": Facts(confirmed=0),
+    "ambiguous": Facts(unconfirmed=1),
+    "poor_fit": Facts(fault_matters=True),
+}
 
 
 def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None, **stages: bool) -> Sources:
     """`start` is one more place for the search to look. `stages` switch those of the search off."""
-    told = -1 if sources is None else min(sources, 2**31)
-    found, array_error, (kind, *sensors), accounts, effort = problem.response.solver.solve(
-        problem.core, told, start, **stages
+    given = -1 if sources is None else min(sources, 2**31)
+    (*found, verdict), array_error, (kind, *sensors), hypotheses, effort = problem.response.solver.solve(
+        problem.core, given, start, **stages
     )
     fault = kind and _FAULTS[kind].format(*sorted(problem.groups[0].channels[sensors]))
-    return Sources(*found, None, array_error, fault, accounts, None, SolverInfo(OK, *effort))  # type: ignore[call-arg]
+    facts = _VERDICTS[verdict]._replace(clipped_mixture=problem.overdrive and len(found[0]) > 1)
+    return Sources(*found, facts, None, array_error, fault, hypotheses, None, SolverInfo(*effort))  # type: ignore
 
 
-def judged(problem: Problem, found: Sources, sources: int | None) -> Sources:
-    """Another method's directions, with the status and the deviations that the model gives them.
+def assess(problem: Problem, found: Sources, sources: int | None) -> Sources:
+    """Another method's directions, with the facts and the deviations that the model gives them.
 
     When it has to count and finds all that the model is sure of, its further directions are left out as ghosts.
     """
     placeable = min(len(group.channels) for group in problem.groups) * 2 // 3 - 1
-    told = sources if sources is not None and sources <= placeable else None
-    model = solve(problem, told, found.directions[np.argsort(-found.powers)])
+    given = sources if sources is not None and sources <= placeable else None
+    model = solve(problem, given, found.directions[np.argsort(-found.powers)])
     apart = np.abs(difference(found.directions[:, None], model.directions))
     near = apart < native.NEAR_BEAMS * problem.response.beamwidth
     pairs = linear_sum_assignment(np.where(near, apart, 1))
@@ -47,17 +53,17 @@ def judged(problem: Problem, found: Sources, sources: int | None) -> Sources:
 
     variances = np.full(len(found.directions), problem.response.beamwidth**2)
     variances[ours] = model.variances[theirs] + apart[ours, theirs] ** 2
-    status = model.status if found.status == OK else found.status
-    found = replace(found, variances=variances, status=status, array_error=model.array_error, fault=model.fault)
-    if sources is None and len(ours) == len(model.directions):
-        return found.only(ours)
-    return replace(found, status=AMBIGUOUS) if status == OK and len(ours) < len(found.directions) else found
+    ghosts_only = sources is None and len(ours) == len(model.directions)
+    unmatched = not ghosts_only and len(ours) < len(found.directions)
+    facts = model.facts._replace(converged=found.facts.converged, unmatched=unmatched)
+    found = replace(found, variances=variances, facts=facts, array_error=model.array_error, fault=model.fault)
+    return found.only(ours) if ghosts_only else found
 
 
 def noise_power_for_convex(problem: Problem) -> float:
     """The convex methods need a level. Without one, they take what a fit of plane waves leaves."""
     if problem.noise_std is not None:
         return problem.noise_std**2 + problem.array_error**2
-    waves = next((directions for directions, _ in solve(problem, None).accounts), np.empty(0))
+    waves = next((directions for directions, _ in solve(problem, None).hypotheses), np.empty(0))
     # A fit that finds nothing says nothing of the noise.
     return max(linear_fit(problem, waves).noise_power if len(waves) else 0.0, problem.array_error**2)

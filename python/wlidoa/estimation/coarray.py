@@ -7,7 +7,7 @@ count. Each proposal is then polished, and the count chosen, by the covariance's
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtri
@@ -16,12 +16,11 @@ from ..arrays.base import MAX_GRID_POINTS
 from ..arrays.information import variances
 from ..arrays.response import GridResponse, Response, difference
 from ..bindings import native
-from ..messages import OK, POOR_FIT
-from .adaptive import judged
-from .cancellation import checkpoint
+from ..threads import checkpoint
+from .adaptive import assess
 from .problem import Problem
-from .report import Sources
-from .results import SolverInfo
+from .results import SolverInfo, Sources
+from .status import Facts
 
 _FALSE_ALARM = 0.01
 _MAX_SOURCES = 24
@@ -89,7 +88,7 @@ def solve(problem: Problem, sources: int | None) -> Sources:
             # High counts cost the most, so they are proposed only when the search gets there.
             top = min(most, count + _PROPOSED_AT_ONCE - 1)
             proposals, effort = native.fits_by_count(lags.core, gains, column, top)
-            proposals, info = proposals[: top + 1], SolverInfo(OK, *effort)
+            proposals, info = proposals[: top + 1], SolverInfo(*effort)
         starts = [proposals[count]] if len(proposals[count]) == count else []
         if fits:
             starts.append(_with_one_more(sample, response, fits[-1].model))
@@ -102,16 +101,16 @@ def solve(problem: Problem, sources: int | None) -> Sources:
 
     count = len(fit.model.directions)
     deviance = 2 * fit.divergence * effective_snapshots(_TOLERATED_ARRAY_ERROR)
-    status = POOR_FIT if deviance > chdtri(max(sensors**2 - sensors - 2 * count, 1), 1e-4) else OK
+    facts = Facts(covariance_fits=deviance <= chdtri(max(sensors**2 - sensors - 2 * count, 1), 1e-4))
     spread = variances(fit.information)[:count] / effective_snapshots(0)
     noise_power = max(float(fit.model.noise.mean()) - _LOADING, 0)
     model = fit.model
     found = Sources(
-        model.directions, model.powers, spread, noise_power * problem.values, noise_power, status, solver=info
+        model.directions, model.powers, spread, noise_power * problem.values, noise_power, facts, solver=info
     )
     # Only a full covariance holds what the default method's model cannot judge: as many sources as sensors.
     beyond = count >= sensors - 1 and problem.subspaces()[0].rank >= sensors - 2
-    return found if beyond else judged(problem, replace(found, status=OK), sources)
+    return found if beyond else assess(problem, found, sources)
 
 
 def _lag_snapshot(sample: np.ndarray, line: GridResponse) -> tuple[GridResponse, np.ndarray, np.ndarray]:

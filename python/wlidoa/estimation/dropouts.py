@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays.response import GridResponse, Response
 from ..bindings import native
 from ..signals.frame import outer_sum
-from .cancellation import checkpoint
+from ..threads import checkpoint
 
 LiveSet = tuple[np.ndarray, np.ndarray]
 """A mask of channels, and the snapshots in which they are live."""

@@ -14,25 +14,22 @@ from ..messages import (
     BAD_SETTINGS,
     INVALID_INPUT,
     NO_SIGNAL,
-    NOT_CONVERGED,
     OK,
-    UNCALIBRATED,
-    UNTRUSTED_CALIBRATIONS,
     Estimate,
     Frame,
     Result,
 )
-from ..signals.frame import fold
+from ..signals.frame import compress
 from ..signals.phase_errors import widened_std_deg
 from ..signals.sample_kinds import check_has_q, covariance_frame, is_covariance, surely_samples
 from .adaptive import noise_power_for_convex
 from .completion import admm, total_variation
 from .completion.tuning import DEFAULT_TUNING, Tuning
 from .completion.weights import Weights
+from .methods import Settings
 from .problem import Problem, UnsolvableFrame, live_mask
-from .report import Sources, interpolate, to_estimate
-from .results import Completion
-from .settings import Settings
+from .results import Completion, Sources, interpolate, to_estimate
+from .status import Facts
 
 
 def estimate(
@@ -58,7 +55,7 @@ def estimate(
         noise_std: of one complex sample; None infers it, and 0 means noiseless.
         array_error: a hint at the relative rms error of the elements, whose size is otherwise inferred.
         live: which samples hold data, shape (M,) or (T, M); the others may be anything.
-        sample_count: the raw snapshots that `samples` stands for, if they were folded or are a covariance.
+        sample_count: the raw snapshots that `samples` stands for, if they were compressed or are a covariance.
         covariance: whether `samples` is the (M, M) mean of y y^H over `sample_count` snapshots y.
         tuning: expert settings of the paper's methods.
 
@@ -97,7 +94,8 @@ class Filled:
     """From the methods that find the sources on their way to the completion."""
 
     @classmethod
-    def unsolved(cls, array: Array, frame: Frame, status: str) -> Filled:
+    def unsolved(cls, array: Array, frame: Frame, facts: Facts) -> Filled:
+        status = facts.status
         return cls(Completion(np.zeros((len(frame.samples), array.size), complex), status), Estimate(status))
 
 
@@ -131,13 +129,15 @@ def fill(
         noise_power = noise_power_for_convex(problem)
         completer = completer or admm.Completer()
         full, info = completer.complete(problem, variant, settings.tuning, weights, noise_power)
+        status = Facts(converged=info.converged).status
     else:
         found = _solve(problem, replace(settings, sources=None))
         full, info = interpolate(problem, found) if found.completed is None else found.completed, found.solver
         noise_power, result = found.noise_power, to_estimate(problem, found)
-        info = replace(info, status=result.status) if info.status == OK else info
+        status = result.status
     noise_std = float(np.sqrt(noise_power) * problem.scale)
-    return Filled(Completion(full * problem.scale, **vars(info), noise_std=noise_std), result)
+    effort = info.iterations, info.primal_residual, info.dual_residual
+    return Filled(Completion(full * problem.scale, status, *effort, noise_std), result)
 
 
 def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None = None) -> Estimate:
@@ -151,14 +151,15 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
     try:
         problem = _problem(array, frame, settings)
     except UnsolvableFrame as error:
-        return Estimate(error.args[0])
+        return Estimate(error.args[0].status)
     if filled is None or not settings.row.variant:
         return to_estimate(problem, _solve(problem, settings))
 
     completion = filled.completion
     noise_power = (completion.noise_std / problem.scale) ** 2
     found = total_variation.on_completion(problem, completion.samples / problem.scale, noise_power, settings.sources)
-    return to_estimate(problem, replace(found, status=NOT_CONVERGED) if completion.status != OK else found)
+    facts = found.facts._replace(converged=found.facts.converged and completion.status == OK)
+    return to_estimate(problem, replace(found, facts=facts))
 
 
 def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /, **context: Any) -> Result:
@@ -166,9 +167,9 @@ def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /,
     kept, tuned = live_mask(frame), array.at_frequency(frame.frequency_hz)
     live = kept.any(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        measured = fold(np.where(kept, frame.samples, 0))
-    if found.status == OK and frame.calibration in UNTRUSTED_CALIBRATIONS:
-        found = replace(found, status=UNCALIBRATED)
+        measured = compress(np.where(kept, frame.samples, 0))
+    if found.status == OK:  # only the table's last row is left
+        found = replace(found, status=Facts(calibration=frame.calibration).status)
     if frame.phase_error_deg and len(found.angles_deg):
         response = response_of(tuned, live)
         std_deg = widened_std_deg(response, found.angles_deg, found.std_deg, frame.phase_error_deg)
@@ -182,6 +183,7 @@ def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /,
         calibration=frame.calibration,
         overdrive=frame.overdrive,
         live=live,
+        true_angles_deg=frame.true_angles_deg,
         measured=measured,
         **frame.emission(),
         **context,

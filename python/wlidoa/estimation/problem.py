@@ -1,4 +1,4 @@
-"""A frame made ready for the solvers: checked, scaled, folded and split by its live channels."""
+"""A frame made ready for the solvers: checked, scaled, compressed and split by its live channels."""
 
 from __future__ import annotations
 
@@ -14,17 +14,18 @@ from ..arrays.base import Array, by_position, lattice_of, response_of
 from ..arrays.response import GridResponse, Response
 from ..bindings import native
 from ..checks import real_number, whole_number
-from ..messages import INVALID_INPUT, NO_SIGNAL, Frame
-from ..signals.frame import covariance_rows, estimated_independence, fold, is_clipped
+from ..messages import Frame
+from ..signals.frame import compress, covariance_rows, estimated_independence, is_clipped
+from ..threads import checkpoint
 from . import dropouts
-from .cancellation import checkpoint
+from .status import Facts
 
 # A completion is held a few times over while it is made.
 _MAX_COMPLETED_VALUES = 1 << 24
 
 
 class UnsolvableFrame(Exception):
-    """The frame's values allow no estimate. The argument is the result's status."""
+    """The frame's values allow no estimate. The argument is the Facts that say why."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Group:
     snapshots: np.ndarray
     """Which rows of the frame these are."""
     rows: np.ndarray
-    """Their live channels, folded to at most as many rows as channels."""
+    """Their live channels, compressed to at most as many rows as channels."""
     count: int
     """The independent raw snapshots that `rows` stands for."""
 
@@ -69,7 +70,7 @@ class Problem:
         """Raises UnsolvableFrame for values that a stream can bring, and ValueError for misuse."""
         samples, live, (finite, rms, steady, channels) = _normalised(frame)
         if not rms:
-            raise UnsolvableFrame(NO_SIGNAL if finite else INVALID_INPUT)
+            raise UnsolvableFrame(Facts(malformed=not finite, silent=True))
 
         raw_a_row, oversampling = 1.0, 1.0
         if frame.sample_count is not None:
@@ -84,7 +85,7 @@ class Problem:
 
         def group(sensors: np.ndarray, part: Response, snapshots: np.ndarray, rows: np.ndarray) -> Group:
             count = max(1, round(len(snapshots) * raw_a_row / oversampling))
-            return Group(used[sensors], sensors, part, snapshots, fold(rows) * oversampling**-0.5, count)
+            return Group(used[sensors], sensors, part, snapshots, compress(rows) * oversampling**-0.5, count)
 
         def grouped(sets: list[dropouts.LiveSet]) -> tuple[Group, ...]:
             groups = []
@@ -175,7 +176,7 @@ def holds_signal(array: Array, frame: Frame) -> bool:
     try:
         return any(subspace.rank for subspace in Problem.of(array, frame).subspaces())
     except UnsolvableFrame as error:
-        return bool(error.args[0] == INVALID_INPUT)
+        return bool(error.args[0].malformed)
 
 
 def live_mask(frame: Frame) -> np.ndarray:

@@ -1,33 +1,151 @@
-"""What the pipeline returns."""
+"""What a method finds, and how that becomes an Estimate and a Completion."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..messages import OK
+from ..arrays.information import pseudo_inverse
+from ..arrays.response import GridResponse
+from ..arrays.sparse import SparseArray
+from ..messages import AMBIGUOUS, OK, POOR_FIT, Estimate
+from .problem import Problem
+from .status import Facts
 
 
 @dataclass(frozen=True)
 class SolverInfo:
     """How an iterative solver fared."""
 
-    status: str = OK
     iterations: int = 0
     primal_residual: float = 0.0
     dual_residual: float = 0.0
+    converged: bool = True
 
 
 @dataclass(frozen=True)
 class Completion:
-    """The signal at every grid point, and how the solver fared."""
+    """The signal at all N grid points, measured or not, and how the solver fared.
+
+    Attributes:
+        samples: Complex, in the units of the input. The shape is (N,) for one snapshot and (T, N) for T of them.
+            They are zeros if the frame could not be solved.
+        status: "ok", or a word for why the completion is doubtful, as in an `Estimate`.
+        iterations: The steps that the solver took.
+        primal_residual: How far the ADMM's low-rank matrix still is from the Hankel matrix of `samples`, relative to
+            their size. It is zero if no ADMM ran.
+        dual_residual: How much the ADMM's last step changed the solution, in relative terms, or zero likewise.
+        noise_std: The standard deviation of the noise in one complex sample, as it was given or inferred.
+    """
 
     samples: np.ndarray
-    """Shape (N,) or (T, N), like the input. Zeros if the frame could not be solved."""
     status: str
     iterations: int = 0
     primal_residual: float = 0.0
     dual_residual: float = 0.0
     noise_std: float = float("nan")
-    """The noise level that was given or inferred."""
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What a method found, in the units of its Problem."""
+
+    directions: np.ndarray
+    powers: np.ndarray
+    variances: np.ndarray
+    residual: float
+    noise_power: float
+    """Of one sample, given or inferred."""
+    facts: Facts
+    dual: np.ndarray | None = None
+    array_error: float = float("nan")
+    fault: str = ""
+    hypotheses: list[tuple[np.ndarray, float]] = field(default_factory=list)
+    """Sets of directions with their weights, likeliest first. Even those too unsure to report help the completion."""
+    completed: np.ndarray | None = None
+    """The method's own completion, shape (T, N). Without one, the sources' plane waves fill the gaps."""
+    solver: SolverInfo = field(default_factory=SolverInfo)
+
+    def only(self, kept: np.ndarray) -> Sources:
+        return replace(self, directions=self.directions[kept], powers=self.powers[kept], variances=self.variances[kept])
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """Least-squares amplitudes on the measured samples, for given directions."""
+
+    powers: np.ndarray
+    residual: float
+    noise_power: float
+
+
+def linear_fit(problem: Problem, directions: np.ndarray) -> LinearFit:
+    return LinearFit(*problem.response.core.linear_fit(problem.core, directions))
+
+
+def sources_at(problem: Problem, directions: np.ndarray) -> Sources:
+    """Sources at `directions`, with least-squares powers. `adaptive.assess` adds deviations and facts."""
+    fit = linear_fit(problem, directions)
+    return Sources(directions, fit.powers, np.zeros(len(directions)), fit.residual, fit.noise_power, Facts())
+
+
+def beam_peaks(problem: Problem, most: int) -> np.ndarray:
+    """The plain beamformer's highest peaks, highest first."""
+    points = problem.response.scan_points()
+    return problem.response.peaks(
+        np.sum([group.response.scan(group.rows.T, points) for group in problem.groups], axis=0),
+        lambda directions: np.sum([group.response.beam(group.rows.T, directions) for group in problem.groups], axis=0),
+        most,
+    )
+
+
+def to_estimate(problem: Problem, sources: Sources) -> Estimate:
+    response = problem.response
+    angles_deg, powers_db, std_deg, confusable, best_guess_deg = response.core.report(
+        sources.directions, sources.powers, sources.variances, problem.scale
+    )
+    aliases_deg = response.mirror_deg(angles_deg)
+    facts = sources.facts._replace(empty=not len(angles_deg), confusable=confusable or len(aliases_deg) > 0)
+    fault = sources.fault
+    if facts.status == OK and (uncovered := problem.array._doubt(angles_deg)):
+        facts, fault = facts._replace(uncovered=True), uncovered
+    status = facts.status
+    # Off the grid an alias takes a search to find, and the posterior has already met any that there is.
+    if status == AMBIGUOUS and (isinstance(response, GridResponse) or sources.facts.status == AMBIGUOUS):
+        aliases = map(response.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
+        aliases_deg = np.concatenate([aliases_deg, *aliases])
+    aliases_deg.sort()
+    return Estimate(
+        status,
+        angles_deg,
+        powers_db,
+        std_deg,
+        10 * math.log10(max(sources.residual / problem.core.energy(), 1e-30)),
+        best_guess_deg if len(angles_deg) else float(response.angles_deg(beam_peaks(problem, 1))[0]),
+        sources.dual,
+        sources.array_error,
+        fault,
+        aliases_deg,
+    )
+
+
+def interpolate(problem: Problem, sources: Sources) -> np.ndarray:
+    """The sources' signal at every grid point, shape (T, N): the linear estimate of least error."""
+    array = problem.array
+    hypotheses = sources.hypotheses or [(sources.directions, 1.0)]
+    full = np.zeros((len(problem.samples), array.size), complex)
+    for directions, weight in hypotheses:
+        fit = linear_fit(problem, directions)
+        steering = problem.completed_waves(directions)
+        ridge = fit.noise_power / np.maximum(fit.powers, 1e-30)
+        for group in problem.whole.groups:
+            mixing = steering @ pseudo_inverse(group.response.waves(directions), ridge)
+            full[group.snapshots] += weight * problem.samples[group.snapshots][:, group.channels] @ mixing.T
+    full /= sum(weight for _, weight in hypotheses)
+    unexplained = sources.facts.status == POOR_FIT or not any(len(directions) for directions, _ in hypotheses)
+    if unexplained and isinstance(array, SparseArray):
+        # The model is no better than the measurements.
+        full[:, array.elements] = np.where(problem.live, problem.samples, full[:, array.elements])
+    return full

@@ -17,8 +17,8 @@ from ..signals.band.finder import Finder, find_in
 from ..signals.band.tiling import Tiling
 from ..signals.sample_kinds import check_has_q
 from ..threads import one_blas_thread
+from .methods import Settings
 from .pipeline import check_channels, locate
-from .settings import Settings
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .adaptive import judged
+from .adaptive import assess
 from .problem import Problem
-from .report import Sources, beam_peaks, unjudged
+from .results import Sources, beam_peaks, sources_at
 
 # Finding the roots takes seconds past this many points.
 _MAX_ROOT_POINTS = 256
@@ -22,7 +22,7 @@ def _count(subspace: Any, sources: int | None) -> int:
 def bartlett(problem: Problem, sources: int | None) -> Sources:
     subspace = problem.subspaces()[0]
     count = _count(subspace, sources)
-    return judged(problem, unjudged(problem, beam_peaks(problem, max(count, 1))[:count]), sources)
+    return assess(problem, sources_at(problem, beam_peaks(problem, max(count, 1))[:count]), sources)
 
 
 def capon(problem: Problem, sources: int | None) -> Sources:
@@ -40,7 +40,7 @@ def capon(problem: Problem, sources: int | None) -> Sources:
         lambda trial: -response.beam(whitening, trial),
         max(count, 1),
     )
-    return judged(problem, unjudged(problem, directions[:count]), sources)
+    return assess(problem, sources_at(problem, directions[:count]), sources)
 
 
 def _subspaces(problem: Problem, sources: int | None) -> tuple[np.ndarray, np.ndarray, int]:
@@ -59,7 +59,7 @@ def music(problem: Problem, sources: int | None) -> Sources:
     signal, _, count = _subspaces(problem, sources)
     # A wave nearest the signal subspace is furthest from the noise subspace.
     directions = problem.response.beam_peaks(signal, max(count, 1), points_a_beam=64)
-    return judged(problem, unjudged(problem, directions[:count]), sources)
+    return assess(problem, sources_at(problem, directions[:count]), sources)
 
 
 def root_music(problem: Problem, sources: int | None) -> Sources:
@@ -78,4 +78,4 @@ def root_music(problem: Problem, sources: int | None) -> Sources:
     inner = roots[np.argsort(np.abs(roots))[: len(roots) // 2]][::-1]
     directions = np.angle(inner) / (2 * np.pi)
     visible = directions[np.abs(directions) <= response.limit + response.beamwidth / 4]
-    return judged(problem, unjudged(problem, visible[:count].clip(-response.limit, response.limit)), sources)
+    return assess(problem, sources_at(problem, visible[:count].clip(-response.limit, response.limit)), sources)

@@ -21,7 +21,7 @@ from ..estimation import adaptive
 from ..estimation.methods import DEFAULT_METHOD, TABLE
 from ..estimation.pipeline import complete, estimate
 from ..estimation.problem import Problem
-from ..estimation.report import to_estimate
+from ..estimation.results import to_estimate
 from ..messages import NO_SOURCE, OK, Estimate, Frame
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
 from . import accuracy_arrays, accuracy_band

@@ -21,7 +21,7 @@ from ..arrays.response import difference
 from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..messages import OK, Estimate
-from ..signals.frame import fold
+from ..signals.frame import compress
 from ..simulation.scenes import PAPER_SCENES, Imperfections, RealArray, complex_noise, random_array, simulate
 from .scoring import (
     KERBEROS,
@@ -108,7 +108,7 @@ class Draw:
             imperfections=situation.flaws,
             seed=rng,
         )
-        return cls(array, fold(frame.samples), angles_deg)
+        return cls(array, compress(frame.samples), angles_deg)
 
     def near(self, found_deg: np.ndarray) -> np.ndarray:
         """Whether each true angle (rows) is within a third of a beam of each that was found."""

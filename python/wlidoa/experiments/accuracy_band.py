@@ -16,7 +16,7 @@ from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..estimation.scanning import Emission, scan
 from ..messages import OK
-from ..signals.frame import fold
+from ..signals.frame import compress
 from ..simulation.band import BandReceiver, Transmitter
 from ..simulation.scenes import Imperfections, RealArray, complex_noise
 from ..tracking.tracker import Tracker
@@ -157,7 +157,7 @@ def followed(
         parts = zip(time_s + _SWEEP, waveforms, strict=True)
         samples = np.concatenate([real.receive(starts + rates * then_s, part, rng) for then_s, part in parts])
         samples += complex_noise(rng, samples.shape)
-        result = estimate(samples, array).as_dict() | {"time_s": time_s, "measured": fold(samples)}
+        result = estimate(samples, array).as_dict() | {"time_s": time_s, "measured": compress(samples)}
         yield starts + rates * time_s, result | tracker.follow(result)
 
 

@@ -17,8 +17,7 @@ from ..arrays.sparse import SparseArray
 from ..estimation import pipeline
 from ..estimation.completion.tuning import Tuning
 from ..estimation.completion.weights import leverage_scores
-from ..estimation.methods import DEFAULT_METHOD
-from ..estimation.settings import Settings
+from ..estimation.methods import DEFAULT_METHOD, Settings
 from ..messages import Estimate, Frame
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
 from .baselines import Program

@@ -18,7 +18,7 @@ from ..arrays.antennas import AntennaArray
 from ..arrays.sparse import SparseArray
 from ..bindings import native
 from ..estimation.pipeline import estimate
-from ..signals.frame import fold
+from ..signals.frame import compress
 from ..simulation.scenes import complex_noise, random_array, simulate
 from ..threads import one_blas_thread
 from . import baselines
@@ -65,7 +65,7 @@ def against_music() -> Iterator[Row]:
         for rng in map(np.random.default_rng, range(40)):
             angles_deg = rng.uniform([-60, 30], [-30, 60])
             samples = simulate(array, angles_deg, snr_db=20, snapshots=2000, signal="noise", seed=rng).samples
-            rows = fold(samples * (1 + 0.03 * complex_noise(rng, (array.sensors,))))
+            rows = compress(samples * (1 + 0.03 * complex_noise(rng, (array.sensors,))))
             works = partial(estimate, rows, array, sample_count=2000), partial(baselines.music, rows, probes, 2)
             # Each by itself, since MUSIC is at its best with its code and tables in the cache.
             times_s.append([median_seconds([work], 15)[0] for work in works])

@@ -15,7 +15,7 @@ from ..arrays.response import GridResponse, Response, difference
 from ..arrays.sparse import SparseArray, common_step, unambiguous_sector_deg
 from ..checks import real_number
 from ..messages import OK, Result
-from ..signals.frame import fold
+from ..signals.frame import compress
 from ..tracking.track import NOT_A_RESULT, number_in
 
 _PATTERN_POINTS = 721
@@ -115,7 +115,7 @@ class Reading(Result):
         scale = np.abs(samples).max(initial=0)
         if not 0 < scale < math.inf:
             return None
-        power = self._pattern(self.response.select(self.live), fold(samples / scale))
+        power = self._pattern(self.response.select(self.live), compress(samples / scale))
         mean_power = power / (self.live.sum() * self.sample_count)
         return 10 * np.log10(np.maximum(mean_power, 1e-30)) + 20 * math.log10(scale)
 

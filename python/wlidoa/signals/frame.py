@@ -24,7 +24,7 @@ def outer_sum(samples: np.ndarray) -> np.ndarray:
     return samples.T @ samples.conj()
 
 
-def fold(samples: np.ndarray) -> np.ndarray:
+def compress(samples: np.ndarray) -> np.ndarray:
     """At most M snapshots with the same sum of outer products, which is all that directions depend on."""
     return samples if len(samples) <= samples.shape[1] else covariance_rows(outer_sum(samples))
 

@@ -24,10 +24,10 @@ from ..blocks.signal_finder import signal_finder
 from ..blocks.support.base import BlockFailed
 from ..blocks.support.bulletin_sink import BulletinSink
 from ..blocks.support.diagnostics import Upstream
-from ..blocks.support.result_block import Locator
+from ..blocks.support.result_block import PipelineBlock
 from ..blocks.tracker import tracker
 from ..checks import real_number
-from ..estimation.settings import Settings
+from ..estimation.methods import Settings
 from ..outputs.state import Bulletin
 from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
@@ -239,7 +239,7 @@ class Run:
             self.calibration._needs_file = False
             self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
-            sink, outlet = Locator(array, Settings()), BulletinSink("station", bulletin)
+            sink, outlet = PipelineBlock(array, Settings()), BulletinSink("station", bulletin)
             links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.recorder)
             for (before, after), channel in itertools.product(links, range(sensors)):
                 self._graph.connect((before, channel), (after, channel))

@@ -5,7 +5,7 @@ from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation import pipeline
 from gnuradio.wlidoa.estimation.completion.lifting import Shape
 from gnuradio.wlidoa.estimation.completion.weights import geometry_weights
-from gnuradio.wlidoa.estimation.settings import Settings
+from gnuradio.wlidoa.estimation.methods import Settings
 from gnuradio.wlidoa.experiments.scoring import paper_frame
 from gnuradio.wlidoa.messages import Frame
 

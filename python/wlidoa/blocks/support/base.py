@@ -23,7 +23,7 @@ from typing import Any, TypeVar
 
 from gnuradio import gr
 
-from ...estimation.cancellation import finish_abandoned
+from ...threads import finish_abandoned
 
 WORK_DONE = -1
 

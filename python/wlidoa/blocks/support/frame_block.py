@@ -14,8 +14,7 @@ from gnuradio import gr
 
 from ...arrays.base import MAX_GRID_POINTS, MAX_SENSORS, Array, checked_array
 from ...checks import whole_number
-from ...estimation.cancellation import Cancelled, aside, cancelled_by
-from ...threads import one_blas_thread
+from ...threads import Cancelled, aside, cancelled_by, one_blas_thread
 from .base import align_output_buffer, ends_on_error, keep_alive, log, stop_request
 from .pmts import symbol
 from .tags import Tags
@@ -40,12 +39,13 @@ def checked_snapshots(array: Array, snapshots: int) -> int:
     if values > MAX_FRAME_VALUES:
         raise ValueError(
             f"{snapshots} snapshots of {array.size} grid points are past the limit of {MAX_FRAME_VALUES} values "
-            "a frame; fold them with the Snapshots block"
+            "a frame; compress them with the Snapshots block"
         )
     if values > _MAX_UNEVEN_VALUES and values % 4:
         raise ValueError(
             f"{snapshots} snapshots of {array.size} grid points are past {_MAX_UNEVEN_VALUES} values a frame, where "
-            "GNU Radio's buffer fits only a multiple of 4; make the snapshots (if folded, the sensors) a multiple of 4"
+            "GNU Radio's buffer fits only a multiple of 4; make the snapshots a multiple of 4, or the sensors if "
+            "the frames are compressed"
         )
     return snapshots
 

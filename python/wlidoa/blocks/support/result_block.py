@@ -10,9 +10,10 @@ import numpy as np
 
 from ...arrays.base import Array, checked_array
 from ...estimation import pipeline
-from ...estimation.cancellation import checkpoint
-from ...estimation.settings import Settings
-from ...messages import BAD_SETTINGS, INVALID_INPUT, Estimate, Frame
+from ...estimation.methods import Settings
+from ...estimation.status import Facts
+from ...messages import Estimate, Frame
+from ...threads import checkpoint
 from .base import survives_error
 from .frame_block import FrameBlock
 from .pmts import symbol, to_pmt
@@ -41,23 +42,17 @@ class ResultBlock(FrameBlock):
         """The messages of the last 2,000 frames, less their `measured` samples."""
         return list(self._results.copy())
 
-    def _publish(self, frame: Frame, tags: Tags, settings: Settings, filled: pipeline.Filled | None = None) -> None:
-        array = self._array
+    def _locate(self, frame: Frame, settings: Settings, filled: pipeline.Filled | None) -> Estimate:
         try:
-            found = Estimate(INVALID_INPUT) if INVALID in tags else pipeline.locate(array, frame, settings, filled)
+            return pipeline.locate(self._array, frame, settings, filled)
         except ValueError as error:
             self.report_once(error)
-            found = Estimate(BAD_SETTINGS)
-        result = pipeline.describe(
-            array,
-            frame,
-            settings,
-            found,
-            frame=self._frames,
-            dropped=tags.value("dropped", 0),
-            time_s=tags.value("rx_time"),
-            true_angles_deg=tags.value("true_angles_deg"),
-        )
+            return Estimate(Facts(unsuited=True).status)
+
+    def _publish(self, frame: Frame, tags: Tags, settings: Settings, filled: pipeline.Filled | None = None) -> None:
+        found = Estimate(Facts(malformed=True).status) if INVALID in tags else self._locate(frame, settings, filled)
+        context = {"frame": self._frames, "dropped": frame.dropped or 0, "time_s": tags.value("rx_time")}
+        result = pipeline.describe(self._array, frame, settings, found, **context)
         checkpoint()  # a solve that was set aside must not publish after its flowgraph has stopped
         self._frames += 1
         message = result.as_dict()
@@ -68,8 +63,8 @@ class ResultBlock(FrameBlock):
             print(f"frame {result.frame:<5} {result.status:<13} {angles}", flush=True)
 
 
-class Locator(ResultBlock):
-    """All three stages on folded frames. Where no one wants the completed array, that saves half of the time."""
+class PipelineBlock(ResultBlock):
+    """All three stages on compressed frames. Where no one wants the completed array, that saves half of the time."""
 
     def __init__(self, array: Array, settings: Settings, print_results: bool = False) -> None:
         sensors = checked_array(array).sensors

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ...arrays.base import Array
-from ...checks import one_of, real_number, whole_number
+from ...checks import one_of, real_number
 from ...estimation.completion.tuning import Tuning
 from ...estimation.completion.weights import Weights
+from ...estimation.methods import Settings
 from ...estimation.results import Completion
-from ...estimation.settings import Settings
-from ...messages import STATUS_MEANINGS, Estimate, Frame
+from ...messages import STATUS_MEANINGS, Estimate, Frame, checks_of, real_vector
 from .pmts import Pmt, from_pmt, to_pmt
 
 SETTINGS = "wlidoa_settings"
@@ -26,10 +27,10 @@ SOLVER = "solver"
 INVALID = "wlidoa_invalid"
 """Stands in for the malformed tags that a block has taken off the frame."""
 
-_MAX_COUNT = 1 << 62
 # Beyond any radio. The list of a result's aliases grows with the frequency.
 _MAX_HZ = 1e13
 _DEFAULT_SETTINGS = Settings()
+_FRAME_CHECKS = {name: check for name, check in checks_of(Frame).items() if name != "samples"}
 
 
 class Tags(dict[str, Pmt]):
@@ -62,7 +63,7 @@ class Tags(dict[str, Pmt]):
 
     def frame(self, samples: np.ndarray) -> Frame:
         """The frame that these tags describe, given its samples in shape (T, M)."""
-        return Frame(samples, **{field.name: self.value(field.name) for field in fields(Frame)[1:]})
+        return Frame(samples, **{name: value for name, value in self._values.items() if name in _FRAME_CHECKS})
 
     def settings(self) -> Settings:
         """What the blocks upstream were set to. Without any, the defaults."""
@@ -70,30 +71,11 @@ class Tags(dict[str, Pmt]):
         return settings
 
 
-def _flag(value: Any, *_frame: Any) -> bool:
-    if not isinstance(value, int) or value not in (0, 1):
-        raise ValueError("it must be true or false")
-    return bool(value)
-
-
-def _text(value: Any, *_frame: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError("it must be a symbol")
-    return value
-
-
-def _reals(value: Any, *_frame: Any) -> np.ndarray:
-    values = np.atleast_1d(value)
-    if values.ndim != 1 or values.dtype.kind not in "iuf":
-        raise ValueError("it must be a vector of real numbers")
-    return values.astype(float)
-
-
 def _live(value: Any, array: Array, snapshots: int) -> np.ndarray:
-    live = np.asarray(value)
-    if live.size not in (array.sensors, snapshots * array.sensors) or not ((live == 0) | (live == 1)).all():
+    live = _FRAME_CHECKS["live"]("it", value)
+    if live.size not in (array.sensors, snapshots * array.sensors):
         raise ValueError(f"it must hold a 0 or 1 for each of the {array.sensors} channels, or for each sample")
-    return live.astype(bool).reshape((-1,) if live.size == array.sensors else (snapshots, -1))
+    return live.reshape((-1,) if live.size == array.sensors else (snapshots, -1))
 
 
 def _frequency_hz(value: Any, array: Array, _snapshots: int) -> float:
@@ -105,7 +87,7 @@ def _frequency_hz(value: Any, array: Array, _snapshots: int) -> float:
 def _time_s(value: Any, *_frame: Any) -> float:
     if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
         raise ValueError("it must be a tuple of whole seconds and a fraction")
-    return real_number("the time", sum(_reals(value).tolist()))
+    return real_number("the time", sum(real_vector("it", value).tolist()))
 
 
 def _settings(values: Any, *_frame: Any) -> Settings:
@@ -116,7 +98,7 @@ def _settings(values: Any, *_frame: Any) -> Settings:
 
 
 def _weights(sides: Any, *_frame: Any) -> Weights:
-    return _reals(sides["left"]), _reals(sides["right"])
+    return real_vector("it", sides["left"]), real_vector("it", sides["right"])
 
 
 def _measured(value: Any, array: Array, snapshots: int) -> np.ndarray:
@@ -130,31 +112,20 @@ def _solver(report: Any, *_frame: Any) -> dict[str, Any]:
 
 
 def _estimate(values: Any, *_frame: Any) -> Estimate:
-    status = one_of("status", values.pop("status"), STATUS_MEANINGS)
-    names = ("angles_deg", "powers_db", "std_deg", "aliases_deg")
-    known: dict[str, Any] = {name: _reals(values.pop(name)) for name in names if name in values}
-    known["fault"] = _text(values.pop("fault", ""))
-    return Estimate(status, **known, **{name: float(value) for name, value in values.items()})  # type: ignore[arg-type]
+    one_of("status", values["status"], STATUS_MEANINGS)
+    return Estimate.from_dict(values)
 
 
-# Each takes the tag's value, the array and the snapshots a frame. A field of Frame without a check is taken as it is.
+def _field(name: str, value: Any, *_frame: Any) -> Any:
+    return _FRAME_CHECKS[name]("it", value)
+
+
+# Each takes the tag's value, the array and the snapshots a frame.
 _READERS: dict[str, Callable[[Any, Array, int], Any]] = {
-    **{field.name: lambda value, *_: value for field in fields(Frame)[1:]},
-    "sample_count": lambda value, *_: whole_number("it", value, 1, _MAX_COUNT),
+    **{name: partial(_field, name) for name in _FRAME_CHECKS},
     "live": _live,
-    "noise_std": lambda value, *_: real_number("it", value, minimum=0),
     "frequency_hz": _frequency_hz,
     "rx_time": _time_s,
-    "realtime": _flag,
-    "dropped": lambda value, *_: whole_number("it", value, 0, _MAX_COUNT),
-    "calibration": _text,
-    "overdrive": _flag,
-    "phase_error_deg": lambda value, *_: real_number("it", value, minimum=0),
-    "offset_hz": lambda value, *_: real_number("it", value),
-    "bandwidth_hz": lambda value, *_: real_number("it", value, minimum=0),
-    "duration_s": lambda value, *_: real_number("it", value, minimum=0),
-    "snr_db": lambda value, *_: real_number("it", value),
-    "true_angles_deg": _reals,
     SETTINGS: _settings,
     WEIGHTS: _weights,
     MEASURED: _measured,

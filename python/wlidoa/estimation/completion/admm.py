@@ -9,8 +9,7 @@ import numpy as np
 from ...arrays.base import response_of
 from ...arrays.sparse import SparseArray
 from ...bindings import native
-from ...messages import NOT_CONVERGED, OK
-from ..cancellation import checkpoint
+from ...threads import checkpoint
 from ..problem import Problem
 from ..results import SolverInfo
 from .lifting import Shape
@@ -129,6 +128,6 @@ class Completer:
         radius = np.sqrt(noise_power * problem.values)
         completed, info = self._solver.solve(samples, observed, radius, self._warm_start)
         completed = completed[max(-problem.lattice.start, 0) :][: problem.array.size]
-        status = OK if info.status == native.AdmmStatus.solved else NOT_CONVERGED
+        converged = info.status == native.AdmmStatus.solved
         full = unfold(problem, completed) if folded else completed.T * np.sqrt(problem.oversampling)
-        return full, SolverInfo(status, info.iterations, info.primal_residual, info.dual_residual)
+        return full, SolverInfo(info.iterations, info.primal_residual, info.dual_residual, converged)

@@ -15,12 +15,11 @@ from scipy.linalg import qr, toeplitz
 
 from ...arrays.response import GridResponse
 from ...bindings import native
-from ...messages import NOT_CONVERGED, OK
-from ...signals.frame import fold
-from ..adaptive import judged, noise_power_for_convex
+from ...signals.frame import compress
+from ..adaptive import assess, noise_power_for_convex
 from ..problem import Problem
-from ..report import Sources, unjudged
-from ..results import SolverInfo
+from ..results import SolverInfo, Sources, sources_at
+from ..status import Facts
 from .admm import unfold
 
 BP_GRID_POINTS = 4096
@@ -103,7 +102,7 @@ def on_grid(measure: np.ndarray, columns: np.ndarray, radius: float, frequencies
 def on_completion(problem: Problem, full: np.ndarray, noise_power: float, sources: int | None) -> Sources:
     """The total-variation stage on a completed array, shape (T, N)."""
     lattice, count = problem.lattice, problem.whole.count
-    columns = fold(full[:, lattice.start % lattice.step :: lattice.step]).T / np.sqrt(problem.oversampling)
+    columns = compress(full[:, lattice.start % lattice.step :: lattice.step]).T / np.sqrt(problem.oversampling)
     size = len(columns)
     radius = _TOLERANCE_SHARE * np.sqrt(noise_power * size * count) + _SOLVER_ERROR * np.linalg.norm(columns)
     solution = gridless(None, columns, radius)
@@ -127,11 +126,11 @@ def _sources_on_support(
     dual = np.zeros((solution.dual.shape[1], problem.array.size), complex)
     spare = max(size - problem.array.size, 0) // 2
     dual[:, :: problem.lattice.step][:, :size] = solution.dual[spare : spare + problem.array.size].T
-    status = OK if solution.converged else NOT_CONVERGED
+    facts = Facts(converged=solution.converged)
     found = replace(
-        unjudged(problem, directions), powers=powers[kept], noise_power=noise_power, status=status, dual=dual
+        sources_at(problem, directions), powers=powers[kept], noise_power=noise_power, facts=facts, dual=dual
     )
-    return judged(problem, found, sources)
+    return assess(problem, found, sources)
 
 
 def atomic_norm(problem: Problem, sources: int | None) -> Sources:
@@ -161,5 +160,5 @@ def _recover(problem: Problem, sources: int | None, minimise: Callable[..., Atom
     return replace(
         _sources_on_support(problem, solution, solution.signal, noise_power, sources),
         completed=unfold(problem, completed),
-        solver=SolverInfo(OK if solution.converged else NOT_CONVERGED, solution.steps),
+        solver=SolverInfo(solution.steps, converged=solution.converged),
     )

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ...bindings import native
 from ...checks import whole_number
-from ..cancellation import checkpoint
+from ...threads import checkpoint
 from .lifting import Shape
 from .tuning import Tuning
 
