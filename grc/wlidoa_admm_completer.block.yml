@@ -57,15 +57,17 @@ templates:
   - set_array_error(${array_error})
 
 documentation: |-
-  Fills in the missing antennas, by the method that the WLi Weight Designer chose. When it falls behind a live radio it skips to the newest frame and counts the others as dropped.
+  The second of the three blocks that find directions. It computes the samples that antennas on the empty grid points would have received, by the method that the WLi Weight Designer chose. The Hankel methods minimise ||W_L H(g) W_R||_* over the signals g that agree with the measured samples to within the noise. Their solver is the alternating direction method of multipliers (ADMM). The other methods find the sources first, and fill the gaps with their waves.
 
-  Input: frames of Snapshots x sensors values.
-  Output: frames of Snapshots x the points of the completed array, with a solver tag. A frame that cannot be solved comes out as zeros, and the tag says why.
+  If the block falls behind a live radio, it skips to the newest frame and counts the others as dropped.
 
-  Array: an Antenna Array variable.
-  Snapshots: in each frame. After a Snapshots block this is array.sensors.
-  Noise Std: of one complex sample, in the samples' units. None infers it, and 0 means noiseless.
-  Array Error (relative): the rms gain and phase error left after calibration, if you know it. 3 degrees is 0.05. It is only a hint: the size of the errors is inferred from each frame.
-  Warm Start: starts the paper's methods from the previous frame's solution. It helps only when frames resemble each other, phases included.
+  Input: one frame an item, from the WLi Weight Designer. A frame holds Snapshots x array.sensors complex samples.
+  Output: the completed frames, of Snapshots x array.size complex samples in the input's units. The tag "solver" gives each frame's status, iterations and residuals. A frame that cannot be solved comes out as zeros, and that tag says why.
+
+  Array: the Antenna Array variable that says where the antennas are.
+  Snapshots: how many snapshots a frame holds. After a Snapshots block, set it to array.sensors.
+  Noise Std: the standard deviation of the noise in one complex sample, in the samples' units. None takes it from the frame's tag or infers it, and 0 means that there is no noise.
+  Array Error (relative): the rms error in gain and phase that calibration has left, if you know it. A phase error of 3 degrees is 0.05. This is only a hint, since the size of the errors is inferred from each frame.
+  Warm Start: starts the ADMM from the previous frame's solution. It saves time only when frames resemble each other, phases included.
 
 file_format: 1

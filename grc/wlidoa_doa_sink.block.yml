@@ -46,14 +46,14 @@ templates:
   - set_sources(${sources})
 
 documentation: |-
-  Reports the directions. The paper's methods read them off the completed array, and the others find them in the measured samples.
+  The last of the three blocks that find directions. It reports the direction of arrival (DOA) of each source. With the Hankel methods, it reads the directions off the completed array. The other methods find them in the measured samples, which travel with each frame as a tag.
 
-  Input: frames of Snapshots x the points of the completed array, from the ADMM Array Completer.
-  doa: one dictionary a frame, with angles_deg, powers_db, std_deg, residual_db, best_guess_deg and status. Trust the angles when the status is ok. Connect it to a DOA Display or a DOA Log.
+  Input: one completed frame an item, from the ADMM Array Completer. A frame holds Snapshots x array.size complex samples.
+  doa: one dictionary for each frame. It has each source's angle (angles_deg), power (powers_db) and standard deviation (std_deg), and the frame's status. Trust the angles only when the status is ok. Connect this port to a DOA Display, a Tracker or a DOA Log.
 
-  Array: an Antenna Array variable.
-  Snapshots: in each frame. After a Snapshots block this is array.sensors.
-  Sources: how many there are. None counts them.
-  Print Results: also prints one line a frame on the console.
+  Array: the Antenna Array variable that says where the antennas are.
+  Snapshots: how many snapshots a frame holds. After a Snapshots block, set it to array.sensors.
+  Sources: how many sources there are. None counts them in each frame.
+  Print Results: also prints one line for each frame on the console.
 
 file_format: 1

@@ -116,24 +116,25 @@ templates:
   - set_method(${method})
 
 documentation: |-
-  Chooses the method for the two blocks that follow, and designs its weights. The method can change while the flowgraph runs.
+  The first of the three blocks that find directions. It chooses the method for the ADMM Array Completer and the Super-Resolution DOA Sink that follow it. For the methods that complete a Hankel matrix H(g) of the samples g, it also designs the weights W_L and W_R in the cost ||W_L H(g) W_R||_*, which is the sum of that matrix's singular values. WLi stands for weighted lifted structure.
 
-  Input and output: frames of Snapshots x sensors values. The method and weights travel as tags.
+  Input: one frame an item. A frame holds Snapshots x array.sensors complex samples, snapshot after snapshot.
+  Output: the same frames. The method and the weights travel with them as tags.
 
-  Array: an Antenna Array variable.
-  Snapshots: in each frame. After a Snapshots block this is array.sensors.
-  Method: keep Adaptive unless you are comparing methods. Coarray finds more sources than sensors, if they are independent and a frame stands for hundreds of snapshots. WLi-EMaC and WLi-DEMaC are the paper's, and the rest are baselines.
+  Array: the Antenna Array variable that says where the antennas are.
+  Snapshots: how many snapshots a frame holds. After a Snapshots block, set it to array.sensors.
+  Method: Adaptive suits most uses. Coarray finds more sources than there are antennas, if the sources are independent and a frame stands for hundreds of snapshots. WLi-EMaC and WLi-DEMaC are the paper's methods. EMaC (enhanced matrix completion) and DEMaC (double EMaC) are the same without weights. The rest are there for comparison. You can change the method while the flowgraph runs.
 
-  The Advanced tab applies to WLi-EMaC, WLi-DEMaC, EMaC and DEMaC only.
-  Lifting: the structure of the low-rank matrix.
-  Pencil (rows): of each snapshot's block. 0 chooses it.
-  Time Pencil (snapshots): block rows over time. Above 1 it suits pure tones only.
-  Weight Design: from the positions alone, or from the leverage scores of a first pass.
-  Weight Bounds: the least and the most that a designed weight may be, with uniform at 1.
-  Own Weights: None, or (left, right) with one positive number a row and a column.
-  Gamma: a fixed weight on the misfit. 0 fits to the noise level instead.
-  Rho: the ADMM's penalty. 0 chooses it.
-  Tolerance: the relative residual at which the ADMM stops.
-  Max Iterations: after so many the frame gets the status not_converged.
+  The Advanced tab applies only to WLi-EMaC, WLi-DEMaC, EMaC and DEMaC. None of its settings has a unit.
+  Lifting: how the samples are arranged in the matrix H(g).
+  Pencil (rows): how many rows each snapshot's block of H(g) has. 0 makes the block about square.
+  Time Pencil (snapshots): how many snapshots' blocks stand above each other. More than 1 suits only sources that are pure tones.
+  Weight Design: Geometry designs diagonal weights from the antennas' places alone. Leverage scores designs them from a first completion.
+  Weight Bounds: the least and the most that such a diagonal weight may be, where uniform weights are 1.
+  Own Weights: None, or a pair (left, right) that replaces the designed weights. The left list has one positive number for each row of H(g), and the right list one for each column. They are the squares of the diagonals of W_L and W_R.
+  Gamma: with 0, the completion may differ from the measured samples y by as much as the noise. Above 0, the term Gamma / 2 ||g - y||^2 is added to the cost instead.
+  Rho: the penalty that sets the step of the solver, the alternating direction method of multipliers (ADMM). It changes the speed and not the optimum. 0 chooses it from the matrix's size.
+  Tolerance: the ADMM stops when both of its relative residuals are below this.
+  Max Iterations: the ADMM gives up after so many iterations, and the frame gets the status not_converged.
 
 file_format: 1

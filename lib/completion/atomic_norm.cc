@@ -17,13 +17,13 @@ constexpr double least_radius = 1e-6;
 constexpr Index strip_width = 16;
 
 struct Program {
-    const MatrixXcd& probes;   // row l is the conjugate of atom l
-    const ToeplitzBasis* cone; // without one, each power must be positive
+    const MatrixXcd& conjugate_atoms; // one a row
+    const ToeplitzBasis* cone;        // without one, each power must be positive
     MatrixXcd data;
     double radius;
 
     // Then C is a Toeplitz matrix too.
-    bool is_whole() const { return cone && &probes == &cone->probes(); }
+    bool is_whole() const { return cone && &conjugate_atoms == &cone->conjugate_atoms(); }
 };
 
 // The objective and the barrier at some powers.
@@ -54,7 +54,8 @@ Point::Point(const Program& program) : d_program(&program)
 {
     d_factor.setZero(program.data.rows(), program.data.rows());
     if (program.cone)
-        d_cone_factor.setZero(program.cone->probes().cols(), program.cone->probes().cols());
+        d_cone_factor.setZero(program.cone->conjugate_atoms().cols(),
+                              program.cone->conjugate_atoms().cols());
 }
 
 // Of a Toeplitz matrix, the first column is given.
@@ -83,7 +84,8 @@ bool Point::move_to(VectorXd new_powers, double first_mu)
     for (Index n = 0; n < (program.cone ? d_cone_factor.rows() : powers.size()); ++n)
         barrier += program.cone ? 2 * std::log(d_cone_factor(n, n).real()) : -std::log(powers(n));
     if (!program.is_whole())
-        covariance = times(program.probes.adjoint(), powers.asDiagonal() * program.probes);
+        covariance =
+            times(program.conjugate_atoms.adjoint(), powers.asDiagonal() * program.conjugate_atoms);
 
     // Newton's method on 1 / mu, until the misfit mu |Q| is the radius.
     double change = 1;
@@ -107,8 +109,8 @@ void Point::differentiate(double weight, MatrixXd& hessian)
 {
     const Program& program = *d_program;
     const Index count = powers.size();
-    const MatrixXcd beams = times(program.probes, dual),
-                    pulls = times(program.probes, times(d_factor, d_whitened_dual));
+    const MatrixXcd beams = times(program.conjugate_atoms, dual),
+                    pulls = times(program.conjugate_atoms, times(d_factor, d_whitened_dual));
     gradient.setOnes(count);
     VectorXd through_mu = VectorXd::Zero(count), column(count);
     for (Index t = 0; t < beams.cols(); ++t) {
@@ -121,7 +123,7 @@ void Point::differentiate(double weight, MatrixXd& hessian)
     if (program.is_whole())
         kernel.emplace(*program.cone, d_factor);
     else
-        whitened = times(program.probes, d_factor);
+        whitened = times(program.conjugate_atoms, d_factor);
     if (program.cone)
         cone.emplace(*program.cone, d_cone_factor);
     barrier_gradient = -(cone ? cone->diagonal() : VectorXd(powers.cwiseInverse()));
@@ -164,14 +166,14 @@ void Point::differentiate(double weight, MatrixXd& hessian)
 AtomicSolution minimise(Program program)
 {
     require(program.data.size() > 0 && program.data.allFinite() && program.radius >= 0 &&
-                program.data.rows() == program.probes.cols(),
+                program.data.rows() == program.conjugate_atoms.cols(),
             "the data must be finite with a row for each sensor, and the radius 0 or more");
-    const Index count = program.probes.rows();
+    const Index count = program.conjugate_atoms.rows();
     const double norm = program.data.norm(), root = std::sqrt(double(program.data.rows()));
     if (norm <= program.radius)
         return {VectorXd::Zero(count), 0 * program.data};
     const double scale = norm / root,
-                 degree = double(program.cone ? program.cone->probes().cols() : count);
+                 degree = double(program.cone ? program.cone->conjugate_atoms().cols() : count);
     program.data *= 1 / scale;
     program.radius = std::max(program.radius / scale, least_radius * root);
 
@@ -179,13 +181,13 @@ AtomicSolution minimise(Program program)
     require(point.move_to(VectorXd::Constant(count, 4 / double(count)), program.radius),
             "the atoms must be finite");
     MatrixXd hessian = MatrixXd::Zero(count, count);
-    VectorXd slope, move;
+    VectorXd total_gradient, move;
     double weight = 4 / degree;
     const auto decrement = [&] {
-        move = -(slope = point.gradient + weight * point.barrier_gradient);
+        move = -(total_gradient = point.gradient + weight * point.barrier_gradient);
         solve_lower(hessian, move);
         solve_upper(hessian, move);
-        return -slope.dot(move);
+        return -total_gradient.dot(move);
     };
     int steps = 0;
     for (bool moved = true; moved && steps < max_newton_steps;) {
@@ -221,8 +223,8 @@ AtomicSolution minimise_gridless(const MatrixXcd& measure, const MatrixXcd& data
     require(data.size() > 0, "there must be data");
     const ToeplitzBasis cone(measure.size() > 0 ? measure.cols() : data.rows());
     if (measure.size() == 0)
-        return minimise({cone.probes(), &cone, data, radius});
-    return minimise({times(cone.probes(), measure.adjoint()), &cone, data, radius});
+        return minimise({cone.conjugate_atoms(), &cone, data, radius});
+    return minimise({times(cone.conjugate_atoms(), measure.adjoint()), &cone, data, radius});
 }
 
 AtomicSolution minimise_on_grid(const MatrixXcd& atoms, const MatrixXcd& data, double radius)

@@ -15,9 +15,9 @@ const double root_two = std::sqrt(2.0);
 // The real basis pairs entry i of a vector with its mirror image. It has their sums first, then
 // the centre entry if there is one, then their differences over j.
 Reweighter::Reweighter(const Measurements& measurements, Index size)
-    : d_size(size), d_pencil((size + 1) / 2), d_real_waves(size, d_pencil), d_waves(size, size),
-      d_real_covariance(MatrixXd::Zero(d_pencil, d_pencil)), d_cost(size, size),
-      d_covariance(d_pencil, d_pencil)
+    : d_size(size), d_pencil((size + 1) / 2), d_real_steering(size, d_pencil),
+      d_steering(size, size), d_real_covariance(MatrixXd::Zero(d_pencil, d_pencil)),
+      d_cost(size, size), d_covariance(d_pencil, d_pencil)
 {
     const Manifold& manifold = *measurements.manifold;
     require(size >= 3 && size % 2 == 1 && size >= manifold.size(),
@@ -38,24 +38,24 @@ Reweighter::Reweighter(const Measurements& measurements, Index size)
         roots(k) = std::polar(1.0, two_pi * double(k) / double(turn));
 
     const Index pairs = d_pencil / 2;
-    d_real_waves.setOnes();
+    d_real_steering.setOnes();
     for (Index l = 0; l < size; ++l) {
         for (Index i = 0; i < pairs; ++i) {
-            const Complex wave = root_two * roots(l * (d_pencil - 1 - 2 * i) % turn);
-            d_real_waves(l, i) = wave.real();
-            d_real_waves(l, d_pencil - pairs + i) = wave.imag();
+            const Complex entry = root_two * roots(l * (d_pencil - 1 - 2 * i) % turn);
+            d_real_steering(l, i) = entry.real();
+            d_real_steering(l, d_pencil - pairs + i) = entry.imag();
         }
         Index phase = l * (size - 1) % turn;
         for (Index n = 0; n < size; ++n) {
-            d_waves(n, l) = roots(phase);
+            d_steering(n, l) = roots(phase);
             phase -= 2 * l;
             phase += phase < 0 ? turn : 0;
         }
     }
-    d_sensor_waves.resize(size, 2 * sensors);
+    d_sensor_steering.resize(size, 2 * sensors);
     const MatrixXcd at_sensors =
-        times(manifold.from_virtual_line(), d_waves.topRows(manifold.size()));
-    d_sensor_waves << at_sensors.real().transpose(), -at_sensors.imag().transpose();
+        times(manifold.from_virtual_line(), d_steering.topRows(manifold.size()));
+    d_sensor_steering << at_sensors.real().transpose(), -at_sensors.imag().transpose();
 }
 
 void Reweighter::analyse(const MatrixXcd& signal)
@@ -98,7 +98,7 @@ bool Reweighter::round(double epsilon)
 {
     const Index sensors = d_dual.rows(), snapshots = d_dual.cols();
 
-    d_spectra.noalias() = d_real_waves * d_vectors;
+    d_spectra.noalias() = d_real_steering * d_vectors;
     for (Index k = 0; k < d_pencil; ++k)
         d_spectra.col(k) /= std::sqrt(std::hypot(d_singular_values(d_pencil - 1 - k) / epsilon, 1));
     d_cost.setZero();
@@ -108,8 +108,8 @@ bool Reweighter::round(double epsilon)
     if (!cholesky(d_cost))
         return false;
 
-    // c = W^-1 E^H (E W^-1 E^H)^-1 y, where E holds the waves at the sensors.
-    d_whitened = d_sensor_waves;
+    // c = W^-1 E^H (E W^-1 E^H)^-1 y, where E holds the steering vectors at the sensors.
+    d_whitened = d_sensor_steering;
     solve_lower(d_cost, d_whitened);
     d_products.noalias() = d_whitened.transpose() * d_whitened;
     d_kernel.resize(sensors, sensors);
@@ -140,7 +140,7 @@ bool Reweighter::round(double epsilon)
     d_coefficients.resize(d_size, snapshots);
     d_coefficients.real() = d_amplitudes.leftCols(snapshots);
     d_coefficients.imag() = d_amplitudes.rightCols(snapshots);
-    d_signal = times(d_waves, d_coefficients);
+    d_signal = times(d_steering, d_coefficients);
     analyse(d_signal);
     return true;
 }

@@ -41,10 +41,10 @@ private:
 
     Index d_size, d_pencil;
     std::vector<Samples> d_samples;
-    MatrixXd d_real_waves;   // the DFT grid's half-length waves in the real basis, N by d
-    MatrixXcd d_waves;       // its full-length waves, N by N
-    MatrixXd d_sensor_waves; // their conjugates at the sensors: real parts, then imaginary
-    MatrixXd d_vectors;      // of the covariance in the real basis, weakest first
+    MatrixXd d_real_steering;   // the DFT grid's half-length steering vectors, real, N by d
+    MatrixXcd d_steering;       // its full-length ones, N by N
+    MatrixXd d_sensor_steering; // their conjugates at the sensors: real parts, then imaginary
+    MatrixXd d_vectors;         // of the covariance in the real basis, weakest first
     VectorXd d_singular_values;
     MatrixXd d_real_covariance, d_spectra, d_cost, d_whitened, d_products, d_split, d_amplitudes;
     MatrixXcd d_covariance, d_kernel, d_dual, d_coefficients, d_signal;

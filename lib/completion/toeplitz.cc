@@ -34,7 +34,8 @@ bool inverse_factor(const VectorXcd& column, MatrixXcd& factor)
     return false;
 }
 
-ToeplitzBasis::ToeplitzBasis(Index size) : d_probes(2 * size - 1, size), d_cosecants(2 * size - 1)
+ToeplitzBasis::ToeplitzBasis(Index size)
+    : d_conjugate_atoms(2 * size - 1, size), d_cosecants(2 * size - 1)
 {
     // Half steps, because the centre of an even line lies between two points.
     const Index count = 2 * size - 1, turn = 2 * count;
@@ -44,7 +45,7 @@ ToeplitzBasis::ToeplitzBasis(Index size) : d_probes(2 * size - 1, size), d_cosec
     for (Index n = 0; n < size; ++n) {
         const Index step = (2 * n - (size - 1) + turn) % turn;
         for (Index l = 0, phase = 0; l < count; ++l) {
-            d_probes(l, n) = roots(phase);
+            d_conjugate_atoms(l, n) = roots(phase);
             phase += phase + step < turn ? step : step - turn;
         }
     }
@@ -55,7 +56,7 @@ ToeplitzBasis::ToeplitzBasis(Index size) : d_probes(2 * size - 1, size), d_cosec
 
 VectorXcd ToeplitzBasis::column(const VectorXd& powers) const
 {
-    return adjoint_times(d_probes, d_probes.col(0).cwiseProduct(powers));
+    return adjoint_times(d_conjugate_atoms, d_conjugate_atoms.col(0).cwiseProduct(powers));
 }
 
 ToeplitzBasis::Kernel::Kernel(const ToeplitzBasis& basis, const MatrixXcd& factor)
@@ -63,13 +64,15 @@ ToeplitzBasis::Kernel::Kernel(const ToeplitzBasis& basis, const MatrixXcd& facto
 {
     const Index size = factor.rows();
     VectorXcd coefficients = factor.col(size - 1);
-    const VectorXcd values = times(basis.d_probes, coefficients).cwiseProduct(basis.d_half_steps);
+    const VectorXcd values =
+        times(basis.d_conjugate_atoms, coefficients).cwiseProduct(basis.d_half_steps);
     for (Index n = 0; n < size; ++n)
         coefficients(n) *= double(2 * n - size + 2);
-    const VectorXcd slopes = times(basis.d_probes, coefficients).cwiseProduct(basis.d_half_steps);
+    const VectorXcd derivatives =
+        times(basis.d_conjugate_atoms, coefficients).cwiseProduct(basis.d_half_steps);
     d_real = values.real();
     d_imag = values.imag();
-    d_diagonal = slopes.cwiseProduct(values.conjugate()).real();
+    d_diagonal = derivatives.cwiseProduct(values.conjugate()).real();
 }
 
 void ToeplitzBasis::Kernel::lower(Index j, double* __restrict out) const

@@ -11,14 +11,14 @@ namespace gr::wlidoa
  */
 bool inverse_factor(const VectorXcd& column, MatrixXcd& factor);
 
-//! A line's waves, about its centre, from the directions l / (2N - 1).
+//! A line's steering vectors a_l, about its centre, from the directions l / (2N - 1).
 class ToeplitzBasis
 {
 public:
     explicit ToeplitzBasis(Index size);
 
-    //! Row l is the conjugate of wave l.
-    const MatrixXcd& probes() const { return d_probes; }
+    //! Row l is the conjugate of a_l.
+    const MatrixXcd& conjugate_atoms() const { return d_conjugate_atoms; }
     //! The first column of the sum of powers(l) a_l a_l^H.
     VectorXcd column(const VectorXd& powers) const;
 
@@ -40,7 +40,7 @@ public:
     };
 
 private:
-    MatrixXcd d_probes;
+    MatrixXcd d_conjugate_atoms;
     VectorXcd d_half_steps;
     VectorXd d_cosecants;
 };

@@ -26,15 +26,20 @@ _MAX_POOLED_POINTS = 512
 
 
 class admm_completer(FrameBlock):
-    """Fills in the grid points that hold no sensor, by the method that the Weight Designer chose.
+    """Fills in the grid points that hold no antenna, by the method that the Weight Designer chose.
+
+    The Hankel methods minimise |W_L H(g) W_R|_* subject to |g - y| <= noise_std sqrt(M T) at the antennas, where y
+    holds the measured samples. Their solver is the alternating direction method of multipliers (ADMM). An input item
+    holds T x M complex samples. An output item holds T x N, for the N = `array.size` grid points, in the same units.
 
     Args:
-        array: the sensors.
-        snapshots: in each frame.
-        noise_std: of one complex sample; None takes the frame's tag or infers it, and 0 means noiseless.
-        array_error: the relative rms gain and phase error of the elements, if known.
-        warm_start: start the ADMM of the paper's methods from the previous frame's solution. It pays
-            when frames resemble each other, phases included.
+        array: Where the M antennas are.
+        snapshots: The number T of snapshots in each frame.
+        noise_std: The standard deviation of the noise in one complex sample, in the samples' units. None takes the
+            frame's tag or infers it, and 0 means that there is no noise.
+        array_error: The relative rms error in the antennas' gains and phases, if it is known.
+        warm_start: Whether the ADMM starts from the previous frame's solution. That saves time when frames resemble
+            each other, phases included.
     """
 
     def __init__(

@@ -16,13 +16,17 @@ from .support.tags import ESTIMATE, MEASURED, SOLVER, Tags
 
 
 class doa_sink(ResultBlock):
-    """Publishes one dictionary a frame on the message port "doa"; docs/reference/frames.md lists its keys.
+    """Finds the direction of arrival (DOA) of each source in a completed frame.
+
+    An input item holds T x N complex samples, for T snapshots and the N = `array.size` grid points. The block
+    publishes one dictionary for each frame on the message port "doa". Its angles are in degrees, clockwise from the
+    array's forward direction, and its powers are in dB. docs/reference/frames.md lists all its keys.
 
     Args:
-        array: the sensors.
-        snapshots: in each frame.
-        sources: how many there are; None counts them.
-        print_results: also print one line a frame.
+        array: Where the antennas are.
+        snapshots: The number T of snapshots in each frame.
+        sources: How many sources there are. None counts them.
+        print_results: Whether to print one line for each frame as well.
     """
 
     def __init__(

@@ -19,13 +19,17 @@ from .support.tags import INVALID, SETTINGS, WEIGHTS, Tags, settings_pmt, weight
 
 
 class weight_designer(FrameBlock):
-    """Passes frames on, tagged with the method and its weights.
+    """Chooses the method for the two blocks that follow, and designs its weights.
+
+    The Hankel methods minimise |W_L H(g) W_R|_*, the sum of the singular values of a weighted Hankel matrix of the
+    signal g. This block designs the weights W_L and W_R for each frame. A frame is one item of T x M complex samples,
+    for T snapshots and M antennas. It passes through unchanged, with the method and the weights as tags.
 
     Args:
-        array: the sensors.
-        snapshots: in each frame.
-        method: one of wlidoa.METHODS. The completer and the sink follow it.
-        tuning: expert settings, which hold while the method is one of the paper's.
+        array: Where the M antennas are.
+        snapshots: The number T of snapshots in each frame.
+        method: One of `wlidoa.METHODS`. The completer and the sink follow it.
+        tuning: The expert settings, which apply while the method is one of the Hankel methods.
     """
 
     def __init__(

@@ -71,7 +71,7 @@ class Program:
         assert variant is not None
         shape = Shape.of(variant.lifting, array.size, tuning)
         sides = geometry_weights(shape, observed[:, 0], tuning.weight_bounds if variant.weighted else (1, 1))
-        weights = shape.spread(*(np.tile(side, (snapshots, 1)) for side in sides))
+        weights = shape.join_weights(*(np.tile(side, (snapshots, 1)) for side in sides))
         return cls(shape.lifting(snapshots), weights, on_grid, observed, noise_std * np.sqrt(samples.size))
 
     @property

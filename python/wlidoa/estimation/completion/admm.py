@@ -20,8 +20,8 @@ from .weights import Weights, geometry_weights, leverage_weights, own_weights
 _MAX_MAP_VALUES = 1 << 24
 
 
-def _folds(problem: Problem, shape: Shape, tuning: Tuning) -> bool:
-    """Whether mixing the snapshots leaves the program the same."""
+def _can_compress(problem: Problem, shape: Shape, tuning: Tuning) -> bool:
+    """Whether the snapshots can give way to their square-root covariance, which has at most one row a sensor."""
     block_weights = tuning.weights is None or np.size(tuning.weights[1]) == shape.block().shape[1]
     return shape.time_pencil == 1 and block_weights and len(problem.samples) > problem.array.sensors
 
@@ -31,28 +31,28 @@ def _size(problem: Problem) -> int:
     return max(problem.array.size, problem.response.size)
 
 
-def _measure(problem: Problem) -> np.ndarray | None:
+def _measurement_matrix(problem: Problem) -> np.ndarray | None:
     """From those points to every channel, for an array off the grid."""
     return None if isinstance(problem.array, SparseArray) else response_of(problem.array).from_virtual_line()
 
 
 def _solver(problem: Problem, lifting: Any, weights: Weights, *options: float) -> Any:
     solver = native.AdmmSolver(lifting, *weights, *options)
-    if (measure := _measure(problem)) is not None:
+    if (measure := _measurement_matrix(problem)) is not None:
         solver.measure_through(measure)
     return solver
 
 
-def _samples(problem: Problem, folded: bool) -> tuple[np.ndarray, np.ndarray]:
+def _samples(problem: Problem, compressed: bool) -> tuple[np.ndarray, np.ndarray]:
     """The samples and which of them are live, with one row a grid point, or off the grid one row a channel."""
-    columns = sum(len(group.rows) for group in problem.groups) if folded else len(problem.samples)
+    columns = sum(len(group.rows) for group in problem.groups) if compressed else len(problem.samples)
     maps = 0 if isinstance(problem.array, SparseArray) else columns * problem.array.sensors * _size(problem)
     if maps > _MAX_MAP_VALUES:
         raise ValueError(
             f"off a grid, snapshots times antennas times virtual points may be {_MAX_MAP_VALUES:,} at most, and here "
             f"are {maps:,}; use fewer snapshots or the adaptive method"
         )
-    if folded:
+    if compressed:
         rows = np.zeros((columns, problem.array.sensors), complex)
         live = np.zeros(rows.shape, bool)
         for group, part in zip(problem.groups, _group_slices(problem), strict=True):
@@ -72,8 +72,8 @@ def _group_slices(problem: Problem) -> list[slice]:
     return [slice(end - len(group.rows), end) for group, end in zip(problem.groups, ends, strict=True)]
 
 
-def unfold(problem: Problem, completed: np.ndarray) -> np.ndarray:
-    """The frame's own snapshots on the whole grid, from the completion (N, columns) of its folded ones."""
+def decompress(problem: Problem, completed: np.ndarray) -> np.ndarray:
+    """The frame's own snapshots on the whole grid, from the completion (N, columns) of its compressed ones."""
     full = np.zeros((len(problem.samples), len(completed)), complex)
     for group, part in zip(problem.groups, _group_slices(problem), strict=True):
         mixing = problem.samples[group.snapshots][:, group.channels] @ np.linalg.pinv(group.rows, rcond=1e-7)
@@ -86,14 +86,15 @@ def design(problem: Problem, variant: Variant, tuning: Tuning) -> Weights:
     problem.check_completion_fits()
     problem = problem.whole
     shape = Shape.of(variant.lifting, _size(problem), tuning)
-    samples, observed = _samples(problem, _folds(problem, shape, tuning))
+    samples, observed = _samples(problem, _can_compress(problem, shape, tuning))
     lifting = shape.lifting(samples.shape[1])
     if tuning.weights is not None:
         return own_weights(shape, samples.shape[1], tuning.weights)
     rows, cols = lifting.source.shape
     if not variant.weighted:
         return np.ones(rows), np.ones(cols)
-    seen = observed if _measure(problem) is None else np.tile(problem.response.core.observed(), samples.shape[1])
+    on_grid = isinstance(problem.array, SparseArray)
+    seen = observed if on_grid else np.tile(problem.response.core.observed(), samples.shape[1])
     if tuning.design == "leverage":
         first_pass = _solver(problem, lifting, (np.ones(rows), np.ones(cols)), 0, 0, 3e-3).solve(samples, observed)[0]
         return leverage_weights(lifting, first_pass, seen, tuning.weight_bounds)
@@ -101,7 +102,7 @@ def design(problem: Problem, variant: Variant, tuning: Tuning) -> Weights:
     for snapshot, mask in enumerate(seen.T):
         checkpoint()
         lefts[snapshot], rights[snapshot] = geometry_weights(shape, mask, tuning.weight_bounds)
-    return shape.spread(lefts, rights)
+    return shape.join_weights(lefts, rights)
 
 
 class Completer:
@@ -118,8 +119,8 @@ class Completer:
         """The signal at every grid point, shape (T, N)."""
         problem = problem.whole
         shape = Shape.of(variant.lifting, _size(problem), tuning)
-        folded = _folds(problem, shape, tuning)
-        samples, observed = _samples(problem, folded)
+        compressed = _can_compress(problem, shape, tuning)
+        samples, observed = _samples(problem, compressed)
         options = (tuning.rho or 0, tuning.gamma or 0, tuning.tolerance, tuning.max_iterations)
         key = (problem.array, shape, samples.shape, options, weights[0].tobytes(), weights[1].tobytes())
         if key != self._key:
@@ -129,5 +130,5 @@ class Completer:
         completed, info = self._solver.solve(samples, observed, radius, self._warm_start)
         completed = completed[max(-problem.lattice.start, 0) :][: problem.array.size]
         converged = info.status == native.AdmmStatus.solved
-        full = unfold(problem, completed) if folded else completed.T * np.sqrt(problem.oversampling)
+        full = decompress(problem, completed) if compressed else completed.T * np.sqrt(problem.oversampling)
         return full, SolverInfo(info.iterations, info.primal_residual, info.dual_residual, converged)

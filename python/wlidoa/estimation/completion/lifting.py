@@ -16,7 +16,7 @@ MAX_ENTRIES = 1 << 23
 
 @dataclass(frozen=True)
 class Shape:
-    """A lifting, less the number of snapshots."""
+    """How one snapshot of `size` points becomes a block of `pencil` rows, and how many blocks stand in a column."""
 
     structure: str
     size: int
@@ -33,7 +33,7 @@ class Shape:
         return cls(structure, size, pencil, tuning.time_pencil)
 
     def lifting(self, snapshots: int) -> Any:
-        """Has `lift` and `adjoint`, on signals of shape (N, T)."""
+        """The C++ Lifting for so many snapshots. Its `lift` and `adjoint` work on signals of shape (N, T)."""
         if self.time_pencil > snapshots:
             raise ValueError(f"time_pencil {self.time_pencil} exceeds the frame's {snapshots} snapshots; lower it")
         width = self.size if self.structure == "wrap-hankel" else self.size - self.pencil + 1
@@ -51,7 +51,7 @@ class Shape:
         """The grid point behind each entry of one snapshot's matrix."""
         return np.array(Shape(self.structure, self.size, self.pencil).lifting(1).source)
 
-    def spread(self, lefts: np.ndarray, rights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def join_weights(self, lefts: np.ndarray, rights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Weights for the whole matrix from those of each snapshot's block (one row a snapshot).
 
         A row of the matrix must have one weight throughout, or the rank would rise. So each block

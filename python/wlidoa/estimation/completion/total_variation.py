@@ -20,7 +20,7 @@ from ..adaptive import assess, noise_power_for_convex
 from ..problem import Problem
 from ..results import SolverInfo, Sources, sources_at
 from ..status import Facts
-from .admm import unfold
+from .admm import decompress
 
 BP_GRID_POINTS = 4096
 _REACHES_ONE = 1 - 2e-3
@@ -44,8 +44,8 @@ class AtomicSolution:
     converged: bool
 
 
-def _height(dual: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """The dual polynomial's squared size. It is a full line's beam, with one exponential a frequency."""
+def _squared_norm(dual: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
+    """The squared norm |Q^H a(f)|^2 of the dual polynomial Q at each frequency f."""
     return np.sum(np.abs(np.vander(np.exp(2j * np.pi * frequencies), len(dual), True) @ dual) ** 2, axis=1)
 
 
@@ -56,9 +56,9 @@ def gridless(measure: np.ndarray | None, columns: np.ndarray, radius: float) -> 
     )
     dual = dual if measure is None else measure.conj().T @ dual
     line = GridResponse.full(size := len(dual))
-    heights = size * line.scan(dual, line.scan_points(64))
-    tops = line.peaks(np.where(heights > 0.99 * _REACHES_ONE, heights, 0), partial(_height, dual))
-    support = tops[_height(dual, tops) > _REACHES_ONE]
+    norms = size * line.scan(dual, line.scan_points(64))
+    peaks = line.peaks(np.where(norms > 0.99 * _REACHES_ONE, norms, 0), partial(_squared_norm, dual))
+    support = peaks[_squared_norm(dual, peaks) > _REACHES_ONE]
     signal = toeplitz(np.fft.fft(powers)[:size]) @ dual
     return AtomicSolution(float(powers.sum()), signal, dual, support, steps, converged)
 
@@ -81,20 +81,20 @@ def on_grid(measure: np.ndarray, columns: np.ndarray, radius: float, frequencies
         active = np.union1d(active, (nearest[:, None] + np.arange(-2, 3)) % len(frequencies))
         powers, at_sensors, more, converged = native.minimise_on_grid(atoms[:, active], columns, radius)
         steps += more
-        heights = np.sum(np.abs(atoms.conj().T @ at_sensors) ** 2, axis=1)
-        tops = (heights > np.roll(heights, 1)) & (heights >= np.roll(heights, -1))
-        nearest = np.flatnonzero(tops & (heights > 1 + 1e-3))
+        norms = np.sum(np.abs(atoms.conj().T @ at_sensors) ** 2, axis=1)
+        peaks = (norms > np.roll(norms, 1)) & (norms >= np.roll(norms, -1))
+        nearest = np.flatnonzero(peaks & (norms > 1 + 1e-3))
         # A solution needs two frequencies a sensor at most. More peaks than that are a flat polynomial's ripple.
-        nearest = nearest[np.argsort(-heights[nearest])[: 2 * sensors]]
+        nearest = nearest[np.argsort(-norms[nearest])[: 2 * sensors]]
         if not nearest.size:
             break
     dual = measure.conj().T @ at_sensors
     signal = GridResponse.full(size).waves(frequencies[active]) @ (
         powers[:, None] * (atoms[:, active].conj().T @ at_sensors)
     )
-    # A source between two grid points lights both. Report it once, at the stronger.
+    # A source between two grid points makes both active. Report it once, at the stronger.
     spectrum = np.zeros(len(frequencies))
-    spectrum[active] = powers * (heights[active] > _REACHES_ONE)
+    spectrum[active] = powers * (norms[active] > _REACHES_ONE)
     support = frequencies[(spectrum > np.roll(spectrum, 1)) & (spectrum >= np.roll(spectrum, -1))]
     return AtomicSolution(float(powers.sum()), signal, dual, support, steps, converged and not nearest.size)
 
@@ -118,8 +118,8 @@ def _sources_on_support(
     amplitudes = np.linalg.lstsq(GridResponse.full(size).waves(directions), columns, rcond=1e-6)[0]
     powers = np.sum(np.abs(amplitudes) ** 2, axis=1) / problem.whole.count
     # A poor completion needs a wave for nearly every point, but the sensors cannot show more than their number.
-    audible = min(np.sum(powers > _DYNAMIC_RANGE * powers.max(initial=0)), problem.response.sensors)
-    kept = np.argsort(-powers)[: audible if sources is None else sources]
+    most = min(np.sum(powers > _DYNAMIC_RANGE * powers.max(initial=0)), problem.response.sensors)
+    kept = np.argsort(-powers)[: most if sources is None else sources]
     directions = np.clip(directions[kept], -problem.response.limit, problem.response.limit)
 
     # The dual's coefficients go back on the array's own grid.
@@ -159,6 +159,6 @@ def _recover(problem: Problem, sources: int | None, minimise: Callable[..., Atom
     completed[points[inside]] = solution.signal[inside]
     return replace(
         _sources_on_support(problem, solution, solution.signal, noise_power, sources),
-        completed=unfold(problem, completed),
+        completed=decompress(problem, completed),
         solver=SolverInfo(solution.steps, converged=solution.converged),
     )

@@ -86,7 +86,7 @@ def own_weights(shape: Shape, snapshots: int, given: tuple[object, object]) -> W
             f"got {lengths[0]} left and {lengths[1]} right weights, but one snapshot's matrix has "
             f"{block[0]} rows and {block[1]} columns; give one weight for each"
         )
-    return shape.spread(np.tile(left, (snapshots, 1)), np.tile(right, (snapshots, 1)))
+    return shape.join_weights(np.tile(left, (snapshots, 1)), np.tile(right, (snapshots, 1)))
 
 
 def leverage_scores(samples: ArrayLike, rank: int | None = None, tuning: Tuning | None = None) -> np.ndarray:
