@@ -78,18 +78,20 @@ templates:
   - set_offset_hz(${offset_hz})
 
 documentation: |-
-  Corrects each channel's gain, phase and delay, and measures them on request. A wide reference, or a second measurement at another frequency, gives the delays. It refuses to calibrate on a dead or incoherent channel, and names it in the console and in the DOA Display's banner. When the radio is too far from every measurement, or the phases have jumped, results get the status "uncalibrated". The reference, its angle and the offset can change while it runs.
+  Corrects each channel's gain, phase and delay, and measures them on request. They are measured on a reference, which is one signal that reaches every channel. A wide reference, or a second measurement at another frequency, gives the delays.
+
+  The block refuses to calibrate on a dead or incoherent channel, and names it in the console and in the DOA Display's banner. When the radio is too far from every measurement, or the phases have jumped, results get the status "uncalibrated". The reference, its angle and the offset can change while it runs.
 
   Inputs: one raw stream for each antenna of the array.
   calibrate: any message starts a measurement. Connect a QT GUI Msg Push Button.
   Outputs: the corrected streams, for a Snapshots block.
 
   Array: an Antenna Array variable.
-  Sample Rate (Hz): of the inputs.
-  File: loaded at the start, and each measurement is added to it, with the file before kept as NAME.bak. While it does not exist, results are "uncalibrated". gr-doa's phase and antenna files are read, but never written. Empty passes the streams unchanged until a measurement, and saves nothing.
+  Sample Rate (Hz): the samples a second of each input.
+  File: it is loaded at the start, and each measurement is added to it. The version before is kept as NAME.bak. While it does not exist, results are "uncalibrated". gr-doa's phase and antenna files are read, but never written. Empty passes the streams unchanged until a measurement, and saves nothing.
   Use Pilot: whether the reference is a transmitter in the open, which covers the antennas too, or one signal through a splitter and equal cables.
   Pilot Angle (deg): clockwise from forward. It runs from -90 to 90 on a line, and from -180 to 180 on other arrays.
   Offset (Hz), Bandwidth (Hz): the band in which it measures and checks; normally as in the Snapshots block. A bandwidth of 0 is the whole band. DC is always left out.
-  Duration (s): of a measurement.
+  Duration (s): how long a measurement takes.
 
 file_format: 1

@@ -73,18 +73,18 @@ templates:
   - set_ignore(${ignore})
 
 documentation: |-
-  Finds every signal in a radio's raw streams, and puts out one frame for each emission. It needs no offset, bandwidth or squelch. A burst gives one frame, and a signal that stays on gives them at the frame rate. The lists of channels can change while it runs.
+  Finds every signal in a radio's raw streams, and puts out one frame for each emission. An emission is one burst of a signal, or one frame of a signal that stays on. The block needs no offset, bandwidth or squelch. The lists of channels can change while it runs.
 
   Inputs: one stream for each antenna of the array, at the radio's full rate.
-  Output: frames, tagged with their time, frequency, width and SNR. Set Snapshots to array.sensors in the blocks that follow.
+  Output: frames, tagged with their time, frequency, width and signal-to-noise ratio. Set Snapshots to array.sensors in the blocks that follow.
   spectrum: the band's spectrum, for a DOA Display or a DOA Web Server.
 
   Array: an Antenna Array variable.
-  Sample Rate (Hz): of the inputs.
-  Frame Rate (Hz): frames a second for each signal that stays on, from 0.1 to 50.
+  Sample Rate (Hz): the samples a second of each input.
+  Frame Rate (Hz): how many frames a second a signal gives while it stays on, from 0.1 to 50.
   Watch (Hz): if not empty, only signals in these channels are reported. A channel is a frequency or an offset, 12.5 kHz wide, or a pair of that and a width: [433.92e6, (-100e3, 50e3)].
   Ignore (Hz): channels to leave out, in the same form.
   Drop Late Frames: whether the weakest signals are dropped and counted when the solver falls behind. KrakenSDR and USRP sources are recognised as live; choose Always for another radio.
-  Settling Time (s): samples left out after each retune, as in Snapshots.
+  Settling Time (s): how long to wait after each retune, as in Snapshots.
 
 file_format: 1

@@ -84,19 +84,21 @@ templates:
   - set_squelch_db(${squelch_db})
 
 documentation: |-
-  Selects a signal in a radio's raw streams and folds each frame's samples into as many snapshots as there are sensors. No frame spans a retune or a gap. A dead channel is named in the console and left out. The offset, the bandwidth and the squelch can change while it runs.
+  Selects one channel in a radio's raw streams, and cuts its samples into frames. Each frame is compressed to as many snapshots as there are antennas. These have the same covariance as the samples, which is all that directions depend on.
+
+  No frame spans a retune or a gap. A receiver without a signal is named in the console and left out. The offset, the bandwidth and the squelch can change while it runs.
 
   Inputs: one stream for each antenna of the array, at the radio's full rate.
   Output: frames. Set Snapshots to array.sensors in the blocks that follow.
 
   Array: an Antenna Array variable.
-  Sample Rate (Hz): of the inputs.
-  Frame Rate (Hz): estimates a second. Slower frames find weaker signals.
+  Sample Rate (Hz): the samples a second of each input.
+  Frame Rate (Hz): how many frames to make a second. Slower frames find weaker signals.
   Offset (Hz): the signal's distance from the tuned frequency. It needs a bandwidth.
   Bandwidth (Hz): the channel filter's width at -6 dB. 0 uses the whole band, with no filter.
   Squelch (dB): frames with less power in that bandwidth are left out. 0 dB is an amplitude of one, which is full scale for a radio. 'auto', in quotes, leaves out the frames that hold only noise. None passes all.
   Remove DC: DC offsets would look like a source. A carrier exactly on the tuned frequency is removed too, so tune beside it.
   Drop Late Frames: whether frames are dropped and counted when the solver falls behind. KrakenSDR and USRP sources are recognised as live; choose Always for another radio.
-  Settling Time (s): samples left out after each retune. None waits 0.25 s behind GNU Radio's own USRP Source, and not at all behind the sources of this module, which do it themselves.
+  Settling Time (s): how long to wait after each retune. None waits 0.25 s behind GNU Radio's own USRP Source, and not at all behind the sources of this module, which do it themselves.
 
 file_format: 1

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.signals.calibration import Calibration, measure_calibration, still_fits
-from gnuradio.wlidoa.signals.covariance import BandCovariance, RunningCovariance, live_channels
+from gnuradio.wlidoa.signals.channeliser import Band, RunningCovariance, live_channels
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
 ARRAY = wlidoa.SparseArray([0, 1, 4, 7, 9])
@@ -94,7 +94,7 @@ def test_running_sums_do_not_depend_on_the_pieces():
 def test_band_leaves_out_dc_and_other_signals():
     time = np.arange(20_000) / 1e5
     samples = np.outer(GAINS, np.exp(2j * np.pi * 1e3 * time)) + 10 * np.exp(2j * np.pi * 30e3 * time) + 10
-    band = BandCovariance(5, 1e5, 0, 10e3)
+    band = RunningCovariance(5, Band(1e5, 0, 10e3))
     for piece in np.array_split(samples, 13, axis=1):
         band.add(list(piece))
     np.testing.assert_allclose(measure_calibration(band.mean(), band.count).corrections * GAINS, 1, atol=1e-3)

@@ -6,15 +6,15 @@ from cable_tools import ARRAY, CABLES_S, GAINS, SKEWS, Receiver
 from gnuradio import wlidoa
 from gnuradio.wlidoa.arrays.base import response_of
 from gnuradio.wlidoa.signals.calibration import Calibration, measure_band
+from gnuradio.wlidoa.signals.channeliser import Band, RunningCovariance
+from gnuradio.wlidoa.signals.delays import rms_in_band, table_cycles, widened_std_deg
 from gnuradio.wlidoa.signals.filters import Equaliser
-from gnuradio.wlidoa.signals.phase_errors import rms_in_band, table_cycles, widened_std_deg
-from gnuradio.wlidoa.signals.reference import BinCovariances
 
 TUNED = 433.92e6
 
 
 def measure(samples, tuned_hz=TUNED, pilot_deg=None, band=(0, 2.4e6)):
-    sums = BinCovariances(5, 2.4e6, *band)
+    sums = RunningCovariance(5, Band(2.4e6, *band), by_bin=True)
     sums.add(list(samples))
     return measure_band(sums, ARRAY, pilot_deg, tuned_hz)
 

@@ -13,11 +13,9 @@ from ..checks import real_number
 from ..messages import OK, OTHER_FREQUENCY, STALE
 from ..recordings.calibration_file import load_calibration, save_calibration
 from ..signals.calibration import Calibration, checked_pilot, measure_band, still_fits
-from ..signals.covariance import checked_band
-from ..signals.delays import DelayFit
+from ..signals.channeliser import Band, RunningCovariance, checked_band
+from ..signals.delays import DelayFit, table_cycles
 from ..signals.filters import Equaliser
-from ..signals.phase_errors import table_cycles
-from ..signals.reference import BinCovariances
 from .support.base import ends_on_error, keep_alive, log, survives_error
 from .support.diagnostics import post
 from .support.pmts import Pmt, symbol
@@ -33,13 +31,17 @@ _CHECK_SNAPSHOTS = 96
 
 
 class calibration(gr.basic_block):
-    """Correct each stream, and tag the streams with the calibration's state.
+    """Correct the gain, phase and delay of each of M raw streams, and tag them with the calibration's state.
+
+    At f Hz from the tuned frequency, channel m is multiplied by c_m exp(2j pi f d_m). The complex factors c and the
+    delays d, in seconds, are measured against channel 0 on one reference signal.
 
     Args:
-        sample_rate: samples a second.
-        path: the file to load at the start and to add each measurement to; empty for none.
-        pilot_deg: where the reference transmitter stands; None if it feeds all channels through a splitter.
-        offset_hz, bandwidth_hz: the band to measure and check in; by default all but DC.
+        array: the antennas, in the order of the inputs.
+        sample_rate: the samples a second of each input.
+        path: the file that is loaded at the start, and to which each measurement is added. Empty means no file.
+        pilot_deg: the angle of the reference transmitter. None means that a splitter feeds all channels alike.
+        offset_hz, bandwidth_hz: the band in which to measure and to check. The default is everything but DC.
         duration_s: how long a measurement takes.
     """
 
@@ -80,7 +82,7 @@ class calibration(gr.basic_block):
 
     @property
     def state(self) -> str | None:
-        """What the streams were last tagged with: "ok", "none", "other_frequency" or "stale"."""
+        """The state that the streams were last tagged with: "ok", "none", "other_frequency" or "stale"."""
         return self._state
 
     def calibrate(self) -> None:
@@ -154,9 +156,10 @@ class calibration(gr.basic_block):
         if broken:
             self._equaliser.forget()
         if key != self._band_key:
-            self._band = BinCovariances(self._array.sensors, *key)
+            self._band = Band(*key)
+            self._sums = RunningCovariance(self._array.sensors, self._band, by_bin=True)
         if requested or broken or key != self._band_key:
-            self._band.clear()
+            self._sums.clear()
             self._band_key, self._listen_from = key, max(item, self._stream.settled_from)
             self._judge()
 
@@ -165,21 +168,21 @@ class calibration(gr.basic_block):
         if skip >= len(streams[0]) or not (self._measuring or self._current):
             return
         if self._measuring and self._stream.overdrive:
-            self._band.clear()
+            self._sums.clear()
             self._refuse("the receiver is overdriven; lower its gain or weaken the reference")
             return
-        rate, band = self._stream.sample_rate, self._band
+        rate, sums, row = self._stream.sample_rate, self._sums, self._band.channeliser.size
         check_samples = max(2 * _CHECK_SNAPSHOTS * rate / min(self._bandwidth_hz, rate), 2048)
-        wanted = band.block * -int(-(self._duration_s * rate if self._measuring else check_samples) // band.block)
-        band.add([stream[skip : skip + wanted - band.samples] for stream in streams])
-        if band.samples < wanted:
+        wanted = row * -int(-(self._duration_s * rate if self._measuring else check_samples) // row)
+        sums.add([stream[skip : skip + wanted - sums.samples] for stream in streams])
+        if sums.samples < wanted:
             return
         interval_s = _CHECK_INTERVAL_S
         if self._measuring:
             self._finish_measurement()
         elif (fits := self._fits()) is not None:
             self._misfit, interval_s = not fits, _RECHECK_INTERVAL_S if fits else interval_s
-        band.clear()
+        sums.clear()
         self._listen_from = item + skip + round(interval_s * rate)
 
     def _refuse(self, reason: str) -> None:
@@ -188,7 +191,7 @@ class calibration(gr.basic_block):
 
     def _finish_measurement(self) -> None:
         try:
-            measured = measure_band(self._band, self._array, self._pilot_deg, self._stream.frequency_hz)
+            measured = measure_band(self._sums, self._array, self._pilot_deg, self._stream.frequency_hz)
         except ValueError as error:
             self._refuse(str(error))
             return
@@ -223,9 +226,9 @@ class calibration(gr.basic_block):
             return None
         frequency_hz, offset_hz = self._stream.frequency_hz, self._offset_hz
         corrections = self._fit.corrections(offset_hz)
-        corrected = self._band.mean(self._fit.delays_s, offset_hz) * np.outer(corrections, corrections.conj())
+        corrected = self._sums.aligned(self._fit.delays_s, offset_hz) * np.outer(corrections, corrections.conj())
         array = self._array.at_frequency(frequency_hz and frequency_hz + offset_hz)
-        return still_fits(corrected, self._band.count, array)
+        return still_fits(corrected, self._sums.count, array)
 
     def _judge(self) -> None:
         """Compare the calibration's record with the array and the radio, and carry it to the present tuning."""

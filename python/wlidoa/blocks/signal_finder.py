@@ -13,31 +13,35 @@ from ..arrays.base import Array, checked_array
 from ..arrays.learned import frequency_of
 from ..signals.band.channels import Channels, checked_channels
 from ..signals.band.finder import MOST_SIGNALS, STEP_ROWS, Finder, Found, checked_frame_rate
-from ..signals.band.tiling import Tiling
 from ..signals.band.waterfall import Spectrum, columns_of
-from ..signals.covariance import name_channels
-from ..signals.phase_errors import rms_in_band
+from ..signals.channeliser import Channeliser
+from ..signals.delays import rms_in_band
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
 from .support.diagnostics import post, posting_refusal
 from .support.pmts import symbol, to_pmt
-from .support.streams import StreamState, add_tags, time_pmt
+from .support.streams import StreamState, add_tags, connect_output, dead_channels_text, time_pmt
 
 _SPECTRUM_S = 0.05
 _DEAD_FRAMES = 10
-_NOTICE_S = 3.0
+_DIAGNOSTIC_S = 3.0
 
 
 class signal_finder(gr.hier_block2):
-    """Find every signal in M raw streams, and put out a frame of M snapshots for each emission.
+    """Find every signal in a radio's M raw streams, and put out one frame for each emission.
 
-    The message port "spectrum" has the band's spectrum for a DOA Display or a DOA Web Server.
+    It does to streams what `scan` does to an array of samples. A frame is a square root Y of the emission's
+    covariance R, in shape (M, M): Y^T conj(Y) = n R, where n is the frame's `sample_count` tag. The message port
+    "spectrum" has the band's spectrum for a DOA Display or a DOA Web Server.
 
     Args:
-        sample_rate: of the inputs, in samples a second.
-        frame_rate: frames a second of each signal that stays on.
-        watch, ignore: channels, each a centre in Hz or a pair of a centre and a width. With `watch`, only those count.
-        realtime: whether frames may be dropped when the solver falls behind; None to go by the source's tags.
-        settle_s: how long to wait after a retune; None for 0.25 s behind gr-uhd's own source, and otherwise 0.
+        array: the antennas, in the order of the inputs.
+        sample_rate: the samples a second of each input.
+        frame_rate: how many frames a second a signal gives while it stays on, from 0.1 to 50.
+        watch: the only channels to report. Each is a centre in Hz, which is 12.5 kHz wide, or a pair of a centre and
+            a width. A centre is a radio frequency, or an offset from the tuned frequency.
+        ignore: the channels to leave out, in the same form.
+        realtime: whether frames may be dropped when the solver falls behind. With None the source's tags decide.
+        settle_s: how long to wait after a retune. None waits 0.25 s behind gr-uhd's own source, and 0 s otherwise.
     """
 
     def __init__(
@@ -51,36 +55,35 @@ class signal_finder(gr.hier_block2):
         realtime: bool | None = None,
         settle_s: float | None = None,
     ) -> None:
-        sensors, tiling = checked_array(array).sensors, Tiling(sample_rate)
+        sensors, channeliser = checked_array(array).sensors, Channeliser(sample_rate)
         channels = checked_channels("watch", watch), checked_channels("ignore", ignore)
-        self._cutter = _Cutter(array, tiling, checked_frame_rate(frame_rate), channels, realtime, settle_s)
+        self._cutter = _Cutter(array, channeliser, checked_frame_rate(frame_rate), channels, realtime, settle_s)
         frame_bytes = gr.sizeof_gr_complex * sensors**2
         inputs = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "signal_finder", inputs, gr.io_signature(1, 1, frame_bytes))
         for channel, transform in enumerate(self._cutter.transforms):
-            rows = blocks.stream_to_vector(gr.sizeof_gr_complex, tiling.size)
+            rows = blocks.stream_to_vector(gr.sizeof_gr_complex, channeliser.size)
             for block in (rows, transform):
                 block.set_min_output_buffer(0, 2 * STEP_ROWS)
             self.connect((self, channel), rows, transform, (self._cutter, channel))
-        # As in Snapshots, a quick block keeps a slow one from holding up the radio.
-        outlet = blocks.copy(frame_bytes)
-        align_output_buffer(outlet, frame_bytes)
-        self.connect(self._cutter, outlet, self)
+        connect_output(self, self._cutter, frame_bytes)
         self.message_port_register_hier_out("spectrum")
         self.msg_connect(self._cutter, "spectrum", self, "spectrum")
 
     @property
     def dropped(self) -> int:
-        """The weakest signals' frames and detections that were left out so far, under overload."""
+        """How many frames and detections of the weakest signals have been left out under overload."""
         return self._cutter.dropped
 
     @survives_error
     def set_watch(self, watch: Any) -> None:
+        """Replace the list of watched channels. With an empty list the whole band is reported."""
         with posting_refusal(self._cutter, "list of watched channels"):
             self._cutter.watch = checked_channels("watch", watch)
 
     @survives_error
     def set_ignore(self, ignore: Any) -> None:
+        """Replace the list of channels that are left out."""
         with posting_refusal(self._cutter, "list of ignored channels"):
             self._cutter.ignore = checked_channels("ignore", ignore)
 
@@ -91,20 +94,22 @@ class _Cutter(gr.basic_block):
     def __init__(
         self,
         array: Array,
-        tiling: Tiling,
+        channeliser: Channeliser,
         frame_rate: float,
         channels: tuple[Channels, Channels],
         realtime: bool | None,
         settle_s: float | None,
     ) -> None:
         sensors = array.sensors
-        self._array, self._nominal, self._frame_rate = array, tiling, frame_rate
+        self._array, self._nominal, self._frame_rate = array, channeliser, frame_rate
         self._realtime, self._settle_s = realtime, settle_s
         self.watch, self.ignore = channels
-        self.transforms = [fft.fft_vcc(tiling.size, True, tiling.window.tolist(), False, 1) for _ in range(sensors)]
+        self.transforms = [
+            fft.fft_vcc(channeliser.size, True, channeliser.window.tolist(), False, 1) for _ in range(sensors)
+        ]
         self._begin_stream()
         gr.basic_block.__init__(
-            self, "signal_finder", [(np.complex64, tiling.size)] * sensors, [(np.complex64, sensors**2)]
+            self, "signal_finder", [(np.complex64, channeliser.size)] * sensors, [(np.complex64, sensors**2)]
         )
         keep_alive(self)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -178,11 +183,7 @@ class _Cutter(gr.basic_block):
             live = np.asarray(each.frame.live)
             self._dead_frames = 0 if live.all() else self._dead_frames + 1
             if self._dead_frames == _DEAD_FRAMES:
-                log(
-                    self,
-                    "warn",
-                    f"no signal on {name_channels(~live)}: left out while dead; check the antenna and cable",
-                )
+                log(self, "warn", dead_channels_text(live))
 
     def _drop(self, count: int) -> None:
         if count:
@@ -191,7 +192,7 @@ class _Cutter(gr.basic_block):
     def _post_overload(self, row: int) -> None:
         if self._state.overdrive:
             self._overdriven_row = row
-        since_row, text = row - _NOTICE_S / self._nominal.row_s, None
+        since_row, text = row - _DIAGNOSTIC_S / self._nominal.row_s, None
         if self._overdriven_row > since_row:
             text = "the receiver is overdriven, so only the strongest signal is reported; lower its gain"
         elif self._overloaded_row > since_row:
@@ -222,38 +223,43 @@ class _Run:
         self,
         block: gr.basic_block,
         array: Array,
-        nominal: Tiling,
+        nominal: Channeliser,
         frame_rate: float,
         state: StreamState,
         first_row: int,
     ) -> None:
-        self._block, self._tiling = block, Tiling(state.sample_rate, nominal.size)
+        self._block, self._channeliser = block, Channeliser(state.sample_rate, nominal.size)
         self._tuned_hz = state.frequency_hz or frequency_of(array)
         self._labels, self._phase_errors_deg = dict(state.labels), state.phase_errors_deg
-        self._first_row, self._first_time = first_row, state.time_of(first_row) or (0, first_row * self._tiling.row_s)
+        self._first_row = first_row
+        self._first_time = state.time_of(first_row) or (0, first_row * self._channeliser.row_s)
         self._powers: list[np.ndarray] = []
-        self.finder = Finder(self._tiling, array.sensors, frame_rate, self._tuned_hz, first_row, self._publish)
+        self.finder = Finder(self._channeliser, array.sensors, frame_rate, self._tuned_hz, first_row, self._publish)
 
     def _time(self, row: int) -> tuple[int, float]:
-        return self._first_time[0], self._first_time[1] + (row - self._first_row) * self._tiling.row_s
+        return self._first_time[0], self._first_time[1] + (row - self._first_row) * self._channeliser.row_s
 
     def tags_of(self, found: Found) -> dict[str, Any]:
         tags = vars(found.frame) | {"samples": None, "rx_time": time_pmt(*self._time(found.first_row))} | self._labels
         if self._phase_errors_deg is not None:
-            band = (getattr(found.frame, name) / self._tiling.sample_rate for name in ("offset_hz", "bandwidth_hz"))
+            band = (
+                getattr(found.frame, name) / self._channeliser.sample_rate for name in ("offset_hz", "bandwidth_hz")
+            )
             tags["phase_error_deg"] = rms_in_band(self._phase_errors_deg, *band)
         return tags
 
     def _publish(self, first_row: int, power: np.ndarray, floor: np.ndarray) -> None:
         # In parts, so that a long step leaves the waterfall as fine.
-        for part in np.array_split(power, max(1, int(len(power) * self._tiling.row_s / _SPECTRUM_S + 0.1))):
+        for part in np.array_split(power, max(1, int(len(power) * self._channeliser.row_s / _SPECTRUM_S + 0.1))):
             first_row += len(part)
             self._powers.append(part.mean(axis=0))
-            if (duration_s := len(self._powers) * len(part) * self._tiling.row_s) > 0.9 * _SPECTRUM_S:
+            if (duration_s := len(self._powers) * len(part) * self._channeliser.row_s) > 0.9 * _SPECTRUM_S:
                 self._send_spectrum(sum(self._time(first_row)) - duration_s, floor)
 
     def _send_spectrum(self, time_s: float, floor: np.ndarray) -> None:
         power, self._powers = np.mean(self._powers, axis=0), []
         if not pmt.is_null(self._block.message_subscribers(symbol("spectrum"))):
-            spectrum = Spectrum(columns_of(power), columns_of(floor), self._tiling.sample_rate, time_s, self._tuned_hz)
+            spectrum = Spectrum(
+                columns_of(power), columns_of(floor), self._channeliser.sample_rate, time_s, self._tuned_hz
+            )
             self._block.message_port_pub(symbol("spectrum"), to_pmt(spectrum.as_dict()))

@@ -8,22 +8,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks, gr
 from gnuradio import filter as gr_filter
+from gnuradio import gr
 from gnuradio.fft import window
 
 from ..arrays.base import Array, checked_array
 from ..checks import real_number
 from ..estimation.problem import holds_signal
 from ..messages import Frame
-from ..signals.covariance import RunningCovariance, checked_band, independent_share, live_channels, name_channels
-from ..signals.filters import Narrowing
+from ..signals.channeliser import RunningCovariance, checked_band, live_channels
+from ..signals.delays import rms_in_band
+from ..signals.filters import Narrowing, independent_share
 from ..signals.frame import covariance_rows
-from ..signals.phase_errors import rms_in_band
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
 from .support.diagnostics import post, posting_refusal
 from .support.pmts import symbol
-from .support.streams import StreamState, add_tags, ask_for_large_input, chunk_items, time_pmt
+from .support.streams import (
+    StreamState,
+    add_tags,
+    ask_for_large_input,
+    chunk_items,
+    connect_output,
+    dead_channels_text,
+    time_pmt,
+)
 
 # Flat to 0.3 bandwidths from the centre, 6 dB down at 0.5 and 70 dB down from 0.72.
 _KAISER_BETA = 7.0
@@ -37,18 +45,23 @@ _SQUELCH_HOLD_S = 2.0
 
 
 class snapshots(gr.hier_block2):
-    """Select a signal in M raw streams, and fold each frame's samples into M snapshots.
+    """Select one channel in a radio's M raw streams, and compress each frame of its samples to M snapshots.
+
+    The covariance R of a frame is the mean of y y^H over its filtered samples y. The output is a square root Y of
+    it, in shape (M, M): Y^T conj(Y) = n R, where the tag `sample_count` gives the number n of independent samples.
+    Directions depend on nothing but R, so the compression loses nothing.
 
     Args:
-        sample_rate: of the inputs, in samples a second.
-        frame_rate: frames a second.
-        offset_hz: the signal's distance from the tuned frequency.
-        bandwidth_hz: the channel filter's width at -6 dB; None or 0 for no filter.
-        squelch_db: frames whose mean power a channel is lower are left out, with 0 dB an amplitude of one.
-            "auto" leaves out those that hold only noise.
-        remove_dc: whether to take each channel's DC offset out of each frame.
-        realtime: whether frames may be dropped when the solver falls behind; None to go by the source's tags.
-        settle_s: how long to wait after a retune; None for 0.25 s behind gr-uhd's own source, and otherwise 0.
+        array: the antennas, in the order of the inputs.
+        sample_rate: the samples a second of each input.
+        frame_rate: how many frames to make a second.
+        offset_hz: how far the channel lies above the tuned frequency.
+        bandwidth_hz: the width of the channel filter at -6 dB. None or 0 uses the whole band, with no filter.
+        squelch_db: a frame is left out if 10 log10(trace(R) / M) is below this level. "auto" leaves out the frames
+            that hold only noise, and None leaves out none.
+        remove_dc: whether to subtract each channel's mean, which would otherwise count as a source.
+        realtime: whether frames may be dropped when the solver falls behind. With None the source's tags decide.
+        settle_s: how long to wait after a retune. None waits 0.25 s behind gr-uhd's own source, and 0 s otherwise.
     """
 
     def __init__(
@@ -79,13 +92,9 @@ class snapshots(gr.hier_block2):
         self._framer.set_squelch_db(squelch_db)
         self._framer.band = self._band(offset_hz)
 
-        gr.hier_block2.__init__(
-            self,
-            "snapshots",
-            gr.io_signature(sensors, sensors, gr.sizeof_gr_complex),
-            gr.io_signature(1, 1, gr.sizeof_gr_complex * sensors**2),
-        )
-        # _Passband-pass filters without a mixer: a shift in frequency would not change the covariance, and a mixer
+        inputs, frame_bytes = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex), gr.sizeof_gr_complex * sensors**2
+        gr.hier_block2.__init__(self, "snapshots", inputs, gr.io_signature(1, 1, frame_bytes))
+        # Band-pass filters without a mixer: a shift in frequency would not change the covariance, and a mixer
         # a channel would get out of step with the others when the offset changes.
         self._filters = [
             gr_filter.fir_filter_ccc(decimation, self._taps(offset_hz).tolist()) for _ in range(sensors * filtered)
@@ -96,19 +105,16 @@ class snapshots(gr.hier_block2):
             self.connect((self, channel), *between, (self._framer, channel))
         for channel_filter in self._filters:
             channel_filter.set_max_noutput_items(self._filter_chunk)
-        # After a call without output, GNU Radio makes a block wait until the next one has left its own work().
-        # This quick block keeps a slow one from holding up the radio that way.
-        self._outlet = blocks.copy(gr.sizeof_gr_complex * sensors**2)
-        align_output_buffer(self._outlet, gr.sizeof_gr_complex * sensors**2)
-        self.connect(self._framer, self._outlet, self)
+        connect_output(self, self._framer, frame_bytes)
 
     @property
     def dropped(self) -> int:
-        """Frames dropped so far because the blocks downstream had no room."""
+        """How many frames have been dropped because the blocks downstream had no room."""
         return self._framer.dropped
 
     @survives_error
     def set_squelch_db(self, squelch_db: float | str | None) -> None:
+        """Set the squelch to a level in dB, to "auto" or to None."""
         self._framer.set_squelch_db(squelch_db)
 
     @survives_error
@@ -205,7 +211,7 @@ class _Passband:
 
 
 class _Framer(gr.basic_block):
-    """Cuts the filtered streams into frames and folds each."""
+    """Cuts the filtered streams into frames, and compresses each to the square root of its covariance."""
 
     _band: _Passband
     """The one that the frame in hand is from."""
@@ -228,7 +234,6 @@ class _Framer(gr.basic_block):
         self._realtime, self._settle_s = realtime, settle_s
         self._chunk = max(64, chunk_items(sample_rate) // decimation)
         self._sums = RunningCovariance(sensors)
-        self._live = np.ones(sensors, bool)
         self._warned: set[str] = set()
         self._squelch_power: float | None = 0.0
         self._frames = self._breaks = self._squelched = self.dropped = 0
@@ -253,10 +258,8 @@ class _Framer(gr.basic_block):
 
     def _take_up_band(self, item: int) -> None:
         if (band := self.band) is not self._band:
-            self._band, self._narrowing = (
-                band,
-                None if band.second_taps is None else Narrowing(len(self._live), band.second_taps),
-            )
+            self._band = band
+            self._narrowing = None if band.second_taps is None else Narrowing(self._array.sensors, band.second_taps)
             self._sums.clear()
             self._usable_from = max(self._usable_from, item + self._memory_items)
 
@@ -286,7 +289,7 @@ class _Framer(gr.basic_block):
 
     @property
     def _frame_items(self) -> int:
-        return max(2 * len(self._live), round(self._state.sample_rate / self._decimation / self._frame_rate))
+        return max(2 * self._array.sensors, round(self._state.sample_rate / self._decimation / self._frame_rate))
 
     def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
         # Nothing can come out before the frame is full, so waiting for that costs no latency.
@@ -362,12 +365,13 @@ class _Framer(gr.basic_block):
             return 0
         if self._overdrive:
             self._warn_once("the receiver is overdriven, which bends bearings; lower its gain")
-        self._note_live(np.asarray(frame.live))
+        if not (live := np.asarray(frame.live)).all():
+            self._warn_once(dead_channels_text(live))
         output[index] = frame.samples.ravel()
         time = state.time_of(self._first_item - (band.taps - 1) / 2 / self._decimation)
         tags: dict[str, Any] = {
             "sample_count": count,
-            "live": self._live,
+            "live": live,
             "frequency_hz": frequency_hz,
             "rx_time": time and time_pmt(*time),
             "overdrive": None if state.overdrive is None else self._overdrive,
@@ -392,11 +396,6 @@ class _Framer(gr.basic_block):
             text = f"the squelch is closed: it opens at {10 * math.log10(least):.0f} dB, and the level is {level}"
         post(self, "squelch", text, withdraws=self._squelched >= _SQUELCH_HOLD_S * self._frame_rate)
         return self._squelched > 0
-
-    def _note_live(self, live: np.ndarray) -> None:
-        self._live = live
-        if not live.all():
-            self._warn_once(f"no signal on {name_channels(~live)}: left out while dead; check the antenna and cable")
 
     def _warn_once(self, text: str) -> None:
         if text not in self._warned:

@@ -20,8 +20,14 @@ from ..recordings.array_file import ARRAY_FILE, save_array
 from ..recordings.calibration_file import CALIBRATION_FILE, load_calibration, save_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
-from ..signals.calibration import Calibration, checked_pilot, measure_band, measure_calibration, with_geometry
-from ..signals.reference import strongest_response
+from ..signals.calibration import (
+    Calibration,
+    checked_pilot,
+    measure_band,
+    measure_calibration,
+    strongest_response,
+    with_geometry,
+)
 from .options import (
     ListOption,
     add_array_options,

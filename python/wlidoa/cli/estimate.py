@@ -21,7 +21,7 @@ from ..messages import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recorded_frames import (
-    MAX_UNFOLDED_SNAPSHOTS,
+    MAX_RAW_SNAPSHOTS,
     RecordedFrame,
     from_covariance,
     read_band_frames,
@@ -29,7 +29,7 @@ from ..recordings.recorded_frames import (
 )
 from ..recordings.recording import Recording
 from ..signals.calibration import Calibration, still_fits
-from ..signals.covariance import checked_band, live_channels, name_channels
+from ..signals.channeliser import checked_band, live_channels, name_channels
 from ..threads import one_blas_thread
 from .options import (
     ListOption,
@@ -145,8 +145,8 @@ def _frames(
             raise ValueError("--time-pencil needs the whole band; leave out --offset and --bandwidth")
         return read_band_frames(recording, *_band(args, recording), length, corrections, on_progress)
     longest = max(segment.length for segment in recording.segments)
-    if needs_snapshots and min(longest, length or longest) > MAX_UNFOLDED_SNAPSHOTS:
-        raise ValueError(f"--time-pencil needs unfolded frames; give --frame-length {MAX_UNFOLDED_SNAPSHOTS} or less")
+    if needs_snapshots and min(longest, length or longest) > MAX_RAW_SNAPSHOTS:
+        raise ValueError(f"--time-pencil needs raw snapshots; give --frame-length {MAX_RAW_SNAPSHOTS} or less")
     return read_frames(recording, length, corrections, args.remove_dc, on_progress)
 
 

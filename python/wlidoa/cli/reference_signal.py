@@ -10,8 +10,7 @@ from tqdm import tqdm
 from ..checks import real_number
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
-from ..signals.covariance import RunningCovariance, checked_band
-from ..signals.reference import BinCovariances
+from ..signals.channeliser import Band, RunningCovariance, checked_band
 
 
 def longest_runs(recording: Recording) -> list[Segment]:
@@ -24,14 +23,14 @@ def longest_runs(recording: Recording) -> list[Segment]:
 
 def summed(
     args: argparse.Namespace, recording: Recording, segment: Segment
-) -> tuple[BinCovariances | None, tuple[np.ndarray, int] | None]:
+) -> tuple[RunningCovariance | None, tuple[np.ndarray, int] | None]:
     """The band, if the sample rate is known; and the unfiltered covariance with its count, if no band is selected."""
     band = _band(args, recording, segment)
     whole = RunningCovariance(recording.channels) if args.bandwidth is None else None
     with tqdm(total=segment.length, unit="S", unit_scale=True, delay=1, leave=False, disable=None) as progress:
         for chunk in recording.chunks(segment):
             for sums in filter(None, [band, whole]):
-                sums.add(list(chunk.T))
+                sums.add(chunk.T)
             progress.update(len(chunk))
     unfiltered = None if whole is None else (whole.mean(remove_dc=not args.keep_dc), whole.count)
     if unfiltered and not unfiltered[0].any() and not args.keep_dc:
@@ -39,7 +38,7 @@ def summed(
     return band, unfiltered
 
 
-def _band(args: argparse.Namespace, recording: Recording, segment: Segment) -> BinCovariances | None:
+def _band(args: argparse.Namespace, recording: Recording, segment: Segment) -> RunningCovariance | None:
     """None if the whole band is measured and the sample rate is unknown."""
     selects = args.bandwidth is not None or args.offset
     if selects and args.keep_dc:
@@ -49,4 +48,6 @@ def _band(args: argparse.Namespace, recording: Recording, segment: Segment) -> B
             raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
         return None
     rate = real_number("--sample-rate", rate, minimum=1)
-    return BinCovariances(recording.channels, rate, *checked_band(rate, args.offset, args.bandwidth))
+    return RunningCovariance(
+        recording.channels, Band(rate, *checked_band(rate, args.offset, args.bandwidth)), by_bin=True
+    )

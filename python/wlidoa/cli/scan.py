@@ -25,7 +25,7 @@ from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
 from ..signals.band.channels import checked_channels
 from ..signals.band.finder import Finder, find_in
-from ..signals.band.tiling import Tiling
+from ..signals.channeliser import Channeliser
 from ..threads import one_blas_thread
 from ..tracking.tracker import Tracker, checked_heading
 from .options import (
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
         if not all(segment.sample_rate_hz for segment in segments):
             raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
         longest = max(segments, key=lambda segment: segment.length)
-        check_long_enough(recording.name, longest.length, Tiling(longest.sample_rate_hz or 0))
+        check_long_enough(recording.name, longest.length, Channeliser(longest.sample_rate_hz or 0))
         starts_s = [0.0, *itertools.accumulate(segment.length / (segment.sample_rate_hz or 0) for segment in segments)]
         figure = None
         if plot_path:
@@ -116,11 +116,11 @@ def _results(
         return recording.read(segment.part(start, count))
 
     for segment, first_s in zip(recording.segments, starts_s, strict=False):
-        tiling, tuned_hz = Tiling(segment.sample_rate_hz or 0), segment.frequency_hz or frequency_of(array)
-        on_spectrum = functools.partial(figure.add_spectrum, tiling, first_s, tuned_hz) if figure else None
-        finder = Finder(tiling, array.sensors, args.frame_rate, tuned_hz, on_spectrum=on_spectrum)
+        channeliser, tuned_hz = Channeliser(segment.sample_rate_hz or 0), segment.frequency_hz or frequency_of(array)
+        on_spectrum = functools.partial(figure.add_spectrum, channeliser, first_s, tuned_hz) if figure else None
+        finder = Finder(channeliser, array.sensors, args.frame_rate, tuned_hz, on_spectrum=on_spectrum)
         finder.choose(checked_channels("--watch", args.watch), checked_channels("--ignore", args.ignore))
-        for found in find_in(functools.partial(read, segment), segment.length, tiling, finder):
+        for found in find_in(functools.partial(read, segment), segment.length, finder):
             frame, offset_hz = found.frame, found.frame.offset_hz or 0.0
             if (doubt := calibration_doubt(segment, array, calibration, offset_hz)) not in said:
                 said.add(doubt)
@@ -131,7 +131,9 @@ def _results(
                 )
             frame, start_s = (
                 with_trust(frame, segment, calibration, offset_hz, bool(doubt)),
-                first_s + found.first_row * tiling.row_s,
+                first_s + found.first_row * channeliser.row_s,
             )
-            result = result_of(array, frame, settings, segment.part(found.first_row * tiling.size, 0), next(numbers))
+            result = result_of(
+                array, frame, settings, segment.part(found.first_row * channeliser.size, 0), next(numbers)
+            )
             yield {"start_s": start_s, "end_s": start_s + (frame.duration_s or 0), **result.as_dict()}

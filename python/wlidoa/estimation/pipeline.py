@@ -19,8 +19,8 @@ from ..messages import (
     Frame,
     Result,
 )
+from ..signals.delays import widened_std_deg
 from ..signals.frame import compress
-from ..signals.phase_errors import widened_std_deg
 from ..signals.sample_kinds import check_has_q, covariance_frame, is_covariance, surely_samples
 from .adaptive import noise_power_for_convex
 from .completion import admm, total_variation

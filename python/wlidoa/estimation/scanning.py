@@ -14,7 +14,7 @@ from ..checks import real_number
 from ..messages import Estimate
 from ..signals.band.channels import checked_channels
 from ..signals.band.finder import Finder, find_in
-from ..signals.band.tiling import Tiling
+from ..signals.channeliser import Channeliser
 from ..signals.sample_kinds import check_has_q
 from ..threads import one_blas_thread
 from .methods import Settings
@@ -23,16 +23,21 @@ from .pipeline import check_channels, locate
 
 @dataclass(frozen=True)
 class Emission:
-    """One burst, or one frame's worth of a signal that stays on."""
+    """One burst, or one frame's worth of a signal that stays on, as `scan` returns it.
+
+    Attributes:
+        start_s, end_s: when it began and ended, in seconds from the first sample.
+        offset_hz: how far its middle lies above the tuned frequency.
+        bandwidth_hz: the width that holds 98% of its power.
+        snr_db: 10 log10(signal power / noise power) at one antenna, with the noise taken in that width.
+        estimate: its directions and their status, as `estimate` returns them.
+    """
 
     start_s: float
-    """From the first sample."""
     end_s: float
     offset_hz: float
-    """Of its middle, from the tuned frequency."""
     bandwidth_hz: float
     snr_db: float
-    """At one antenna, over the noise in its own band."""
     estimate: Estimate
 
 
@@ -47,41 +52,49 @@ def scan(
     watch: Any = None,
     ignore: Any = None,
 ) -> list[Emission]:
-    """Find every signal in raw samples, and its directions.
+    """Find every signal in a radio's raw samples, and the directions that each comes from.
+
+    A short-time Fourier transform cuts the samples into time-frequency cells, each a vector x of M values. The cells
+    that stand above the noise are grouped into emissions. An emission's directions are then estimated from its
+    covariance, which is the mean of x x^H over its cells.
 
     Args:
-        samples: complex, shape (T, M), in channel order. A memory map is read a piece at a time.
-        sample_rate: samples a second.
-        frequency_hz: what the radio was tuned to; by default the array's own frequency.
-        frame_rate: results a second of a signal that stays on.
-        watch, ignore: channels, each a centre in Hz or a pair of a centre and a width. With `watch`, only those count.
+        samples: T complex samples of M channels, in shape (T, M). A memory map is read a part at a time.
+        array: the antennas, in the order of the channels.
+        sample_rate: the samples a second of each channel.
+        frequency_hz: the frequency that the radio was tuned to. The default is the array's own frequency.
+        frame_rate: how many results a second a signal gives while it stays on, from 0.1 to 50.
+        method: one of `METHODS`.
+        watch: the only channels to report. Each is a centre in Hz, which is 12.5 kHz wide, or a pair of a centre and
+            a width. A centre is a radio frequency, or an offset from the tuned frequency.
+        ignore: the channels to leave out, in the same form.
 
     Returns:
         The emissions, in the order in which they start.
     """
-    values, tiling, settings = np.asarray(samples), Tiling(sample_rate), Settings(method)
+    values, channeliser, settings = np.asarray(samples), Channeliser(sample_rate), Settings(method)
     if values.dtype.kind not in "iufc" or values.ndim != 2:
         raise ValueError(
             f"samples must be complex numbers in shape (time, channels), not {values.dtype} {values.shape}"
         )
     check_channels(values, checked_array(array))
-    check_long_enough("the record", len(values), tiling)
-    check_has_q("the record", values[:: len(values) // tiling.size])
+    check_long_enough("the record", len(values), channeliser)
+    check_has_q("the record", values[:: len(values) // channeliser.size])
     tuned_hz = frequency_of(array) if frequency_hz is None else real_number("frequency_hz", frequency_hz, above=0)
-    finder = Finder(tiling, array.sensors, frame_rate, tuned_hz)
+    finder = Finder(channeliser, array.sensors, frame_rate, tuned_hz)
     finder.choose(checked_channels("watch", watch), checked_channels("ignore", ignore))
     emissions = []
     with one_blas_thread():
-        for found in find_in(lambda start, count: values[start : start + count], len(values), tiling, finder):
-            start_s, band = found.first_row * tiling.row_s, found.frame.emission()
+        for found in find_in(lambda start, count: values[start : start + count], len(values), finder):
+            start_s, band = found.first_row * channeliser.row_s, found.frame.emission()
             end_s = start_s + band.pop("duration_s")
             emissions.append(Emission(start_s, end_s, **band, estimate=locate(array, found.frame, settings)))
     return sorted(emissions, key=lambda emission: (emission.start_s, emission.offset_hz))
 
 
-def check_long_enough(name: str, length: int, tiling: Tiling) -> None:
-    if length < 2 * tiling.size:
+def check_long_enough(name: str, length: int, channeliser: Channeliser) -> None:
+    if length < (least := 2 * channeliser.size):
         raise ValueError(
-            f"{name} has {length} samples a channel, and a scan at this sample rate needs {2 * tiling.size} or more; "
+            f"{name} has {length} samples a channel, and a scan at this sample rate needs {least} or more; "
             "use estimate for a short record"
         )

@@ -39,7 +39,7 @@ from ..estimation.pipeline import estimate
 from ..messages import OK
 from ..recordings.calibration_file import save_calibration
 from ..signals.calibration import measure_band
-from ..signals.reference import BinCovariances
+from ..signals.channeliser import Band, RunningCovariance
 from ..simulation.band import USUAL_FREQUENCY_HZ, BandReceiver, Transmitter
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
@@ -201,7 +201,7 @@ def _radio(others: Sequence[Transmitter]) -> Iterator[tuple[int, Path]]:
         port = free.getsockname()[1]
     receiver = SimulatedKraken(_ARRAY, [_ANGLE_DEG], cable_lengths_m=_CABLES_M, busy=others, calibration_s=0)
     wide = SimulatedKraken(_ARRAY, [0], snr_db=20, offset_hz=0, bandwidth_hz=2e6, cable_lengths_m=_CABLES_M)
-    band = BinCovariances(_ARRAY.sensors, _RATE_HZ, 0, 2e6)
+    band = RunningCovariance(_ARRAY.sensors, Band(_RATE_HZ, 0, 2e6), by_bin=True)
     band.add(list(wide.capture(32).samples))
     measured = measure_band(band, _ARRAY, 0, USUAL_FREQUENCY_HZ)
     with tempfile.TemporaryDirectory() as folder, KrakenEmulator(receiver, "v1", port):

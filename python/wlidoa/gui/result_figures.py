@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from ..arrays.base import Array, checked_array
 from ..messages import OK
-from ..signals.band.tiling import Tiling
 from ..signals.band.waterfall import Spectrum, columns_of
+from ..signals.channeliser import Channeliser
 from .band import BandPicture
 from .history import TimeAxis
 from .reading import Reading
@@ -101,7 +101,7 @@ class ScanFigure:
 
     def add_spectrum(
         self,
-        tiling: Tiling,
+        channeliser: Channeliser,
         first_s: float,
         tuned_hz: float | None,
         first_row: int,
@@ -111,11 +111,11 @@ class ScanFigure:
         """`power` has the shape (rows, bins)."""
         self._tunings_hz.add(tuned_hz)
         edges = np.minimum(
-            (first_s + (first_row + np.arange(len(power) + 1)) * tiling.row_s) / self._duration_s * _ROWS, _ROWS
+            (first_s + (first_row + np.arange(len(power) + 1)) * channeliser.row_s) / self._duration_s * _ROWS, _ROWS
         ).astype(int)
         for start in np.flatnonzero(np.diff(edges[:-1], prepend=-1)):
             rows = edges[:-1] == edges[start]
-            spectrum = Spectrum(columns_of(power[rows].mean(axis=0)), columns_of(floor), tiling.sample_rate, 0.0)
+            spectrum = Spectrum(columns_of(power[rows].mean(axis=0)), columns_of(floor), channeliser.sample_rate, 0.0)
             if self._picture is None:
                 self._picture = BandPicture(spectrum, _ROWS, self._limit_deg)
                 self._picture.times_s = np.arange(_ROWS) * (self._duration_s / _ROWS)

@@ -1,24 +1,23 @@
-"""Cuts a recording into frames, folding the long ones so that memory does not grow with the file."""
+"""Cuts a recording into frames, compressing the long ones so that memory does not grow with the file."""
 
 from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..messages import Frame
-from ..signals.covariance import BandCovariance
-from ..signals.frame import covariance_rows, estimated_independence, outer_sum
+from ..signals.channeliser import Band, RunningCovariance
+from ..signals.frame import covariance_rows, estimated_independence
 from ..signals.sample_kinds import covariance_frame
 from .formats.base import Segment
 from .recording import Recording
 
-MAX_UNFOLDED_SNAPSHOTS = 8192
+MAX_RAW_SNAPSHOTS = 8192
 _PROBE_SNAPSHOTS = 16384
-_HANN_POWER = 3 / 8
 
 Corrections = Callable[[Segment], np.ndarray | None]
 """What to multiply each channel of a frame by, if anything."""
@@ -43,10 +42,14 @@ def read_frames(
     on_progress: Callable[[int], object] = lambda _samples: None,
 ) -> Iterator[RecordedFrame]:
     """Frames of `length` snapshots, or of any length. A frame ends early at a retune, a gap or the end."""
+    sums = RunningCovariance(recording.channels)
     for part in _parts(recording, length):
+        head = recording.read(part.part(0, _PROBE_SNAPSHOTS))
+        sums.clear()
+        _add_up(sums, itertools.chain([head], recording.chunks(part.part(len(head), part.length))), on_progress)
         # NaN and infinity are the pipeline's to report.
         with np.errstate(invalid="ignore", over="ignore"):
-            frame = _read_frame(recording, part, corrections(part), remove_dc, on_progress)
+            frame = _whole_band_frame(head, sums, part, corrections(part), remove_dc)
         yield frame
 
 
@@ -62,17 +65,14 @@ def read_band_frames(
     found = skipped = block = 0
     for part in _parts(recording, length):
         assert part.sample_rate_hz
-        band = BandCovariance(recording.channels, part.sample_rate_hz, offset_hz, bandwidth_hz)
-        if part.length < band.block:
-            skipped, block = skipped + 1, band.block
+        band = Band(part.sample_rate_hz, offset_hz, bandwidth_hz)
+        if part.length < band.channeliser.size:
+            skipped, block = skipped + 1, band.channeliser.size
             continue
+        sums = RunningCovariance(recording.channels, band)
+        _add_up(sums, recording.chunks(part), on_progress)
         with np.errstate(invalid="ignore", over="ignore"):
-            for chunk in recording.chunks(part):
-                band.add(list(chunk.T))
-                on_progress(len(chunk))
-            # The mean is that of one bin, and a power is the sum over the band's.
-            bins = 2 * band.count / (part.length // band.block)
-            recorded = from_covariance(band.mean() * bins / _HANN_POWER, band.count, part, corrections)
+            recorded = from_covariance(sums.mean(), sums.count, part, corrections)
         frequency_hz = part.frequency_hz and part.frequency_hz + offset_hz
         yield replace(recorded, frame=replace(recorded.frame, frequency_hz=frequency_hz))
         found += 1
@@ -97,33 +97,26 @@ def _parts(recording: Recording, length: int | None) -> Iterator[Segment]:
             yield segment.part(offset, length or segment.length)
 
 
-def _read_frame(
-    recording: Recording,
-    segment: Segment,
-    corrections: np.ndarray | None,
-    remove_dc: bool,
-    on_progress: Callable[[int], object],
-) -> RecordedFrame:
-    gains = np.ones(recording.channels) if corrections is None else corrections
-    products, total = np.zeros((recording.channels,) * 2, complex), np.zeros(recording.channels, complex)
-    head = recording.read(segment.part(0, _PROBE_SNAPSHOTS))
-    for chunk in itertools.chain([head], recording.chunks(segment.part(len(head), segment.length))):
-        chunk = chunk.astype(complex, copy=False)
-        products += outer_sum(chunk)
-        total += np.ones(len(chunk)) @ chunk
+def _add_up(sums: RunningCovariance, chunks: Iterable[np.ndarray], on_progress: Callable[[int], object]) -> None:
+    for chunk in chunks:
+        sums.add(chunk.T)
         on_progress(len(chunk))
-    covariance, dc = products * np.outer(gains, gains.conj()) / segment.length, total * gains / segment.length
-    head = head * gains
+
+
+def _whole_band_frame(
+    head: np.ndarray, sums: RunningCovariance, segment: Segment, gains: np.ndarray | None, remove_dc: bool
+) -> RecordedFrame:
+    """`head` holds the segment's first samples, and `sums` all of them."""
+    head, covariance, dc = head.astype(complex), sums.mean(remove_dc), sums.dc
+    if gains is not None:
+        head, covariance, dc = head * gains, covariance * np.outer(gains, gains.conj()), dc * gains
+    live = covariance.diagonal() != 0
     if remove_dc:
-        centred = covariance - np.outer(dc, dc.conj())
-        # Of a constant channel only rounding is left, and even that would have a direction.
-        varies = ~(centred.diagonal().real <= 1e-12 * covariance.diagonal().real)
-        covariance, head, dc = centred * np.outer(varies, varies), (head - dc) * varies, np.zeros_like(dc)
-    if segment.length <= MAX_UNFOLDED_SNAPSHOTS:
+        head, dc = (head - dc) * live, np.zeros_like(dc)
+    if segment.length <= MAX_RAW_SNAPSHOTS:
         return RecordedFrame(Frame(head, frequency_hz=segment.frequency_hz), segment, covariance, dc)
 
-    # Folding hides what the pipeline would see in raw snapshots: channels of zeros, and correlated noise.
-    live = covariance.diagonal() != 0
+    # Compression hides what the pipeline would see in raw snapshots: channels of zeros, and correlated noise.
     count = max(1, round(segment.length * (estimated_independence(head[:, live]) if live.any() else 1)))
     frame = Frame(covariance_rows(covariance * count), count, live, frequency_hz=segment.frequency_hz)
     return RecordedFrame(frame, segment, covariance, dc)

@@ -11,9 +11,8 @@ from ..arrays.base import Array, plane_waves, response_of
 from ..arrays.response import difference
 from ..arrays.sparse import SparseArray
 from ..checks import real_number
-from .covariance import live_channels, name_channels
+from .channeliser import CHANCE_COHERENCE, RunningCovariance, live_channels, name_channels
 from .delays import DelayFit, Measurement
-from .reference import BinCovariances, Reference
 
 MIN_SNAPSHOTS = 50
 
@@ -27,6 +26,11 @@ _SECOND_SIGNAL_LIMIT = 0.05
 _FITS_RAD = math.radians(8)
 _MISFITS_RAD = math.radians(14)
 _HIGHEST_SOURCE_RAD = math.radians(45)
+_WIDE_BINS = 8
+"""A carrier fills two bins of a Hann window."""
+_WINDOW_VARIANCE_BINS = 1 / 3
+# Of the largest eigenvalue of the coherence, over the second and over the most that noise alone gives.
+_CLEAR_RATIO = 3.0
 STATE_WORDS = {
     "ok": "calibrated",
     "none": "not calibrated",
@@ -158,7 +162,7 @@ def _other_geometry(measured: Measurement, present: Measurement, signal_hz: floa
 
 
 def measure_band(
-    band: BinCovariances,
+    sums: RunningCovariance,
     array: Array | None = None,
     pilot_deg: float | None = None,
     frequency_hz: float | None = None,
@@ -167,13 +171,15 @@ def measure_band(
     """As `measure_calibration`, but with the reference's place in the band, and with its delays if it is wide.
 
     Args:
-        unfiltered: a covariance and its count to use for a narrow reference, which may be too near DC for `band`.
+        unfiltered: a covariance and its count to use for a narrow reference, which may be too near DC for the band.
     """
-    near_dc = unfiltered is not None and band.power < unfiltered[0].trace().real / 2
-    reference = Reference(0.0) if near_dc else band.reference()
-    offset_hz, delays_s = reference.offset_hz, reference.delays_s
-    covariance, count = band.mean(delays_s, offset_hz), band.count
-    if unfiltered and delays_s is None:
+    assert sums.band
+    covariance, count = sums.mean(), sums.count
+    near_dc = unfiltered is not None and covariance.trace().real < unfiltered[0].trace().real / 2
+    offset_hz, delays_s, delay_std_s = (0.0, None, 0.0) if near_dc else _find_reference(sums)
+    if delays_s is not None:
+        covariance = sums.aligned(delays_s, offset_hz)
+    elif unfiltered:
         covariance, count = unfiltered
     signal_hz = frequency_hz and frequency_hz + offset_hz
     measured = measure_calibration(covariance, count, array and array.at_frequency(signal_hz), pilot_deg, frequency_hz)
@@ -183,13 +189,66 @@ def measure_band(
         here, above = (array.at_frequency(hz).steering([pilot_deg])[:, 0] for hz in (signal_hz, signal_hz + step_hz))
         turns = np.angle(above / here) / (2 * np.pi)
         delays_s = delays_s + (turns - turns[0]) / step_hz
-    return replace(
-        measured,
-        sample_rate_hz=band.sample_rate,
-        offset_hz=offset_hz,
-        delays_s=delays_s,
-        delay_std_s=reference.delay_std_s,
-    )
+    rate = sums.band.channeliser.sample_rate
+    return replace(measured, sample_rate_hz=rate, offset_hz=offset_hz, delays_s=delays_s, delay_std_s=delay_std_s)
+
+
+def _find_reference(covariance: RunningCovariance) -> tuple[float, np.ndarray | None, float]:
+    """The offset of the signal that the channels share and, if it is wide, their delays and the deviation of those."""
+    band, sums = covariance.band, covariance.sums
+    assert band
+    if not covariance.rows or not np.isfinite(sums).all():
+        return band.offset_hz, None, 0.0
+    cross, powers = sums[:, :, 0], np.einsum("kmm->km", sums).real
+    shared = np.mean(np.abs(cross[:, 1:]) ** 2, axis=1)
+    chance = min(0.5, CHANCE_COHERENCE / covariance.rows) * powers[:, 0] * powers[:, 1:].mean(axis=1)
+    weights = np.sqrt(shared) * (shared > chance)
+    if not weights.any():
+        return band.offset_hz, None, 0.0
+    weights /= weights.sum()
+    offset_hz, bin_hz = float(weights @ band.bins_hz), band.channeliser.bin_hz
+    apart = (band.bins_hz - offset_hz) / bin_hz
+    filled, variance = 1 / np.sum(weights**2), weights @ apart**2
+    # Separate signals may come from separate directions, which a delay would join into one. So the bins
+    # must also fill half the width of a flat spectrum with the same variance.
+    if filled < max(_WIDE_BINS, math.sqrt(12 * variance) / 2):
+        return offset_hz, None, 0.0
+    slopes, std = _phase_slopes(cross, apart, weights)
+    return offset_hz, -slopes / (2 * np.pi * bin_hz), std / (2 * np.pi * bin_hz)
+
+
+def _phase_slopes(cross: np.ndarray, apart: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Radians a bin for each column of `cross`, by weighted least squares, and their standard deviation."""
+    variance = weights @ apart**2
+    # Neighbours give a first slope that needs no unwrapping.
+    slopes = np.angle(np.sum((cross[1:] * cross[:-1].conj())[np.diff(apart) < 1.5], axis=0))
+    for _ in range(3):
+        level = cross * np.exp(-1j * np.outer(apart, slopes))
+        left = np.angle(level * (weights @ level).conj())
+        slopes = slopes + (weights * apart) @ left / variance
+    # The window makes neighbours alike. That doubles the slope's variance, and widens the spectrum without a slope.
+    std = math.sqrt(2 * (weights * apart) ** 2 @ np.mean(left[:, 1:] ** 2, axis=1)) / variance
+    return (slopes - slopes[0]) * variance / (variance - _WINDOW_VARIANCE_BINS), float(std)
+
+
+def strongest_response(covariance: np.ndarray, count: int | None) -> np.ndarray:
+    """The array's response to the one transmitter, up to a factor, from `count` independent snapshots.
+
+    A calibration refuses a weak channel. Here one is expected, since an antenna may have a null at this angle.
+    """
+    if not np.isfinite(covariance).all():
+        raise ValueError("the samples hold NaN or infinity; check their source")
+    powers = covariance.diagonal().real
+    if (dead := powers <= 0).any():
+        raise ValueError(f"no signal on {name_channels(dead)}; check the cable, or add --keep-dc for a signal at DC")
+    values = np.linalg.eigvalsh(covariance / np.sqrt(np.outer(powers, powers)))
+    chance = (1 + np.sqrt(len(powers) / count)) ** 2 if count else 1
+    if values[-1] < _CLEAR_RATIO * chance * values[-2]:
+        raise ValueError(
+            "no single signal stands out; switch the transmitter on, keep it off the tuned frequency, "
+            "and select it with the offset and the bandwidth"
+        )
+    return np.asarray(np.linalg.eigh(covariance)[1][:, -1])
 
 
 def measure_calibration(

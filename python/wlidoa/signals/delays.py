@@ -5,7 +5,8 @@ frequency. The skew of the sampling instants turns it with the offset from the t
 
     change of phase = -2 pi (cable * (change of tuning + change of offset) + skew * change of offset)
 
-Both start from a Gaussian prior about zero, and each measurement updates them as in a Kalman filter.
+Both start from a Gaussian prior about zero, and each measurement updates them as in a Kalman filter. The phase error
+that remains travels with the streams as a table across the band, and widens the deviations of angles.
 """
 
 from __future__ import annotations
@@ -17,6 +18,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from ..arrays.response import Response
 
 _CABLE_STD_S = 5e-9
 """A metre of coaxial cable."""
@@ -30,6 +33,7 @@ _RIPPLE_RAD = math.radians(30)
 _UNWRAP_ODDS = 100
 _IMPLAUSIBLE_STDS = 10
 _MOVED_RAD = math.radians(10)
+_TABLE_POINTS = 129
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,3 +162,23 @@ def _levers(start: Measurement, frequency_hz: float | None, offset_hz: ArrayLike
 
 def _ripple(start: Measurement, frequency_hz: float | None) -> float:
     return (_RIPPLE_RAD * start.retune_hz(frequency_hz) / (start.frequency_hz or 1)) ** 2
+
+
+def table_cycles(points: int = _TABLE_POINTS) -> np.ndarray:
+    """The offsets, as fractions of the sample rate, that a table across the sampled band is for."""
+    return np.linspace(-0.5, 0.5, points)
+
+
+def rms_in_band(table: np.ndarray, centre_cycles: float, width_cycles: float) -> float:
+    """Of a table across the sampled band, within a part of it."""
+    cycles = centre_cycles + width_cycles * table_cycles()
+    return float(np.sqrt(np.mean(np.interp(cycles, table_cycles(len(table)), table) ** 2)))
+
+
+def widened_std_deg(response: Response, angles_deg: np.ndarray, std_deg: np.ndarray, error_deg: float) -> np.ndarray:
+    """`std_deg`, or if that is more, the deviation that independent phase errors of `error_deg` rms cause.
+
+    The part of them that looks like a change of direction leaves no residual, so the data cannot show it.
+    """
+    directions = response.directions(angles_deg).tolist()
+    return np.maximum(std_deg, [response.core.phase_deviation_deg(direction, error_deg) for direction in directions])

@@ -62,7 +62,7 @@ class Equaliser:
 
 
 class Narrowing:
-    """Filters streams that arrive in pieces. GNU Radio's own filters cannot grow once their buffers exist."""
+    """Filters streams that arrive a run at a time. GNU Radio's own filters cannot grow once their buffers exist."""
 
     def __init__(self, channels: int, taps: np.ndarray) -> None:
         self.taps = taps
@@ -74,3 +74,12 @@ class Narrowing:
         with np.errstate(invalid="ignore", over="ignore"):
             spectra = scipy.fft.fft(samples, size) * scipy.fft.fft(self.taps.astype(np.complex64), size)
         return np.asarray(scipy.fft.ifft(spectra, overwrite_x=True)[:, kept : samples.shape[1]])
+
+
+def independent_share(taps: np.ndarray, decimation: int) -> float:
+    """The share of a decimating filter's output samples that count as independent, given white noise.
+
+    A covariance of n samples with autocorrelation r is as accurate as one of n / sum |r|^2 independent ones.
+    """
+    correlation = scipy.fft.ifft(np.abs(scipy.fft.fft(taps, 2 * len(taps))) ** 2)[: len(taps) : decimation]
+    return float(1 / (2 * np.sum(np.abs(correlation / correlation[0]) ** 2) - 1))

@@ -52,11 +52,11 @@ def is_covariance(values: np.ndarray) -> bool:
 
 
 def covariance_frame(covariance: np.ndarray, sample_count: int, live: np.ndarray | None = None) -> Frame:
-    """The folded frame of `sample_count` snapshots y whose mean of y y^H is `covariance`, shape (M, M)."""
+    """The compressed frame of `sample_count` snapshots y whose mean of y y^H is `covariance`, shape (M, M)."""
     count = whole_number("sample_count", sample_count, minimum=1, maximum=2**53)
     if live is not None and live.shape != covariance.shape[1:]:
         raise ValueError(f"with a covariance matrix, live must have shape {covariance.shape[1:]}, not {live.shape}")
-    # Folding leaves rounding errors in a channel of zeros, so it is marked here.
+    # Compression leaves rounding errors in a channel of zeros, so it is marked here.
     used = (covariance.diagonal() != 0) & (True if live is None else live.astype(bool))
     kept = np.where(np.outer(used, used), covariance, 0).astype(complex)
     if kept.any() and np.isfinite(kept).all():

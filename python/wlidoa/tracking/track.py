@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays.base import Array, response_of
 from ..bindings import native
 from ..checks import real_number
-from ..signals.phase_errors import widened_std_deg
+from ..signals.delays import widened_std_deg
 from .motion import Motion
 
 NOT_A_RESULT = "a message is not a result; connect the DOA Sink's doa port"

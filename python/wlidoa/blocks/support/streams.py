@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
+from gnuradio import blocks, gr
 
 from ...checks import real_number
+from ...signals.channeliser import name_channels
+from .base import align_output_buffer
 from .pmts import Pmt, symbol, to_pmt
 
 USRP_SETTLE_S = 0.25
@@ -38,6 +40,21 @@ def enlarge_outputs(block: gr.basic_block, ports: int, sample_rate: float) -> No
     # Port by port, because the call for all ports writes a line to the console.
     for port in range(ports):
         block.set_min_output_buffer(port, 2 * chunk_items(sample_rate))
+
+
+def connect_output(graph: gr.hier_block2, last: gr.basic_block, frame_bytes: int) -> None:
+    """Connect `last` to the output of `graph`, so that a slow block downstream cannot hold up the radio.
+
+    After a call without output, GNU Radio makes a block wait until the next one has left its own work(). So the
+    next one is a quick copy.
+    """
+    copy = blocks.copy(frame_bytes)
+    align_output_buffer(copy, frame_bytes)
+    graph.connect(last, copy, graph)
+
+
+def dead_channels_text(live: np.ndarray) -> str:
+    return f"no signal on {name_channels(~live)}: left out while dead; check the antenna and cable"
 
 
 class Pace:

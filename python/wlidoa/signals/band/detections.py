@@ -15,11 +15,9 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from ...bindings import native
+from ..channeliser import CELLS_A_SAMPLE, DC_BINS, power_of
 from .floor import Floor
-from .tiling import CELLS_A_SAMPLE, power_of
 
-DC_BINS = 1
-"""On either side of 0 Hz. A periodic Hann window confines a DC offset to these."""
 CHANGE = 0.05
 """A transmitter that moves or fades changes its signature by less than this share in a step."""
 
@@ -35,7 +33,7 @@ WEAKEST_SHARE = 0.01
 """Of the strongest signal. Below this, a second one is more often an image or a neighbour's splatter than real."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Detection:
     rows: np.ndarray
     """Counted from the start of the stream."""

@@ -8,10 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...messages import Frame
-from ..covariance import live_channels
+from ..channeliser import CELLS_A_SAMPLE, Channeliser, live_channels
 from ..frame import covariance_rows
 from .detections import CHANGE, Detection, Signature
-from .tiling import CELLS_A_SAMPLE, Tiling
 
 _SAME = 0.003
 """The parts of one signal differ in signature by less than this share. Two degrees on a small circle give more."""
@@ -54,9 +53,7 @@ class Emission:
     def take_before(self, row: float) -> list[Detection]:
         """Remove the detections that lie mostly before `row`. Some must lie after it."""
         taken = [detection for detection in self.detections if detection.rows[0] + detection.rows[-1] < 2 * row]
-        self.detections = [
-            detection for detection in self.detections if detection.rows[0] + detection.rows[-1] >= 2 * row
-        ]
+        self.detections = [detection for detection in self.detections if detection not in taken]
         self.cut_row = row
         self._note_extent()
         return taken
@@ -83,10 +80,8 @@ class Emission:
 
 def is_splatter(detection: Detection, emissions: Sequence[Emission], size: int) -> bool:
     """Whether `detection` holds only the sidebands of one of `emissions`, or of several together."""
-    ours, sources = (
-        detection.signature,
-        [one.latest.signature for one in emissions if one.could_splatter_into(detection, size)],
-    )
+    ours = detection.signature
+    sources = [one.latest.signature for one in emissions if one.could_splatter_into(detection, size)]
     if any(ours.lies_within(source, _SAME) for source in sources):
         return True
     present = [source.basis[:, -1] for source in sources if ours.rank > 1 and source.lies_within(ours, _SAME)]
@@ -103,26 +98,17 @@ def most_splatter(source: Detection, into: Detection, size: int) -> float:
 
 def _without_splatter(detections: list[Detection], others: Sequence[Detection], size: int) -> np.ndarray:
     """The detections' products, less the splatter of strong signals elsewhere, which would count as further sources."""
-    cells, main = (
-        sum(detection.cells for detection in detections),
-        max(detections, key=lambda detection: detection.cells),
-    )
+    cells = sum(detection.cells for detection in detections)
+    main = max(detections, key=lambda detection: detection.cells)
     whitening = main.whitening / math.sqrt(sum(detection.noise * detection.cells for detection in detections) / cells)
-    first_row, last_row = (
-        min(detection.rows[0] for detection in detections),
-        max(detection.rows[-1] for detection in detections),
-    )
+    first_row = min(detection.rows[0] for detection in detections)
+    last_row = max(detection.rows[-1] for detection in detections)
     ours = Signature(whitening @ np.sum([detection.products for detection in detections], axis=0) @ whitening, cells)
     for other in others:
         if ours.rank == 1:
             break
-        if (
-            other.rows[0] > last_row
-            or other.rows[-1] < first_row
-            or any(other is detection for detection in detections)
-        ):
-            continue
-        if other.signature.lies_within(ours, _SAME):
+        overlaps = other.rows[0] <= last_row and other.rows[-1] >= first_row
+        if overlaps and other not in detections and other.signature.lies_within(ours, _SAME):
             part = ours.part_from(other.signature)
             if np.vdot(part, part).real < len(detections) * most_splatter(other, main, size):
                 ours = Signature(ours.signals - np.outer(part, part.conj()) + cells * np.eye(len(part)), cells)
@@ -131,7 +117,7 @@ def _without_splatter(detections: list[Detection], others: Sequence[Detection], 
     return np.asarray(colouring @ ours.signals @ colouring + cells * np.diag(np.diag(colouring @ colouring)))
 
 
-def frame_of(detections: list[Detection], others: Sequence[Detection], tiling: Tiling) -> tuple[int, Frame]:
+def frame_of(detections: list[Detection], others: Sequence[Detection], channeliser: Channeliser) -> tuple[int, Frame]:
     """The first row, and a frame with the signal's power while on. `others` are recent detections, strongest first."""
     rows = np.unique(np.concatenate([detection.rows for detection in detections]))
     first_bin = min(detection.first_bin for detection in detections)
@@ -144,19 +130,19 @@ def frame_of(detections: list[Detection], others: Sequence[Detection], tiling: T
     width_bins = math.sqrt(max((high - low) ** 2 - _CARRIER_BINS**2, 1))
 
     # In steps, so that a steady signal's frames can share the array's response at its frequency.
-    step_hz = min(_OFFSET_STEP_HZ, tiling.bin_hz / 1.5)
+    step_hz = min(_OFFSET_STEP_HZ, channeliser.bin_hz / 1.5)
 
     cells = sum(detection.cells for detection in detections)
     noise = sum(detection.noise * detection.cells for detection in detections) / cells
     count = max(1, round(cells / CELLS_A_SAMPLE))
-    covariance = _without_splatter(detections, others, tiling.size) / len(rows)
+    covariance = _without_splatter(detections, others, channeliser.size) / len(rows)
     return int(rows[0]), Frame(
         covariance_rows(covariance * count),
         count,
         live_channels(covariance, count),
         math.sqrt(noise * cells / len(rows)),
-        offset_hz=step_hz * round(float(tiling.offsets_hz(first_bin + middle - 0.5)) / step_hz),
-        bandwidth_hz=width_bins * tiling.bin_hz,
-        duration_s=float(rows[-1] + 1 - rows[0]) * tiling.row_s,
+        offset_hz=step_hz * round(float(channeliser.offsets_hz(first_bin + middle - 0.5)) / step_hz),
+        bandwidth_hz=width_bins * channeliser.bin_hz,
+        duration_s=float(rows[-1] + 1 - rows[0]) * channeliser.row_s,
         snr_db=10 * math.log10(excess.sum() / (noise * width_bins * len(rows))),
     )

@@ -11,12 +11,12 @@ import numpy as np
 
 from ...checks import real_number
 from ...messages import Frame
+from ..channeliser import Channeliser
 from ..frame import is_clipped
 from .channels import Channels, as_offsets, is_wanted
 from .detections import Detection, Step
 from .emissions import Emission, frame_of, is_splatter
 from .floor import Floor
-from .tiling import Tiling
 
 MOST_SIGNALS = 48
 """At one time."""
@@ -54,18 +54,20 @@ class Finder:
 
     def __init__(
         self,
-        tiling: Tiling,
+        channeliser: Channeliser,
         sensors: int,
         frame_rate: float,
         tuned_hz: float | None = None,
         first_row: int = 0,
         on_spectrum: Callable[[int, np.ndarray, np.ndarray], None] | None = None,
     ) -> None:
-        self._tiling, self._tuned_hz, self._on_spectrum = tiling, tuned_hz, on_spectrum
-        self._frame_rows = max(2 * _LEAST_STEP_ROWS, 1 / (checked_frame_rate(frame_rate) * tiling.row_s))
+        self.channeliser, self._tuned_hz, self._on_spectrum = channeliser, tuned_hz, on_spectrum
+        self._frame_rows = max(2 * _LEAST_STEP_ROWS, 1 / (checked_frame_rate(frame_rate) * channeliser.row_s))
         # A frame is cut between steps, so it must hold two. Each signal costs as much in a long step as in a short.
-        rows = min(STEP_ROWS, int(self._frame_rows / 2), max(_LEAST_STEP_ROWS, int(_LONGEST_STEP_S / tiling.row_s)))
-        self._cells = np.empty((sensors, rows, tiling.size), np.complex64)
+        longest_rows = max(_LEAST_STEP_ROWS, int(_LONGEST_STEP_S / channeliser.row_s))
+        rows = min(STEP_ROWS, int(self._frame_rows / 2), longest_rows)
+        self._pause_rows = _PAUSE_S / channeliser.row_s
+        self._cells = np.empty((sensors, rows, channeliser.size), np.complex64)
         self._first_row = self._row = first_row
         self._filled = 0
         self._overdrive, self._last_overdrive_row = False, -np.inf
@@ -82,7 +84,7 @@ class Finder:
 
     def choose(self, watch: Channels, ignore: Channels) -> None:
         self._watch, self._ignore = (
-            as_offsets(one, self._tiling.sample_rate, self._tuned_hz) for one in (watch, ignore)
+            as_offsets(one, self.channeliser.sample_rate, self._tuned_hz) for one in (watch, ignore)
         )
 
     @property
@@ -135,7 +137,7 @@ class Finder:
         room, heard = 1 if self._overdrive else MOST_SIGNALS, set()
         bands, placed = step.bands(), []
         for band in itertools.islice(bands, _MOST_BANDS):
-            for detection in step.detections(band, _PAUSE_S / self._tiling.row_s):
+            for detection in step.detections(band, self._pause_rows):
                 if emission := self._place(detection):
                     placed.append(detection)
                     heard |= {id(emission)} if self._is_wanted(emission) else set()
@@ -147,12 +149,11 @@ class Finder:
         self._loudest = sorted(recent, key=lambda detection: -detection.signature.energy)[:MOST_SIGNALS]
 
     def _place(self, detection: Detection) -> Emission | None:
-        bin_hz, pause_rows = self._tiling.bin_hz, _PAUSE_S / self._tiling.row_s
-        recent = [emission for emission in self._open if detection.rows[0] - emission.end_row <= pause_rows]
-        if is_splatter(detection, recent, self._tiling.size):
+        recent = [emission for emission in self._open if detection.rows[0] - emission.end_row <= self._pause_rows]
+        if is_splatter(detection, recent, self.channeliser.size):
             return None
         for emission in sorted(recent, key=lambda emission: emission.gap_bins(detection)):
-            if emission.goes_on_in(detection, bin_hz):
+            if emission.goes_on_in(detection, self.channeliser.bin_hz):
                 emission.add(detection)
                 return emission
         self._open.append(Emission(detection, switched_on=detection.rows[0] > self._first_row + 1))
@@ -161,7 +162,7 @@ class Finder:
     def _is_wanted(self, emission: Emission) -> bool:
         if not self._watch and not self._ignore:
             return True
-        low_hz, high_hz = self._tiling.offsets_hz([emission.first_bin, emission.end_bin - 1])
+        low_hz, high_hz = self.channeliser.offsets_hz([emission.first_bin, emission.end_bin - 1])
         return is_wanted(low_hz, high_hz, self._watch, self._ignore)
 
     def _due(self) -> list[list[Detection]]:
@@ -170,38 +171,35 @@ class Finder:
         for emission in self._open:
             while emission.end_row - emission.cut_row > _LONGEST_BURST_FRAMES * self._frame_rows:
                 due.append(emission.take_before(emission.cut_row + self._frame_rows))
-        silent_from = self._row - _PAUSE_S / self._tiling.row_s
+        silent_from = self._row - self._pause_rows
         due += [emission.detections for emission in self._open if emission.end_row < silent_from]
         self._open = [emission for emission in self._open if emission.end_row >= silent_from]
         return due
 
     def _frames(self, emissions: list[list[Detection]]) -> list[Found]:
         found = []
-        for first_row, frame in (
-            frame_of(detections, self._loudest, self._tiling) for detections in emissions if detections
-        ):
+        for detections in filter(None, emissions):
+            first_row, frame = frame_of(detections, self._loudest, self.channeliser)
             assert frame.offset_hz is not None and frame.bandwidth_hz is not None
             half_hz = frame.bandwidth_hz / 2
             if is_wanted(frame.offset_hz - half_hz, frame.offset_hz + half_hz, self._watch, self._ignore):
-                frequency_hz = self._tuned_hz and max(self._tuned_hz + frame.offset_hz, self._tiling.bin_hz)
+                frequency_hz = self._tuned_hz and max(self._tuned_hz + frame.offset_hz, self.channeliser.bin_hz)
                 overdrive = first_row < self._last_overdrive_row or None
                 found.append(Found(first_row, replace(frame, frequency_hz=frequency_hz, overdrive=overdrive)))
         return sorted(found, key=lambda each: each.first_row)
 
 
-def find_in(read: Callable[[int, int], np.ndarray], length: int, tiling: Tiling, finder: Finder) -> Iterator[Found]:
+def find_in(read: Callable[[int, int], np.ndarray], length: int, finder: Finder) -> Iterator[Found]:
     """Run `finder` over a recording or an array. `read` gives samples (T, M) from a start and a count."""
-    chunk = STEP_ROWS * tiling.size
+    chunk = STEP_ROWS * finder.channeliser.size
     for start in range(0, length, chunk):
         samples = read(start, min(chunk, length - start))
         with np.errstate(invalid="ignore", over="ignore"):
             clipped = is_clipped(np.nan_to_num(samples[:: chunk // _CLIPPING_SAMPLES + 1]))
-        yield from finder.add(tiling.cells(samples), clipped)
+        yield from finder.add(finder.channeliser.cells(samples.T), clipped)
     yield from finder.finish()
     if finder.invalid_rows:
         warnings.warn("the samples hold NaN or infinity, and were taken for silence there", stacklevel=2)
     if finder.dropped:
-        warnings.warn(
-            f"{finder.dropped} pieces of weak signals were left out: too many were on at once, or the receiver clipped",
-            stacklevel=2,
-        )
+        cause = "too many were on at once, or the receiver clipped"
+        warnings.warn(f"{finder.dropped} detections of weak signals were left out: {cause}", stacklevel=2)

@@ -14,7 +14,7 @@ from scipy.ndimage import median_filter
 from scipy.special import gammainccinv
 
 from ...bindings import native
-from .tiling import CELLS_A_SAMPLE
+from ..channeliser import CELLS_A_SAMPLE
 
 _FALSE_ALARM = 1e-9
 """For each bin and span of rows that is tested."""
