@@ -19,6 +19,10 @@ from gnuradio import wlidoa
 array = wlidoa.SparseArray([0, 1, 4, 7, 9])
 graph.connect(wlidoa.sla_source(array, [20], frames=1), wlidoa.admm_completer(array), wlidoa.doa_sink(array))
 graph.run()
+from PyQt5.QtWidgets import QApplication
+app = QApplication(["test", "-platform", "offscreen"])
+display = wlidoa.doa_display(array)
+app.processEvents()
 assert sys.excepthook is sys.__excepthook__
 print(*sorted(name for each, old in before.items() for name, value in vars(each).items() if old.get(name) is not value))
 """

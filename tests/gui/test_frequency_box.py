@@ -19,10 +19,13 @@ wait_until(lambda: widget.view.latest and abs(widget.view.latest.frequency_hz - 
 tb.set_frequency_mhz(435)
 report.append(box.line_edit.text())
 foreign = Qt.QLineEdit("433,92")
+foreign.show()
+wait_until(foreign.hasFocus)
 foreign.returnPressed.connect(lambda: float(foreign.text()))
 QTest.keyClick(foreign, Qt.Qt.Key_Return)
 wait_until(lambda: widget.view.notes)
 report.append(widget.view.notes[0])
+assert sys.excepthook is sys.__excepthook__
 """
 
 

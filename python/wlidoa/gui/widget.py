@@ -12,7 +12,7 @@ from PyQt5.QtGui import QColor, QFont, QImage, QMouseEvent, QPainter, QPaintEven
 from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
 
 from .band import BAND_EM
-from .control_errors import survive_control_errors
+from .control_errors import EntryGuard
 from .presenter import Feed
 from .shapes import DARK, LIGHT, Area, Line, Marker, Marks, Picture, Shape, Text, Theme
 from .view import LEAST_SIZE_EM, USUAL_SIZE_EM
@@ -45,7 +45,7 @@ class DoaWidget(QWidget):
         if not isinstance(QApplication.instance(), QApplication):
             raise ValueError("the DOA Display needs a QApplication; in Companion, set Generate Options to QT GUI")
         super().__init__()
-        survive_control_errors()
+        self._entry_guard = EntryGuard(self)
         self._feed, self._shown = feed, False
         self.view = feed.view()
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
