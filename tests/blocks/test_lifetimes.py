@@ -128,7 +128,7 @@ def test_a_dropped_flowgraph_frees_its_blocks():
     source.owner = graph
     graph.run()
     assert finder.results()
-    references = [weakref.ref(each) for each in (graph, source, finder, finder._locator, finder._snapshots._framer)]
+    references = [weakref.ref(each) for each in (graph, source, finder, finder._pipeline, finder._snapshots._framer)]
     del source, finder
     gc.collect()
     assert all(reference() for reference in references)
