@@ -20,8 +20,7 @@ from ..messages import (
     Result,
 )
 from ..signals.delays import widened_std_deg
-from ..signals.frame import compress
-from ..signals.sample_kinds import check_has_q, covariance_frame, is_covariance, surely_samples
+from ..signals.frame import check_has_q, compress, covariance_frame, is_covariance, surely_samples
 from .adaptive import noise_power_for_convex
 from .completion import admm, total_variation
 from .completion.tuning import DEFAULT_TUNING, Tuning

@@ -15,7 +15,7 @@ from ..messages import Estimate
 from ..signals.band.channels import checked_channels
 from ..signals.band.finder import Finder, find_in
 from ..signals.channeliser import Channeliser
-from ..signals.sample_kinds import check_has_q
+from ..signals.frame import check_has_q
 from ..threads import one_blas_thread
 from .methods import Settings
 from .pipeline import check_channels, locate

@@ -11,8 +11,7 @@ import numpy as np
 
 from ..messages import Frame
 from ..signals.channeliser import Band, RunningCovariance
-from ..signals.frame import covariance_rows, estimated_independence
-from ..signals.sample_kinds import covariance_frame
+from ..signals.frame import covariance_frame, covariance_rows, estimated_independence
 from .formats.base import Segment
 from .recording import Recording
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays.base import MAX_SENSORS
 from ..checks import real_number, whole_number
 from ..files.text import decode_text
-from ..signals.sample_kinds import check_has_q, is_covariance
+from ..signals.frame import check_has_q, is_covariance
 from .formats.base import Content, Hints, Segment, in_natural_order
 from .formats.file_meta import DICT_STARTS
 from .formats.stored import checked_datatype, find_datatype

@@ -1,13 +1,25 @@
-"""What is read off a frame's snapshots: their covariance, how independent they are, and whether they clipped."""
+"""What is read off a frame's snapshots: their covariance, how independent they are, and whether they clipped.
+
+It also tells snapshots from two things that look like them and give wrong angles: real numbers, and a covariance.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..checks import whole_number
+from ..messages import Frame
+
 _SPECTRUM_SNAPSHOTS = 16384
 _BINS_A_BAND = 48
 # By chance the bands of white noise differ enough to give about 0.94.
 _WHITE_SHARE = 0.8
+# Wide enough for single precision, and far too narrow for snapshots to meet by chance.
+_ASYMMETRY = 1e-4
+# Rounding to a few decimals makes the small eigenvalues slightly negative.
+_NEGATIVE_SHARE = 0.01
+# A few complex values can be real by design, as those of a noiseless pair at opposite angles are.
+_VALUES_WITHOUT_Q = 64
 
 
 def covariance_rows(outer_sum: np.ndarray) -> np.ndarray:
@@ -59,3 +71,56 @@ def is_clipped(samples: np.ndarray) -> bool:
     top = np.nanmax(sizes)
     on_it, below = (np.sum(where, axis=(0, 1)) for where in (sizes == top, (sizes < top) & (sizes > 0.9 * top)))
     return bool(np.mean((on_it > np.maximum(below, len(samples) / 50)) & (below > 0)) >= 0.5)
+
+
+def real_valued(name: str, sign: str) -> ValueError:
+    """The one answer to real samples, wherever they come from. `sign` is what shows that they are real."""
+    return ValueError(
+        f"{name} holds real-valued data ({sign}), which cannot tell an angle from its mirror image; "
+        "give complex I/Q samples, such as I + 1j * Q, or scipy.signal.hilbert(x, axis=0) of a real signal"
+    )
+
+
+def surely_samples(values: np.ndarray) -> bool:
+    """A quick test: neither real numbers nor a covariance matrix have Q in the last corner of `values` (T, M)."""
+    return bool(abs(values[-1, -1].imag) > _ASYMMETRY * abs(complex(np.vdot(values, values))) ** 0.5)
+
+
+def check_has_q(name: str, samples: np.ndarray) -> None:
+    """Refuse real `samples` (T, M), unless all channels are equal: broadside is its own mirror image."""
+    finite = samples[np.isfinite(samples).all(axis=1)]
+    if finite.imag.any() or (finite == finite[:, :1]).all():
+        return
+    if samples.dtype.kind != "c":
+        raise real_valued(name, samples.dtype.name)
+    if (finite != finite[0]).any() and np.count_nonzero(finite) > _VALUES_WITHOUT_Q:
+        raise real_valued(name, "every Q is zero")
+
+
+def is_covariance(values: np.ndarray) -> bool:
+    """Whether `values` is Hermitian with powers on its diagonal. Snapshots may be square, but are not that."""
+    if values.ndim != 2 or not 1 < len(values) == values.shape[1] or not np.isfinite(values).all():
+        return False
+    values = values.astype(complex)
+    powers = values.diagonal().real
+    with np.errstate(over="ignore"):
+        asymmetry = np.abs(values - values.conj().T).max()
+    return bool(powers.min() >= 0 and asymmetry < _ASYMMETRY * powers.max())
+
+
+def covariance_frame(covariance: np.ndarray, sample_count: int, live: np.ndarray | None = None) -> Frame:
+    """The compressed frame of `sample_count` snapshots y whose mean of y y^H is `covariance`, shape (M, M)."""
+    count = whole_number("sample_count", sample_count, minimum=1, maximum=2**53)
+    if live is not None and live.shape != covariance.shape[1:]:
+        raise ValueError(f"with a covariance matrix, live must have shape {covariance.shape[1:]}, not {live.shape}")
+    # Compression leaves rounding errors in a channel of zeros, so it is marked here.
+    used = (covariance.diagonal() != 0) & (True if live is None else live.astype(bool))
+    kept = np.where(np.outer(used, used), covariance, 0).astype(complex)
+    if kept.any() and np.isfinite(kept).all():
+        energies = np.linalg.eigvalsh(kept)
+        if not is_covariance(kept) or energies[0] < -_NEGATIVE_SHARE * energies[-1]:
+            raise ValueError(
+                "this is no covariance matrix, which is Hermitian and has no negative eigenvalue; "
+                "for samples x of shape (T, M), give x.T @ x.conj() / T"
+            )
+    return Frame(covariance_rows(kept) * np.sqrt(count), count, used)

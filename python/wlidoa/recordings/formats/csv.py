@@ -11,7 +11,7 @@ import numpy as np
 
 from ...files.tables import Table, parse_table
 from ...files.text import MAX_TEXT_BYTES, read_text
-from ...signals.sample_kinds import real_valued
+from ...signals.frame import real_valued
 from .base import Content, Hints
 from .stored import common_length
 from .variables import loaded, named_pairs, open_variable

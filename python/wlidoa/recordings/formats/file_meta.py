@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from ...checks import real_number, whole_number
-from ...signals.sample_kinds import real_valued
+from ...signals.frame import real_valued
 from .base import NS_PER_S, Content, Hints, Samples, Segment
 from .raw import check_channels, stated_channels
 from .stored import Datatype, common_length, end_to_end, file_opener, side_by_side, stored_matrix

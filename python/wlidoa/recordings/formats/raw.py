@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import scipy.fft
 
-from ...signals.sample_kinds import real_valued
+from ...signals.frame import real_valued
 from .base import FORMATS, Content, Hints, Samples, Segment
 from .stored import (
     HEAD_BYTES,

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays.base import MAX_SENSORS
 from ...checks import suggestion
-from ...signals.sample_kinds import is_covariance, real_valued
+from ...signals.frame import is_covariance, real_valued
 from .base import Content, Hints, Samples, Segment
 from .stored import RTL_SDR_ZERO, Datatype, combined
 

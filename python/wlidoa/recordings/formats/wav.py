@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from ...signals.sample_kinds import real_valued
+from ...signals.frame import real_valued
 from .base import Content, Hints, Samples, Segment
 from .stored import HEAD_BYTES, Datatype, common_length, side_by_side
 

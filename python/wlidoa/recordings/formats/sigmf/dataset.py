@@ -22,7 +22,7 @@ from sigmf.sigmffile import SigMFFile
 
 from ....checks import real_number, whole_number
 from ....files.text import decode_text
-from ....signals.sample_kinds import real_valued
+from ....signals.frame import real_valued
 from ..base import NS_PER_S, Samples, Segment
 from ..stored import HEAD_BYTES, RTL_SDR_ZERO, Datatype, checked_datatype, end_to_end, stored_matrix
 from .folders import Folder
