@@ -2,6 +2,7 @@
 
 #include "checkpoint.h"
 #include "linalg/algebra.h"
+#include "model/constants.h"
 #include "search/frame_solver.h"
 
 #include <algorithm>
@@ -34,7 +35,7 @@ std::unique_ptr<FrameSolver> solver_for(const std::vector<int>& elements, double
 }
 
 // At most as many snapshots as sensors, with the same sum of outer products.
-MatrixXcd folded(const MatrixXcd& columns)
+MatrixXcd compressed(const MatrixXcd& columns)
 {
     if (columns.cols() <= columns.rows())
         return columns;
@@ -44,12 +45,15 @@ MatrixXcd folded(const MatrixXcd& columns)
     return vectors * energies.cwiseMax(0).cwiseSqrt().asDiagonal();
 }
 
-Status status_of(Verdict verdict)
+// The rows of the Python package's status table that one frame can meet.
+Status status_of(const Posterior& posterior, bool confusable)
 {
-    return verdict == Verdict::ok          ? Status::ok
-           : verdict == Verdict::ambiguous ? Status::ambiguous
-           : verdict == Verdict::poor_fit  ? Status::poor_fit
-                                           : Status::no_source;
+    const bool none = posterior.confirmed == 0;
+    if (posterior.fault_matters || (none && posterior.misfit_mass > 1 - prior::confidence))
+        return Status::poor_fit;
+    if (none && (posterior.further_mass < prior::confidence || posterior.unconfirmed == 0))
+        return Status::no_source;
+    return posterior.unconfirmed > 0 || confusable ? Status::ambiguous : Status::ok;
 }
 
 std::vector<double> listed(const VectorXd& values)
@@ -99,16 +103,15 @@ Estimate Estimator::estimate(const std::vector<std::complex<float>>& samples,
     const VectorXi channels = VectorXi::Map(survey.channels.data(), Index(survey.channels.size()));
     const double count = std::max(1.0, std::round(double(snapshots) * hints.independent_share));
     Problem problem{
-        {{channels, folded(rows_of(columns, channels)) * std::sqrt(count / double(snapshots)),
+        {{channels, compressed(rows_of(columns, channels)) * std::sqrt(count / double(snapshots)),
           count}}};
     if (hints.noise_std)
         problem.noise_power = std::pow(std::min(*hints.noise_std / survey.rms, 1e6), 2);
     const Sources found = solver.solve(problem, hints.sources.value_or(-1));
     const Report named =
         report(solver.manifold(), found.directions, found.powers, found.variances, survey.rms);
-    const Status status = status_of(found.verdict);
-    return {status == Status::ok && named.confusable ? Status::ambiguous : status,
-            listed(named.angles_deg), listed(named.powers_db), listed(named.std_deg)};
+    return {status_of(found.posterior, named.confusable), listed(named.angles_deg),
+            listed(named.powers_db), listed(named.std_deg)};
 }
 
 } // namespace gr::wlidoa

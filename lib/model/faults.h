@@ -7,12 +7,12 @@ namespace gr::wlidoa
 
 enum class FaultKind { none, dead, gain, phase, swapped };
 
-//! What would be wrong with one channel, or two, and the frame's account if that is so.
+//! What would be wrong with one channel, or two, and the likeliest hypothesis if that is so.
 struct Fault {
     FaultKind kind = FaultKind::none;
     Index sensor = 0, other = 0;
-    Hypothesis hypothesis; //!< its evidence compares with that of the sound array's
-    double rivals = -std::numeric_limits<double>::infinity(); //!< the log evidence of all others
+    Hypothesis hypothesis;      //!< its evidence compares with that of the sound array's
+    double rivals = impossible; //!< the log evidence of all others
 };
 
 //! The likeliest fault, if each of the first `signals` is one plane wave.

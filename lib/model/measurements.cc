@@ -24,11 +24,11 @@ void Measurements::check() const
                     group.rest_snapshots >= 0 &&
                     (columns > group.signals) == (group.rest_snapshots > 0),
                 "every column must be a signal or stand for some snapshots");
-        require(group.noise.size() == group.parts() && group.exposure.size() == group.parts() &&
-                    group.noise.minCoeff() >= 0 && group.exposure.minCoeff() > 0,
-                "each part needs a noise of 0 or more and an exposure above 0");
+        require(group.noise.size() == group.parts() && group.power.size() == group.parts() &&
+                    group.noise.minCoeff() >= 0 && group.power.minCoeff() > 0,
+                "each part needs a noise of 0 or more and a power above 0");
     }
-    require(sources <= max_count(), "more sources than these sensors and snapshots can place");
+    require(given_count <= max_count(), "more sources than these sensors and snapshots can place");
 }
 
 Index Measurements::signals() const
@@ -41,7 +41,7 @@ Index Measurements::signals() const
 
 double Measurements::spare_values(Index count) const
 {
-    double values = -0.5 * double(count);
+    double values = -double(count) / 2; // a direction is half of a complex value
     for (const Group& group : groups)
         values += double((group.sensors.size() - count) *
                          (group.signals > 0 ? group.signals : group.rest_snapshots));
@@ -54,7 +54,7 @@ Index Measurements::max_count() const
     for (const Group& group : groups)
         count = std::min(count, group.sensors.size() - 1);
     while (spare_values(count) <= 0 &&
-           count > std::max<Index>(1, groups[0].rest_snapshots > 0 ? sources : 1))
+           count > std::max<Index>(1, groups[0].rest_snapshots > 0 ? given_count : 1))
         --count;
     return count;
 }
@@ -70,12 +70,12 @@ Measurements Measurements::for_fitting(Index most_signals) const
         for (Index t = 0; t < group.columns.cols(); ++t) {
             const Index part = group.part_of(t);
             group.columns.col(t) /=
-                std::sqrt(group.noise(part) + error * error * group.exposure(part));
+                std::sqrt(group.noise(part) + error * error * group.power(part));
         }
         energy += group.columns.squaredNorm();
     }
     for (Group& group : weighted.groups)
-        group.columns /= std::sqrt(std::max(energy, 1e-300));
+        group.columns /= std::sqrt(std::max(energy, tiny));
     return weighted;
 }
 

@@ -10,7 +10,7 @@ namespace gr::wlidoa
 
 inline constexpr int max_sources = 64;
 
-//! A wave with less than this share of its energy outside the others' span duplicates them.
+//! A path with less than this share of its energy outside the others' span duplicates them.
 inline constexpr double min_independence = 1e-8;
 
 //! One value a source. Stored in place, so copies do not allocate.
@@ -32,12 +32,12 @@ inline Directions without(Directions directions, Index removed)
 }
 
 /*!
- * The snapshots of one set of sensors, as columns that the sources' waves should span.
+ * The snapshots of one set of sensors, as columns that the steering vectors should span.
  *
  * The columns form parts. Each of the first `signals` is a part of its own: an independent signal,
  * strongest first. Any others together are the last part, and stand for `rest_snapshots`. With
  * errors of relative rms size e, an entry of part j is off by a variance of
- * noise(j) + e^2 exposure(j).
+ * noise(j) + e^2 power(j), which is equation (3).
  */
 struct Group {
     VectorXi sensors;  //!< which of the array's
@@ -45,7 +45,7 @@ struct Group {
     MatrixXcd columns; //!< sensors by columns, after the gains
     Index signals = 0;
     Index rest_snapshots = 0;
-    VectorXd noise, exposure;
+    VectorXd noise, power;
     double snapshots = 1; //!< how many snapshots' energy the columns hold
 
     Index parts() const { return signals + (rest_snapshots > 0); }
@@ -60,8 +60,8 @@ struct Measurements {
     double snapshots = 1;      //!< the independent ones behind the columns
     //! If not, the noise counts as a part of the errors, which may then have any size.
     bool noise_known = false;
-    double error_hint = 0; //!< the size of the array's errors, if the user stated it
-    Index sources = -1;    //!< their number, if the user stated it
+    double error_hint = 0;  //!< the size of the array's errors, if the user stated it
+    Index given_count = -1; //!< the number of sources, if the user stated it
 
     //! How the array would respond if its antennas coupled; null if that is not in question.
     std::shared_ptr<const Manifold> coupled = {};
@@ -71,9 +71,9 @@ struct Measurements {
 
     //! The most independent signals in any group.
     Index signals() const;
-    //! The complex values that a fit of `count` waves leaves to be checked against.
+    //! The complex values that a fit of `count` paths leaves to be checked against.
     double spare_values(Index count) const;
-    //! The most waves that leave any.
+    //! The most paths that leave any.
     Index max_count() const;
 
     //! The first `signals` alone, weighted for least squares and scaled to unit energy.

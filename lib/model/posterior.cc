@@ -11,14 +11,9 @@ namespace
 struct Vote {
     const Hypothesis* hypothesis;
     double weight;
-    bool poor;
+    bool misfit;
     VectorXi matches;
 };
-
-bool fits_poorly(const Hypothesis& hypothesis)
-{
-    return hypothesis.unexplained > prior::worst_error * prior::worst_error / 2;
-}
 
 PerSource picked(const PerSource& values, const std::vector<Index>& which)
 {
@@ -33,23 +28,23 @@ template <class Condition> double share(const std::vector<Vote>& votes, Conditio
     return sum;
 }
 
-// The share of the posterior that has a source near each of `waves`.
-double support(const std::vector<Vote>& votes, const std::vector<Index>& waves)
+// The share of the posterior that has a source near each of `paths`.
+double support(const std::vector<Vote>& votes, const std::vector<Index>& paths)
 {
     return share(votes, [&](const Vote& vote) {
-        return !vote.poor && std::all_of(waves.begin(), waves.end(),
-                                         [&](Index k) { return vote.matches(k) >= 0; });
+        return !vote.misfit && std::all_of(paths.begin(), paths.end(),
+                                           [&](Index k) { return vote.matches(k) >= 0; });
     });
 }
 } // namespace
 
-double total_evidence(const std::vector<Hypothesis>& hypotheses)
+double log_total_evidence(const std::vector<Hypothesis>& hypotheses)
 {
     double top = -std::numeric_limits<double>::max(), sum = 0;
     for (const Hypothesis& hypothesis : hypotheses)
-        top = std::max(top, hypothesis.evidence);
+        top = std::max(top, hypothesis.log_evidence);
     for (const Hypothesis& hypothesis : hypotheses)
-        sum += std::exp(hypothesis.evidence - top);
+        sum += std::exp(hypothesis.log_evidence - top);
     return top + std::log(sum);
 }
 
@@ -72,23 +67,24 @@ VectorXi match(const Directions& directions, const Hypothesis& hypothesis, const
 
 Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements& measurements)
 {
-    const bool told = measurements.sources >= 0;
+    const bool given = measurements.given_count >= 0;
     const auto rank = [&](const Hypothesis& one) {
-        return std::pair(told && one.count() == measurements.sources, one.evidence);
+        return std::pair(given && one.count() == measurements.given_count, one.log_evidence);
     };
     const Hypothesis& best =
         *std::max_element(hypotheses.begin(), hypotheses.end(),
                           [&](const auto& a, const auto& b) { return rank(a) < rank(b); });
-    const double total = total_evidence(hypotheses);
+    const double total = log_total_evidence(hypotheses);
     std::vector<Vote> votes;
     for (const Hypothesis& one : hypotheses)
-        if (one.evidence > total - prior::hopeless)
-            votes.push_back({&one, std::exp(one.evidence - total), fits_poorly(one),
+        if (one.log_evidence > total - effort::hopeless)
+            votes.push_back({&one, std::exp(one.log_evidence - total),
+                             one.unmodelled_share > prior::strong_share,
                              match(best.directions, one, *measurements.manifold)});
 
     std::vector<Index> sources;
     for (Index k = 0; k < best.count(); ++k)
-        if (told || best.is_source(k))
+        if (given || best.is_source(k))
             sources.push_back(k);
     std::stable_sort(sources.begin(), sources.end(),
                      [&](Index a, Index b) { return support(votes, {a}) > support(votes, {b}); });
@@ -96,26 +92,22 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
     while (!sure.empty() && support(votes, sure) < prior::confidence)
         sure.pop_back();
 
-    // Sources that are sure to be there, but not where, make the whole result ambiguous.
-    const double more = share(votes, [&](const Vote& vote) {
-        return (vote.hypothesis->prominence.array() > 1).count() > Index(sure.size());
-    });
-    const double poor = share(votes, [](const Vote& vote) { return vote.poor; });
     Summary summary;
-    if (sure.empty() && poor > 1 - prior::confidence)
-        summary.verdict = Verdict::poor_fit;
-    else if (sure.empty() && more < prior::confidence)
-        summary.verdict = Verdict::no_source;
-    else if (sure.size() < sources.size() && (told || more >= prior::confidence))
-        summary.verdict = Verdict::ambiguous;
-    else
-        summary.verdict = sure.empty() ? Verdict::no_source : Verdict::ok;
-    if (!told && (summary.verdict == Verdict::ok || summary.verdict == Verdict::no_source))
+    Posterior& posterior = summary.posterior;
+    posterior.confirmed = Index(sure.size());
+    posterior.further_mass = share(votes, [&](const Vote& vote) {
+        return (vote.hypothesis->prominence.array() > 1).count() > posterior.confirmed;
+    });
+    posterior.misfit_mass = share(votes, [](const Vote& vote) { return vote.misfit; });
+    // Unconfirmed sources are reported only where something is known to be there.
+    if (!given && posterior.further_mass < prior::confidence &&
+        !(sure.empty() && posterior.misfit_mass > 1 - prior::confidence))
         sources = sure;
+    posterior.unconfirmed = Index(sources.size() - sure.size());
 
     summary.directions = picked(best.directions, sources);
     summary.variances = picked(best.variances, sources);
-    for (size_t s = 0; s < sources.size() && summary.verdict == Verdict::ok; ++s) {
+    for (size_t s = 0; s < sources.size() && summary.all_confirmed(); ++s) {
         double weight = 0, shift = 0, spread = 0;
         for (const Vote& vote : votes) {
             if (const Index l = vote.matches(sources[s]); l >= 0) {
@@ -128,7 +120,7 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
         }
         summary.directions(Index(s)) =
             measurements.manifold->confine(best.directions(sources[s]) + shift / weight);
-        summary.variances(Index(s)) = spread / weight - std::pow(shift / weight, 2);
+        summary.variances(Index(s)) = spread / weight - square(shift / weight);
     }
 
     std::vector<Index> others;

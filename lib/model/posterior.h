@@ -5,19 +5,29 @@
 namespace gr::wlidoa
 {
 
-enum class Verdict { ok, no_source, ambiguous, poor_fit };
+//! How far the posterior backs a result. The status follows from this.
+struct Posterior {
+    Index confirmed = 0;     //!< sources on whose directions it agrees
+    Index unconfirmed = 0;   //!< further ones that were given, or are sure to exist but not where
+    double further_mass = 0; //!< the probability of more sources than are confirmed
+    double misfit_mass = 0;  //!< the probability that strong signals are unmodelled
+    //! Whether a faulty channel explains the frame better, and changes the answer.
+    bool fault_matters = false;
+};
 
 //! What all the hypotheses together say.
 struct Summary {
-    Verdict verdict = Verdict::no_source;
+    Posterior posterior;
     Directions directions; //!< of the sources to report
     PerSource variances;
-    Directions others; //!< waves that fit the frame but are not sure to be sources
+    Directions others; //!< paths that fit the frame but are not sure to be sources
     double error = 0;  //!< the relative rms size of the array's errors
+
+    bool all_confirmed() const { return posterior.confirmed > 0 && posterior.unconfirmed == 0; }
 };
 
 //! The log of the hypotheses' total evidence.
-double total_evidence(const std::vector<Hypothesis>& hypotheses);
+double log_total_evidence(const std::vector<Hypothesis>& hypotheses);
 
 //! For each of `directions`, a source of `hypothesis` of its own that lies near it, or -1.
 VectorXi match(const Directions& directions, const Hypothesis& hypothesis,

@@ -13,7 +13,11 @@ namespace
 {
 constexpr double prior_precision = 1 / (prior::noise_spread * prior::noise_spread);
 constexpr double phase_precision = 1 / (prior::usual_error * prior::usual_error);
-constexpr int max_steps = 20;
+// Fisher scoring ends when a step promises less deviance than this, or than this share of it.
+constexpr double least_gain = 0.5, least_gain_share = 0.02;
+constexpr int max_steps = 20, max_halvings = 3;
+// A column that is needed although it lies in the noise keeps this share of its eigenvalue.
+constexpr double least_excess = 1e-3;
 
 struct Sample {
     MatrixXcd covariance;
@@ -26,7 +30,7 @@ struct Noise {
     Noise(const Sample& sample, const std::vector<MatrixXcd>& ambient, VectorXd log_powers_,
           VectorXd phases_, VectorXd shares_)
         : log_powers(std::move(log_powers_)), phases(std::move(phases_)),
-          shares(std::move(shares_)), gains((-0.5 * log_powers).array().exp()),
+          shares(std::move(shares_)), gains((-log_powers / 2).array().exp()),
           turns((std::complex<double>(0, 1) * phases).array().exp()), count(sample.count)
     {
         const Index sensors = gains.size();
@@ -48,13 +52,13 @@ struct Noise {
         responses = times(correlation.triangularView<Eigen::Lower>(), vectors);
         // Errors in the ambient part act like fewer snapshots.
         const double sensitivity = inverse.squaredNorm() / double(sensors) - 1;
-        count = 1 / (1 / count + std::pow(prior::ambient_error, 2) * sensitivity / double(sensors));
+        count = 1 / (1 / count + square(prior::ambient_error) * sensitivity / double(sensors));
     }
 
     // The weakest eigenvalues over their mean.
     Eigen::ArrayXd ratios(Index spare) const
     {
-        const Eigen::ArrayXd weakest = values.head(spare).array().max(1e-300);
+        const Eigen::ArrayXd weakest = values.head(spare).array().max(tiny);
         return weakest / weakest.mean();
     }
 
@@ -104,17 +108,17 @@ std::pair<VectorXd, double> score(const Noise& noise, const std::vector<MatrixXc
         information.block(sensors, 0, sensors, sensors) = -(alike + crossed).imag();
         information.block(sensors, sensors, sensors, sensors) = 2 * (alike - crossed).real();
     }
-    std::vector<MatrixXcd> slopes;
+    std::vector<MatrixXcd> derivatives;
     for (Index a = 0; a < kinds; ++a) {
         const MatrixXcd bent = times(ambient[size_t(a)], filters) - filters;
-        const MatrixXcd& slope = slopes.emplace_back(times(filters.adjoint(), bent));
-        gradient(first + a) = slope.diagonal().real().dot(excess);
-        traces(first + a) = slope.trace().real();
-        information.row(first + a).head(first) =
-            by_channel(times(filters, slope).cwiseProduct(responses.conjugate()).rowwise().sum());
+        const MatrixXcd& derivative = derivatives.emplace_back(times(filters.adjoint(), bent));
+        gradient(first + a) = derivative.diagonal().real().dot(excess);
+        traces(first + a) = derivative.trace().real();
+        information.row(first + a).head(first) = by_channel(
+            times(filters, derivative).cwiseProduct(responses.conjugate()).rowwise().sum());
         for (Index b = 0; b <= a; ++b)
             information(first + a, first + b) =
-                slope.cwiseProduct(slopes[size_t(b)].conjugate()).sum().real();
+                derivative.cwiseProduct(derivatives[size_t(b)].conjugate()).sum().real();
     }
     information = noise.effective(spare) *
                   (information - traces.lazyProduct(traces.transpose()) / double(spare));
@@ -151,16 +155,17 @@ bool fit_noise(const Sample& sample, const std::vector<MatrixXcd>& ambient, Inde
                double limit, Noise& noise)
 {
     const Index sensors = noise.gains.size();
-    for (int step = 0; step < max_steps; ++step) {
+    for (int step = 0; step < max_steps && (noise.shares.size() > 0 || uses("unequal_noise"));
+         ++step) {
         checkpoint();
         const double snapshots = noise.effective(spare),
                      deviance = noise.deviance(spare, snapshots);
         auto [move, promised] = score(noise, ambient, spare);
-        if (!(promised > std::max(0.5, 0.02 * deviance)))
+        if (!(promised > std::max(least_gain, least_gain_share * deviance)))
             break;
         move /= std::max(1.0, move.cwiseAbs().maxCoeff());
         bool moved = false;
-        for (int half = 0; half < 3 && !moved; ++half, move /= 2) {
+        for (int half = 0; half < max_halvings && !moved; ++half, move /= 2) {
             VectorXd log_powers = noise.log_powers + move.head(sensors);
             log_powers.array() -= log_powers.mean();
             VectorXd shares = (noise.shares + move.tail(noise.shares.size())).cwiseMax(0);
@@ -189,8 +194,7 @@ VectorXd level_quiet_channels(MatrixXcd covariance)
     Eigen::ArrayXd sorted = noise;
     std::sort(sorted.begin(), sorted.end());
     const Eigen::ArrayXd ratios = sorted(sensors / 2) / noise;
-    return (ratios > std::exp(6 * prior::noise_spread) && ratios.isFinite())
-        .select(ratios.sqrt(), 1);
+    return (ratios > std::exp(prior::faulty_noise) && ratios.isFinite()).select(ratios.sqrt(), 1);
 }
 } // namespace
 
@@ -232,8 +236,9 @@ Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& 
     require(count > double(sensors), "count must exceed the number of sensors");
     require(ambient.at(0).rows() == sensors, "ambient noise must have the covariance's shape");
     covariance.diagonal().array() +=
-        10 * std::pow(prior::rounding_error, 2) * covariance.trace().real() + 1e-100;
-    const VectorXd levelling = level_quiet_channels(covariance);
+        prior::rounding_floor * covariance.trace().real() + std::cbrt(tiny);
+    const VectorXd levelling =
+        uses("quiet_channels") ? level_quiet_channels(covariance) : VectorXd::Ones(sensors);
     const Sample sample{levelling.asDiagonal() * covariance * levelling.asDiagonal(), count};
     const Noise white(sample, ambient, VectorXd::Zero(sensors), VectorXd::Zero(sensors),
                       VectorXd());
@@ -241,7 +246,7 @@ Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& 
     // Sampling, unequal receivers and ambient noise spread the noise's eigenvalues by less than
     // this. The very weakest may belong to a dead channel.
     const double edge = std::sqrt(double(sensors) / count);
-    const double spread = std::exp(4 * prior::noise_spread) * std::pow((1 + edge) / (1 - edge), 2);
+    const double spread = std::exp(prior::noise_range) * std::pow((1 + edge) / (1 - edge), 2);
     const auto clear = [&](double factor) {
         return (white.values.tail(sensors - 2).array() > factor * white.values(1)).count();
     };
@@ -251,6 +256,7 @@ Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& 
         std::max(0.0, prior::own_noise * white.values(1) - white.values(0));
 
     Index rank = clear(spread * kinds.spread);
+    const Index kinds_tried = uses("ambient_noise") ? Index(ambient.size()) : 0;
     Noise noise = white;
     for (; rank < sensors - 1; ++rank, noise = white) {
         const Index spare = sensors - rank;
@@ -260,7 +266,7 @@ Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& 
         // The kinds are so alike that a fit of all at once stalls, so they join one by one.
         noise = Noise(floored, ambient, white.log_powers, white.phases, VectorXd());
         bool passed = false;
-        for (Index joined = 1; joined <= Index(ambient.size()) && !passed; ++joined) {
+        for (Index joined = 1; joined <= kinds_tried && !passed; ++joined) {
             noise.shares.conservativeResizeLike(VectorXd::Zero(joined));
             passed = fit_noise(floored, ambient, spare, limit, noise);
         }
@@ -274,7 +280,7 @@ Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& 
     const double noise_power =
         noise.values.head(sensors - rank).mean() * count / (count - double(rank));
     const Eigen::ArrayXd values = noise.values.reverse();
-    const Eigen::ArrayXd excess = (values - noise_power).max(1e-3 * values);
+    const Eigen::ArrayXd excess = (values - noise_power).max(least_excess * values);
     result.columns = noise.turns.asDiagonal() * noise.responses.rowwise().reverse() *
                      excess.sqrt().matrix().asDiagonal();
     result.noise_power = noise_power;

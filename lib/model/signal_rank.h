@@ -21,8 +21,8 @@ struct NoiseKinds {
 };
 
 /*!
- * The least rank whose remainder passes for noise: the receivers' own, of somewhat unequal powers,
- * and any mix of the ambient kinds.
+ * Equation (2): the least rank whose remainder passes for noise: the receivers' own, of somewhat
+ * unequal powers, and any mix of the ambient kinds.
  *
  * With thousands of snapshots, a test for equal eigenvalues would take every difference between
  * receivers for a signal. So this is factor analysis, with a prior on the noise powers.

@@ -13,10 +13,18 @@ namespace gr::wlidoa
 {
 namespace
 {
+// Each is {fits, starts, below, above}.
 constexpr Reach first{1, 1, max_sources, 1}, greedy{1, 1, max_sources, 2};
-// Other waves in the place of the winner's, and then also two waves more.
+// Other paths in the place of the winner's, and then also two paths more.
 constexpr Reach rivals{1, 2, 1, 0}, adjacent{1, 2, 1, 2};
 constexpr Reach nearby{2, 2, 1, 2, 0, true}, further{2, 2, 1, 4, 0, true};
+constexpr Reach climb{1, 1, 1, 2}, wide{effort::wide_breadth, effort::wide_breadth, max_sources, 2};
+
+Reach up_to(Index count, Reach reach)
+{
+    reach.top = count;
+    return reach;
+}
 
 MatrixXcd without_gains(const Group& group)
 {
@@ -33,7 +41,7 @@ MatrixXcd plain_start(const Measurements& data, Index size)
     return line;
 }
 
-// The paper's completion of the strongest column, as wide as the most waves that it could hold.
+// The paper's completion of the strongest column, as wide as the most paths that it could hold.
 MatrixXcd convex_start(const Measurements& data, Index size, AdmmInfo& info)
 {
     const Group& group = data.groups[0];
@@ -73,7 +81,7 @@ void offer_esprit(const Reweighter& completion, SourceSearch& search)
         search.offer(completion.directions(widest));
 }
 
-bool one_wave_a_signal(const Measurements& data, SourceSearch& search)
+bool one_path_a_signal(const Measurements& data, SourceSearch& search)
 {
     return data.snapshots > 1 && search.winner().count() == data.signals();
 }
@@ -82,49 +90,50 @@ bool one_wave_a_signal(const Measurements& data, SourceSearch& search)
 bool well_checked(const Measurements& data, SourceSearch& search, double spare_values)
 {
     const Fit& winner = search.winner();
-    return winner.residual <= std::pow(prior::most_error, 2) && search.lead() >= 1 &&
+    return winner.residual <= square(prior::most_error) && search.lead() >= effort::clear_lead &&
            data.spare_values(winner.count()) >= spare_values;
 }
 
-// Waves that share a beam may well be more, or one source that is spread.
+// Paths that share a beam may well be more, or one source that is spread.
 bool shares_a_beam(const Directions& directions, const Manifold& manifold)
 {
     for (Index k = 0; k < directions.size() && directions.size() > 1; ++k)
         if (manifold.distance(directions(k), directions((k + 1) % directions.size())) <
-            1.5 * effort::split_beams * manifold.beamwidth())
+            effort::crowded_beams * manifold.beamwidth())
             return true;
     return false;
 }
 
-// Whether a fit with other waves could hardly do better.
+// Whether a fit with other paths could hardly do better.
 bool convincing(const Measurements& data, SourceSearch& search)
 {
-    if (one_wave_a_signal(data, search))
+    if (one_path_a_signal(data, search))
         return well_checked(data, search, 0);
     return !shares_a_beam(search.winner().directions, *data.manifold) &&
            well_checked(data, search, effort::spare_values);
 }
 
-// Whether each signal is strong and is one wave of its own on a good array, as in most frames.
+// Whether each signal is strong and is one path of its own on a good array, as in most frames.
 bool is_plain(const Measurements& data, SourceSearch& search)
 {
     const Group& group = data.groups[0];
     const Index signals = group.signals;
-    return data.groups.size() == 1 && data.noise_known && signals > 0 &&
-           2 * signals < group.sensors.size() && (data.sources < 0 || data.sources == signals) &&
-           one_wave_a_signal(data, search) && search.error() < effort::plain_error &&
-           search.lead() >= 1 &&
-           (group.noise.array() / group.exposure.array()).head(signals).maxCoeff() <
-               std::pow(effort::plain_error, 2) &&
+    return uses("plain_exit") && data.groups.size() == 1 && data.noise_known && signals > 0 &&
+           2 * signals < group.sensors.size() &&
+           (data.given_count < 0 || data.given_count == signals) &&
+           one_path_a_signal(data, search) && search.error() < effort::plain_error &&
+           search.lead() >= effort::clear_lead &&
+           (group.noise.array() / group.power.array()).head(signals).maxCoeff() <
+               square(effort::plain_error) &&
            !shares_a_beam(search.winner().directions, *data.manifold);
 }
 
 // Whether the winner leaves about as much as noise or a real array would, in so many values that
-// only its neighbours could be better. Much less than that may be waves that it has not resolved.
+// only its neighbours could be better. Much less than that may be paths that it has not resolved.
 bool is_close(const Measurements& data, SourceSearch& search)
 {
     const double error = std::sqrt(search.winner().residual);
-    return error > prior::least_error && error < prior::usual_error &&
+    return uses("close_exit") && error > prior::least_error && error < prior::usual_error &&
            well_checked(data, search, effort::spare_values);
 }
 
@@ -142,9 +151,10 @@ bool reweight(const Measurements& weighted, const MatrixXcd& start, SourceSearch
             rounds += completion.round(epsilon * completion.singular_values()(0));
 
         offer_esprit(completion, search);
-        search.explore(stage < 2 ? nearby : further);
-        const bool repeated = search.winner().residual > 0.99 * before &&
-                              (stage > 0 || one_wave_a_signal(weighted, search));
+        search.explore(stage < effort::late_stage ? nearby : further);
+        const bool repeated = search.winner().residual > effort::unchanged * before &&
+                              uses("settled_exit") &&
+                              (stage > 0 || one_path_a_signal(weighted, search));
         if (search.exact() || is_close(weighted, search) ||
             (repeated && (convincing(weighted, search) ||
                           well_checked(weighted, search, 2 * effort::spare_values))))
@@ -153,35 +163,35 @@ bool reweight(const Measurements& weighted, const MatrixXcd& start, SourceSearch
     return false;
 }
 
-void search_widely(const Measurements& data, Stages stages, SourceSearch& search,
-                   AdaptiveResult& result)
+void search_widely(const Measurements& data, SourceSearch& search, AdaptiveResult& result)
 {
     const Index sensors = data.groups[0].sensors.size();
-    const bool few = data.max_count() <= effort::few_waves,
-               many_sensors = sensors > effort::many_sensors;
+    const bool few = data.max_count() <= effort::few_paths && uses("few_paths"),
+               many_sensors = sensors > effort::many_sensors && uses("many_sensors");
     search.explore(greedy);
     // Many sources look like noise until nearly all of them are in the fit.
-    if (!many_sensors && !is_close(data, search) && !convincing(data, search))
-        search.explore({1, 1, 1, 2, sensors / 3 + 1});
+    if (uses("climb") && !many_sensors && !is_close(data, search) && !convincing(data, search))
+        search.explore(up_to(sensors / effort::greedy_sensors + 1, climb));
     if (is_close(data, search))
         search.explore(adjacent);
     if (search.exact() || is_close(data, search))
         return;
-    if (stages.reweighting && !few) {
+    if (uses("reweighting") && !few) {
         const Measurements weighted = data.for_fitting(data.signals());
         const Index size = std::max<Index>(3, data.manifold->size() | 1); // for a square matrix
         const bool settled =
             reweight(weighted, plain_start(weighted, size), search, result.rounds) ||
-            (stages.admm && !many_sensors &&
+            (uses("admm") && !many_sensors &&
              reweight(weighted, convex_start(weighted, size, result.admm), search, result.rounds));
         if (settled &&
             (search.exact() || is_close(weighted, search) || convincing(weighted, search)))
             return;
     }
-    const bool explained = search.winner().residual < std::pow(prior::usual_error, 2);
-    const Index top = explained || convincing(data, search) ? 0 : sensors / 2 + 1;
-    if (stages.wide_search && !many_sensors)
-        search.explore({effort::wide_breadth, effort::wide_breadth, max_sources, 2, top});
+    const bool explained = search.winner().residual < square(prior::usual_error);
+    const Index top =
+        explained || convincing(data, search) ? 0 : sensors / effort::wide_sensors + 1;
+    if (uses("wide_search") && !many_sensors)
+        search.explore(up_to(top, wide));
 }
 
 // Without the completion's help, but from what the main search has found.
@@ -200,24 +210,27 @@ std::vector<Hypothesis> search_nearby(const Model& model, Index signals, const D
 void leave_out_weak_signals(const Model& model, const Directions& start,
                             std::vector<Hypothesis>& hypotheses)
 {
+    constexpr int patience = 2;
     int in_vain = 0;
-    for (Index signals = model.measurements().signals() - 1; signals > 0 && in_vain < 2;
-         --signals) {
+    for (Index signals = model.measurements().signals() - 1;
+         signals > 0 && in_vain < patience && uses("unmodelled_weak"); --signals) {
         const std::vector<Hypothesis> found = search_nearby(model, signals, start);
-        in_vain =
-            total_evidence(found) < total_evidence(hypotheses) - prior::hopeless ? in_vain + 1 : 0;
+        in_vain = log_total_evidence(found) < log_total_evidence(hypotheses) - effort::hopeless
+                      ? in_vain + 1
+                      : 0;
         hypotheses.insert(hypotheses.end(), found.begin(), found.end());
     }
 }
 
-// Whether each signal is one wave on a good array, which leaves nothing for a flaw to explain.
+// Whether each signal is one path on a good array, which leaves nothing for a flaw to explain.
 bool is_clean(const std::vector<Hypothesis>& hypotheses)
 {
     const Hypothesis& best =
-        *std::max_element(hypotheses.begin(), hypotheses.end(),
-                          [](const auto& a, const auto& b) { return a.evidence < b.evidence; });
-    return best.count() > 0 && best.count() <= best.signals && best.unexplained == 0 &&
-           best.error < 3 * prior::least_error;
+        *std::max_element(hypotheses.begin(), hypotheses.end(), [](const auto& a, const auto& b) {
+            return a.log_evidence < b.log_evidence;
+        });
+    return uses("clean_exit") && best.count() > 0 && best.count() <= best.signals &&
+           best.unmodelled_share == 0 && best.error < effort::clean_error;
 }
 
 // Close antennas couple so strongly, and so regularly, that it looks like echoes.
@@ -231,7 +244,7 @@ void try_coupling(const Measurements& data, const Directions& start,
     leave_out_weak_signals(model, start, found);
     const VectorXi all = data.manifold->all_sensors();
     for (Hypothesis& hypothesis : found) {
-        hypothesis.evidence += std::log(prior::coupled);
+        hypothesis.log_evidence += std::log(prior::coupled);
         const MatrixXcd own = data.manifold->steering_vectors(hypothesis.directions, all),
                         other = data.coupled->steering_vectors(hypothesis.directions, all);
         for (Index k = 0; k < hypothesis.count(); ++k) {
@@ -250,7 +263,8 @@ void try_coupling(const Measurements& data, const Directions& start,
 void sort_by_evidence(std::vector<Hypothesis>& hypotheses)
 {
     std::list<Hypothesis> list(hypotheses.begin(), hypotheses.end());
-    list.sort([](const Hypothesis& a, const Hypothesis& b) { return a.evidence > b.evidence; });
+    list.sort(
+        [](const Hypothesis& a, const Hypothesis& b) { return a.log_evidence > b.log_evidence; });
     hypotheses.assign(list.begin(), list.end());
 }
 
@@ -258,38 +272,35 @@ void look_for_fault(const Measurements& data, AdaptiveResult& result)
 {
     Summary& summary = result.summary;
     Fault fault = likeliest_fault(data, data.signals());
-    if (const Index fewer = data.signals() - 1; fewer > 0)
+    if (data.signals() > 1)
         if (Fault other = likeliest_fault(data, 1);
-            other.hypothesis.evidence > fault.hypothesis.evidence)
+            other.hypothesis.log_evidence > fault.hypothesis.log_evidence)
             fault = other;
-    const double sound = total_evidence(result.hypotheses);
-    if (!(fault.hypothesis.evidence > sound))
+    const double sound = log_total_evidence(result.hypotheses);
+    if (!(fault.hypothesis.log_evidence > sound))
         return;
     // The directions stand if they are the same with the fault as without it.
-    if (summary.verdict != Verdict::ok ||
-        match(summary.directions, fault.hypothesis, *data.manifold).minCoeff() < 0 ||
-        fault.kind == FaultKind::dead) {
-        summary.verdict = Verdict::poor_fit;
-        if (data.sources < 0 || data.sources == fault.hypothesis.count())
-            summary = {Verdict::poor_fit,
-                       fault.hypothesis.directions,
-                       fault.hypothesis.variances,
-                       {},
-                       summary.error};
-    }
-    const double odds = prior::confidence / (1 - prior::confidence);
+    const bool matters = !summary.all_confirmed() || fault.kind == FaultKind::dead ||
+                         match(summary.directions, fault.hypothesis, *data.manifold).minCoeff() < 0;
+    summary.posterior.fault_matters = matters;
+    if (matters && (data.given_count < 0 || data.given_count == fault.hypothesis.count()))
+        summary = {summary.posterior,
+                   fault.hypothesis.directions,
+                   fault.hypothesis.variances,
+                   {},
+                   summary.error};
     // With few values to spare or large errors, leaving out some channel often helps by chance.
-    if (summary.verdict == Verdict::ok && (data.spare_values(fault.hypothesis.count()) < 3 ||
-                                           fault.hypothesis.error > prior::usual_error))
+    if (!matters && (data.spare_values(fault.hypothesis.count()) < prior::fault_spare_values ||
+                     fault.hypothesis.error > prior::usual_error))
         return;
-    const double other =
-        summary.verdict == Verdict::ok ? std::max(sound, fault.rivals) : fault.rivals;
-    if (fault.hypothesis.evidence > other + std::log(odds))
+    const double other = matters ? fault.rivals : std::max(sound, fault.rivals);
+    if (fault.hypothesis.log_evidence >
+        other + std::log(prior::confidence / (1 - prior::confidence)))
         result.fault = fault;
 }
 } // namespace
 
-AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start, Stages stages)
+AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start)
 {
     const Model model(data);
     AdaptiveResult result;
@@ -300,7 +311,7 @@ AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start, S
         search.explore(rivals);
     const bool plain = is_plain(data, search);
     if (!plain)
-        search_widely(data, stages, search, result);
+        search_widely(data, search, result);
     search.collect(result.hypotheses, plain);
     for (Index count = 0; count <= search.max_count(); ++count)
         result.by_count.push_back(search.best(count).directions);
@@ -308,18 +319,18 @@ AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start, S
         leave_out_weak_signals(model, search.winner().directions, result.hypotheses);
     const bool flawed =
         data.noise_known && data.signals() > 0 && !plain && !is_clean(result.hypotheses);
-    if (flawed && data.coupled)
+    if (flawed && data.coupled && uses("coupling"))
         try_coupling(data, search.winner().directions, result.hypotheses);
-    if (data.noise_known && data.signals() > 0)
-        result.hypotheses.push_back(model.judge({}, 0));
+    if (data.noise_known && data.signals() > 0 && uses("unmodelled_strong"))
+        result.hypotheses.push_back(model.evaluate({}, 0));
 
     sort_by_evidence(result.hypotheses);
     result.summary = summarise(result.hypotheses, data);
-    if (flawed)
+    if (flawed && uses("faults"))
         look_for_fault(data, result);
-    const double total = total_evidence(result.hypotheses);
+    const double total = log_total_evidence(result.hypotheses);
     for (Hypothesis& hypothesis : result.hypotheses)
-        hypothesis.evidence -= total;
+        hypothesis.log_evidence -= total;
     return result;
 }
 

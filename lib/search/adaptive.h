@@ -9,13 +9,6 @@
 namespace gr::wlidoa
 {
 
-//! The stages that propose starts. The accuracy benchmark switches them off to see what each adds.
-struct Stages {
-    bool reweighting = true;
-    bool admm = true;
-    bool wide_search = true;
-};
-
 struct AdaptiveResult {
     Summary summary;
     Fault fault;                        //!< if one is likelier than not, and can be named
@@ -27,11 +20,10 @@ struct AdaptiveResult {
 
 /*!
  * The default method. Hankel completion proposes starts, a search over counts polishes them on the
- * measurements, and the model weighs what it finds. See docs/reference/method.md.
+ * measurements, and the model weighs what it finds. See docs/reference/model.md.
  *
  * `start` is one more start, such as another method's answer.
  */
-AdaptiveResult fit_adaptive(const Measurements& measurements, const Directions& start = {},
-                            Stages stages = {});
+AdaptiveResult fit_adaptive(const Measurements& measurements, const Directions& start = {});
 
 } // namespace gr::wlidoa

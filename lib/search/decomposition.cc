@@ -127,7 +127,7 @@ Decomposition::Decomposition(const Manifold& manifold, const Group& group,
                 const double own = energy(novel, lanes);
                 double taken = 0;
                 for (Index t = 0; t < std::min(signals, group.signals); ++t)
-                    taken += std::norm(dot(novel, remainder.col(t), lanes)) / group.exposure(t);
+                    taken += std::norm(dot(novel, remainder.col(t), lanes)) / group.power(t);
                 if (own > min_independence && taken > most * own) {
                     most = taken / own;
                     best = shapes[size_t(k)].col(s);

@@ -10,20 +10,22 @@ namespace gr::wlidoa
 {
 namespace
 {
-// The hypotheses that matter to the completion, where a false wave costs no more than a missing
+// The hypotheses that matter to the completion, where a false path costs no more than a missing
 // one.
-std::vector<std::pair<VectorXd, double>> accounts_of(const std::vector<Hypothesis>& hypotheses)
+std::vector<std::pair<VectorXd, double>>
+weighted_for_completion(const std::vector<Hypothesis>& hypotheses)
 {
     std::vector<std::pair<double, Index>> costs;
     for (const Hypothesis& one : hypotheses)
-        costs.emplace_back(-one.evidence - prior::completion_credit * double(one.count()),
+        costs.emplace_back(-one.log_evidence - uses("completion_credit") *
+                                                   prior::completion_credit * double(one.count()),
                            Index(costs.size()));
     std::sort(costs.begin(), costs.end());
-    std::vector<std::pair<VectorXd, double>> accounts;
+    std::vector<std::pair<VectorXd, double>> weighted;
     for (const auto& [cost, k] : costs)
-        if (const double weight = std::exp(costs[0].first - cost); weight > 0.02)
-            accounts.emplace_back(hypotheses[size_t(k)].directions, weight);
-    return accounts;
+        if (const double weight = std::exp(costs[0].first - cost); weight > effort::least_weight)
+            weighted.emplace_back(hypotheses[size_t(k)].directions, weight);
+    return weighted;
 }
 
 void keep_strongest(Sources& found)
@@ -88,8 +90,7 @@ Measurements FrameSolver::measurements(const Problem& problem,
     return data;
 }
 
-Sources FrameSolver::solve(const Problem& problem, Index sources, const Directions& start,
-                           Stages stages) const
+Sources FrameSolver::solve(const Problem& problem, Index sources, const Directions& start) const
 {
     const std::vector<Subspace> subspaces = analyse(problem);
     const bool silent = std::all_of(subspaces.begin(), subspaces.end(), [](const Subspace& one) {
@@ -108,34 +109,32 @@ Sources FrameSolver::solve(const Problem& problem, Index sources, const Directio
             " sources are more than these sensors and snapshots can place; the most is " +
             std::to_string(data.max_count()) +
             ", and method coarray finds more if they are independent");
-    const AdaptiveResult result = fit_adaptive(data, start, stages);
+    const AdaptiveResult result = fit_adaptive(data, start);
 
     const Summary& summary = result.summary;
     const Index count = summary.directions.size();
-    VectorXd waves(count + summary.others.size());
-    waves.head(count) = summary.directions;
-    waves.tail(summary.others.size()) = summary.others;
-    const LinearFit fit = linear_fit(*d_manifold, problem, waves);
-    found.verdict = silent ? Verdict::no_source : summary.verdict;
+    VectorXd paths(count + summary.others.size());
+    paths.head(count) = summary.directions;
+    paths.tail(summary.others.size()) = summary.others;
+    const LinearFit fit = linear_fit(*d_manifold, problem, paths);
+    found.posterior = silent ? Posterior() : summary.posterior;
     found.directions = summary.directions;
     found.powers = fit.powers.head(count);
     found.variances = summary.variances;
-    found.residual = waves.size() == count
+    found.residual = paths.size() == count
                          ? fit.residual
                          : linear_fit(*d_manifold, problem, found.directions).residual;
     found.noise_power = fit.noise_power;
     if (count > 0)
         found.array_error = summary.error;
     found.fault = result.fault;
-    found.accounts = accounts_of(result.hypotheses);
+    found.hypotheses = weighted_for_completion(result.hypotheses);
     found.admm = result.admm;
     found.rounds = result.rounds;
 
-    // Clipping mixes the sources into waves from other directions, which fit as well as true ones.
-    if (problem.overdrive && count > 1 && sources < 0)
+    // Clipping mixes the sources into paths from other directions, which fit as well as true ones.
+    if (problem.overdrive && count > 1 && sources < 0 && uses("clipping"))
         keep_strongest(found);
-    else if (problem.overdrive && count > 1 && found.verdict == Verdict::ok)
-        found.verdict = Verdict::ambiguous;
     return found;
 }
 

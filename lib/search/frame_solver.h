@@ -11,13 +11,13 @@ namespace gr::wlidoa
 
 //! What the default method found, in the units of its Problem.
 struct Sources {
-    Verdict verdict = Verdict::no_source;
+    Posterior posterior;
     VectorXd directions, powers, variances;
     double residual = 0, noise_power = 0;
     double array_error = std::numeric_limits<double>::quiet_NaN();
     Fault fault;
-    //! Sets of waves with their weights, likeliest first. Even uncertain ones help the completion.
-    std::vector<std::pair<VectorXd, double>> accounts;
+    //! Sets of paths with their weights, likeliest first. Even uncertain ones help the completion.
+    std::vector<std::pair<VectorXd, double>> hypotheses;
     AdmmInfo admm;
     int rounds = 0;
 };
@@ -40,8 +40,7 @@ public:
                               Index sources) const;
 
     //! `sources` below 0 counts them. `start` is one more place for the search to look.
-    Sources solve(const Problem& problem, Index sources = -1, const Directions& start = {},
-                  Stages stages = {}) const;
+    Sources solve(const Problem& problem, Index sources = -1, const Directions& start = {}) const;
 
 private:
     // Made on first use, since single snapshots need none of it.

@@ -25,7 +25,7 @@ Survey normalise(Eigen::Ref<MatrixXcd> samples, Eigen::Ref<Mask> live);
 //! Snapshots that share a set of live sensors.
 struct Snapshots {
     VectorXi sensors;  //!< which of the manifold's
-    MatrixXcd columns; //!< sensors by snapshots, folded to at most as many as sensors
+    MatrixXcd columns; //!< sensors by snapshots, compressed to at most as many as sensors
     double count = 1;  //!< the independent raw snapshots that they stand for
 };
 

@@ -9,7 +9,16 @@ namespace gr::wlidoa
 namespace
 {
 constexpr int max_sweeps = 12;
-constexpr double exact_residual = prior::rounding_error * prior::rounding_error;
+constexpr double exact_residual = square(prior::rounding_error);
+// A polish goes on while it may come within this factor of the best residual, or within this of
+// the best log likelihood.
+constexpr double rival_factor = 1.5, rival_margin = effort::hopeless / 3;
+// A fit that leaves less than this share of its twin's residual counts as new.
+constexpr double new_fit = 0.9;
+// A finer polish keeps its evidence if it gains less log likelihood than this, and moves less.
+constexpr double slight_gain = 0.1, slight_move_beams = 0.01;
+// After a fit that is this far behind, the worse ones of its count are not evaluated.
+constexpr double far_behind = 1.5 * effort::hopeless;
 
 Directions sorted(Directions directions)
 {
@@ -25,7 +34,7 @@ SourceSearch::SourceSearch(const Model& model, Index signals)
     // Fewer signals leave fewer values to check a fit against.
     Measurements fitted = model.measurements();
     if (signals < fitted.signals()) {
-        fitted.sources = -1;
+        fitted.given_count = -1;
         for (Group& group : fitted.groups)
             group.signals = std::min(group.signals, signals);
     }
@@ -56,10 +65,11 @@ void SourceSearch::offer(const Directions& start)
         return;
     auto& pool = d_pools[size_t(start.size())];
     // Rivals matter to the posterior, and with few values to spare much worse fits are rivals.
-    const double slack = std::exp(prior::hopeless / 3 /
-                                  std::max(0.5, d_model.measurements().spare_values(start.size())));
-    const Fit fit =
-        d_fitter.polish(start, effort::tolerance, std::max(1.5, slack) * pool.front().fit.residual);
+    const double values =
+        std::max(effort::least_values, d_model.measurements().spare_values(start.size()));
+    const double slack =
+        uses("abandon_polish") ? std::max(rival_factor, std::exp(rival_margin / values)) : 1 / tiny;
+    const Fit fit = d_fitter.polish(start, effort::tolerance, slack * pool.front().fit.residual);
     if (!std::isfinite(fit.residual))
         return;
     const auto twin = std::find_if(pool.begin(), pool.end(), [&](const Candidate& candidate) {
@@ -67,7 +77,7 @@ void SourceSearch::offer(const Directions& start)
     });
     if (twin == pool.end())
         pool.push_back({fit});
-    else if (fit.residual < 0.9 * twin->fit.residual)
+    else if (fit.residual < new_fit * twin->fit.residual)
         *twin = {fit};
     else if (fit.residual < twin->fit.residual)
         twin->fit = fit;
@@ -77,18 +87,19 @@ void SourceSearch::offer(const Directions& start)
     pool.resize(std::min(pool.size(), effort::pool_size));
 }
 
-Directions SourceSearch::split(const Directions& directions, Index wave) const
+Directions SourceSearch::split(const Directions& directions, Index path) const
 {
     const double half = effort::split_beams / 2 * d_fitter.beamwidth();
-    Directions result = with(directions, directions(wave) + half);
-    result(wave) -= half;
+    Directions result = with(directions, directions(path) + half);
+    result(path) -= half;
     return result;
 }
 
 void SourceSearch::grow(Directions directions, Index breadth)
 {
-    const Index peaks =
-        directions.size() == 0 ? std::min<Index>(effort::pool_size, 4 * breadth) : breadth;
+    const Index peaks = directions.size() == 0
+                            ? std::min<Index>(effort::pool_size, effort::first_peaks * breadth)
+                            : breadth;
     for (const double addition : d_fitter.best_additions(directions, peaks))
         offer(with(directions, addition));
     for (Index k = 0; breadth > 1 && k < directions.size(); ++k)
@@ -108,7 +119,7 @@ void SourceSearch::shrink(Directions directions, Index breadth)
 
 void SourceSearch::explore(Reach reach)
 {
-    const Index breadth = reach.starts, told = d_model.measurements().sources;
+    const Index breadth = reach.starts, given = d_model.measurements().given_count;
     bool tried = true;
     const auto visit = [&](Index count, Index Candidate::*done, auto move) {
         auto& pool = d_pools[size_t(count)];
@@ -124,12 +135,12 @@ void SourceSearch::explore(Reach reach)
         tried = false;
         const Index bottom = std::max<Index>(0, winner().count() - reach.below);
         const auto highest = [&] {
-            const Index count = std::max(winner().count(), told);
+            const Index count = std::max(winner().count(), given);
             return std::min(max_count(),
                             exact() ? count : std::max(count + reach.above, reach.top));
         };
         for (Index count = bottom; count < highest(); ++count)
-            if (best(count).residual > exact_residual || count < told)
+            if (best(count).residual > exact_residual || count < given)
                 visit(count, &Candidate::grown, &SourceSearch::grow);
         const Index top = reach.from_all ? max_count() : std::min(max_count(), highest() + 1);
         for (Index count = top; count > std::max<Index>(1, bottom); --count)
@@ -137,23 +148,23 @@ void SourceSearch::explore(Reach reach)
     }
 }
 
-double SourceSearch::evidence(Candidate& candidate)
+double SourceSearch::log_evidence(Candidate& candidate)
 {
     if (!std::isfinite(candidate.fit.residual))
-        return -std::numeric_limits<double>::infinity();
-    if (!candidate.judged) {
-        candidate.judged =
-            std::make_shared<Hypothesis>(d_model.judge(candidate.fit.directions, d_signals));
-        candidate.judged_residual = candidate.fit.residual;
+        return impossible;
+    if (!candidate.evaluated) {
+        candidate.evaluated =
+            std::make_shared<Hypothesis>(d_model.evaluate(candidate.fit.directions, d_signals));
+        candidate.evaluated_residual = candidate.fit.residual;
     }
-    return candidate.judged->evidence;
+    return candidate.evaluated->log_evidence;
 }
 
 const Fit& SourceSearch::winner()
 {
     Candidate* winner = &d_pools[0][0];
     for (auto& pool : d_pools)
-        if (evidence(pool.front()) > evidence(*winner))
+        if (log_evidence(pool.front()) > log_evidence(*winner))
             winner = &pool.front();
     return winner->fit;
 }
@@ -161,11 +172,11 @@ const Fit& SourceSearch::winner()
 double SourceSearch::lead()
 {
     const Index count = winner().count();
-    double rival = -std::numeric_limits<double>::infinity();
+    double rival = impossible;
     for (size_t other = 0; other < d_pools.size(); ++other)
         if (other != size_t(count))
-            rival = std::max(rival, evidence(d_pools[other].front()));
-    return evidence(d_pools[size_t(count)].front()) - rival;
+            rival = std::max(rival, log_evidence(d_pools[other].front()));
+    return log_evidence(d_pools[size_t(count)].front()) - rival;
 }
 
 bool SourceSearch::exact()
@@ -175,24 +186,24 @@ bool SourceSearch::exact()
 
 double SourceSearch::error()
 {
-    return d_pools[size_t(winner().count())].front().judged->error;
+    return d_pools[size_t(winner().count())].front().evaluated->error;
 }
 
-// A spread source looks like close waves, or leaves signals over. Both accounts start from a fit.
-void SourceSearch::add_spread_accounts(Directions directions, std::vector<Hypothesis>& hypotheses)
+// A spread source looks like close paths, or leaves signals over. Both hypotheses start from a fit.
+void SourceSearch::add_spread_hypotheses(Directions directions, std::vector<Hypothesis>& hypotheses)
 {
     const Measurements& data = d_model.measurements();
-    if (data.groups.size() > 1 || directions.size() == 0)
+    if (data.groups.size() > 1 || directions.size() == 0 || !uses("spread"))
         return;
-    // A source above the horizon has a bent wave in its own signal.
+    // A source above the horizon has a bent steering vector in its own signal.
     if (data.manifold->sees_elevation() && directions.size() == 1)
-        hypotheses.push_back(d_model.judge(directions, d_signals, 1));
+        hypotheses.push_back(d_model.evaluate(directions, d_signals, 1));
     // Motion and bandwidth take time to show.
     if (data.snapshots < prior::long_record * double(data.manifold->sensors()))
         return;
     for (Index spreads = 1;
          d_signals + spreads <= data.signals() && spreads <= 2 * directions.size(); ++spreads)
-        hypotheses.push_back(d_model.judge(directions, d_signals + spreads, spreads));
+        hypotheses.push_back(d_model.evaluate(directions, d_signals + spreads, spreads));
     // One source alone is the fit to the strongest signal, which another search has.
     for (Index spreads = 1; spreads < d_signals && directions.size() > 2; ++spreads) {
         Index first = 0;
@@ -205,74 +216,78 @@ void SourceSearch::add_spread_accounts(Directions directions, std::vector<Hypoth
             return;
         directions(first) = d_fitter.centroid(directions, first);
         directions = sorted(without(directions, (first + 1) % directions.size()));
-        hypotheses.push_back(d_model.judge(directions, d_signals, spreads));
+        hypotheses.push_back(d_model.evaluate(directions, d_signals, spreads));
     }
 }
 
 // The candidate's hypothesis, moved to `fit`, which is a finer polish of it.
 Hypothesis SourceSearch::refined(Candidate& candidate, const Fit& fit)
 {
-    const double before = evidence(candidate);
-    Hypothesis result = *candidate.judged;
+    const double before = log_evidence(candidate);
+    Hypothesis result = *candidate.evaluated;
     const double gain = d_model.measurements().spare_values(fit.count()) *
-                        (candidate.judged_residual / fit.residual - 1);
-    bool near = gain < 0.1;
+                        (candidate.evaluated_residual / fit.residual - 1);
+    bool near = gain < slight_gain && uses("keep_evidence");
     for (Index k = 0; k < fit.count(); ++k)
-        near &= std::abs(fit.directions(k) - result.directions(k)) < d_fitter.beamwidth() / 100;
+        near &= std::abs(fit.directions(k) - result.directions(k)) <
+                slight_move_beams * d_fitter.beamwidth();
     if (near) {
         result.directions = fit.directions;
         return result;
     }
-    // Polishing to the end can drive two waves together, where the likelihood is flat.
-    const Hypothesis finer = d_model.judge(fit.directions, d_signals);
-    return finer.evidence > before - 1 ? finer : result;
+    // Polishing to the end can drive two paths together, where the likelihood is flat.
+    const Hypothesis finer = d_model.evaluate(fit.directions, d_signals);
+    return finer.log_evidence > before - 1 ? finer : result;
 }
 
 void SourceSearch::collect(std::vector<Hypothesis>& hypotheses, bool plain)
 {
-    const Index told = d_model.measurements().sources;
+    const Index given = d_model.measurements().given_count;
     const Index likeliest = winner().count();
-    const double top = evidence(d_pools[size_t(likeliest)].front());
+    const double top = log_evidence(d_pools[size_t(likeliest)].front());
     for (auto& pool : d_pools) {
         std::vector<Fit> taken;
         for (Candidate& candidate : pool) {
             const bool first = &candidate == &pool.front();
             const Index count = candidate.fit.count();
-            // Close waves have little evidence as they stand, but may be one spread source.
-            const bool wanted = count == told || (count <= d_signals && first && !plain);
+            // Close paths have little evidence as they stand, but may be one spread source.
+            const bool wanted = count == given || (count <= d_signals && first && !plain);
             if (!std::isfinite(candidate.fit.residual))
                 continue;
             // The rest of the pool fits worse still.
-            if (const double own = evidence(candidate); !wanted && own < top - prior::hopeless) {
-                if (std::isfinite(own) && own < top - 1.5 * prior::hopeless)
+            if (const double own = log_evidence(candidate);
+                !wanted && own < top - effort::hopeless) {
+                if (std::isfinite(own) && own < top - far_behind && uses("skip_worse_fits"))
                     break;
                 continue;
             }
-            const bool reported = first && (count == likeliest || count == told);
-            const Fit fit = d_fitter.polish(candidate.fit.directions,
-                                            reported ? 1e-13 : effort::tolerance / 100);
+            const bool reported = first && (count == likeliest || count == given);
+            const Fit fit =
+                d_fitter.polish(candidate.fit.directions,
+                                reported ? effort::final_tolerance : effort::kept_tolerance);
             if (std::any_of(taken.begin(), taken.end(),
                             [&](const Fit& other) { return same(other, fit); }))
                 continue;
             taken.push_back(fit);
             hypotheses.push_back(refined(candidate, fit));
-            add_spread_accounts(fit.directions, hypotheses);
+            add_spread_hypotheses(fit.directions, hypotheses);
         }
     }
     // Sources that share a beam may have no peak of their own in the likelihood.
-    if (told > 1 && told <= max_count() && std::isfinite(best(told - 1).residual))
-        for (Index k = 0; k < told - 1; ++k)
+    if (uses("given_split") && given > 1 && given <= max_count() &&
+        std::isfinite(best(given - 1).residual))
+        for (Index k = 0; k < given - 1; ++k)
             hypotheses.push_back(
-                d_model.judge(sorted(split(best(told - 1).directions, k)), d_signals));
-    // Two waves in opposite phase may fit best where they coincide, at powers that no source has.
+                d_model.evaluate(sorted(split(best(given - 1).directions, k)), d_signals));
+    // Two paths in opposite phase may fit best where they coincide, at powers that no source has.
     for (auto& pool : d_pools) {
         Directions opened = pool.front().fit.directions;
         const double gap = effort::same_beams * d_fitter.beamwidth();
         for (Index k = 1; k < opened.size(); ++k) {
-            if (opened(k) - opened(k - 1) < gap) {
+            if (opened(k) - opened(k - 1) < gap && uses("open_pairs")) {
                 opened(k) = (opened(k - 1) + opened(k)) / 2 + gap;
                 opened(k - 1) = opened(k) - 2 * gap;
-                hypotheses.push_back(d_model.judge(sorted(opened), d_signals));
+                hypotheses.push_back(d_model.evaluate(sorted(opened), d_signals));
                 break;
             }
         }

@@ -13,14 +13,14 @@ namespace gr::wlidoa
 struct Reach {
     Index fits, starts; //!< fits of each count to start from, and starts from each
     Index below, above;
-    Index top = 0; //!< it adds waves up to this count in any case
+    Index top = 0; //!< it adds paths up to this count in any case
     //! Whether it takes apart the fits of every higher count, such as the completion proposes.
     bool from_all = false;
 };
 
 /*!
  * Looks for the best fits of each count to a model's strongest `signals`. It keeps a few distinct
- * fits a count, and makes new starts from them by adding, splitting and removing a wave.
+ * fits a count, and makes new starts from them by adding, splitting and removing a path.
  */
 class SourceSearch
 {
@@ -39,10 +39,10 @@ public:
     //! By how much its log evidence exceeds that of the best fit of any other count.
     double lead();
     bool exact();
-    //! The size of the array's errors by the winner's account.
+    //! The size of the array's errors under the winner.
     double error();
 
-    //! Every fit that could matter, to full precision. Unless the frame is `plain`, close waves and
+    //! Every fit that could matter, to full precision. Unless the frame is `plain`, close paths and
     //! weak signals may be a source's spread.
     void collect(std::vector<Hypothesis>& hypotheses, bool plain = false);
 
@@ -50,17 +50,17 @@ private:
     struct Candidate {
         Fit fit;
         Index grown = 0, shrunk = 0; // with how many starts that was done
-        std::shared_ptr<const Hypothesis> judged = {};
-        double judged_residual = 0; // a twin that fits slightly better is not judged again
+        std::shared_ptr<const Hypothesis> evaluated = {};
+        double evaluated_residual = 0; // a twin that fits slightly better is not evaluated again
     };
 
-    double evidence(Candidate& candidate);
+    double log_evidence(Candidate& candidate);
     Hypothesis refined(Candidate& candidate, const Fit& fit);
     bool same(const Fit& a, const Fit& b) const;
-    Directions split(const Directions& directions, Index wave) const;
+    Directions split(const Directions& directions, Index path) const;
     void grow(Directions directions, Index breadth);
     void shrink(Directions directions, Index breadth);
-    void add_spread_accounts(Directions directions, std::vector<Hypothesis>& hypotheses);
+    void add_spread_hypotheses(Directions directions, std::vector<Hypothesis>& hypotheses);
 
     const Model& d_model;
     Index d_signals;

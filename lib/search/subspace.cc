@@ -83,7 +83,7 @@ Subspace short_subspace(const Snapshots& group)
     subspace.columns = times(group.columns, vectors.rightCols(kept).rowwise().reverse());
     energies = subspace.columns.colwise().squaredNorm();
 
-    double weaker = 10 * std::pow(prior::rounding_error, 2) * energies(0);
+    double weaker = prior::rounding_floor * energies(0);
     for (Index k = kept - 2; k >= 0 && subspace.rank == 0; --k) {
         weaker += energies(k + 1);
         const double rows = std::sqrt(double(sensors - k)),
@@ -115,7 +115,7 @@ Measurements measurements_of(const Problem& problem, const std::vector<Subspace>
     }
     data.noise_known = noise_power.has_value();
     data.error_hint = problem.array_error;
-    data.sources = sources;
+    data.given_count = sources;
 
     const double energy = problem.energy();
     for (size_t g = 0; g < subspaces.size(); ++g) {
@@ -126,10 +126,10 @@ Measurements measurements_of(const Problem& problem, const std::vector<Subspace>
                 : short_group(snapshots, subspaces[g], noise_power.value_or(0)));
         group.sensors = snapshots.sensors;
         group.snapshots = snapshots.count;
-        group.exposure.setConstant(group.parts(), 1e-100);
+        group.power.setConstant(group.parts(), 1e-100);
         if (data.noise_known) {
             for (Index t = 0; t < group.columns.cols(); ++t)
-                group.exposure(group.part_of(t)) +=
+                group.power(group.part_of(t)) +=
                     group.columns.col(t).squaredNorm() /
                     (double(group.sensors.size()) * group.snapshots_in(group.part_of(t)));
         } else {
@@ -138,7 +138,7 @@ Measurements measurements_of(const Problem& problem, const std::vector<Subspace>
             for (const Snapshots& other : problem.groups)
                 values += double(other.sensors.size()) *
                           std::min(other.count, double(group.signals + group.rest_snapshots));
-            group.exposure.array() += energy / values;
+            group.power.array() += energy / values;
         }
     }
     return data;

@@ -51,9 +51,8 @@ AdmmSolver uniform_solver(const Lifting& lifting, const AdmmSettings& settings =
 Group group_of(const VectorXi& elements, Index snapshots)
 {
     const MatrixXcd columns = two_waves(elements, snapshots);
-    const VectorXd exposure = columns.colwise().squaredNorm() / double(elements.size());
-    return {elements, VectorXd::Ones(elements.size()), columns, snapshots, 0, 0 * exposure,
-            exposure};
+    const VectorXd power = columns.colwise().squaredNorm() / double(elements.size());
+    return {elements, VectorXd::Ones(elements.size()), columns, snapshots, 0, 0 * power, power};
 }
 
 Measurements on_grid(std::vector<Group> groups, double limit = 0.5)
@@ -224,10 +223,10 @@ TEST(Adaptive, FindsTwoWavesInOneGroupOrSeveral)
     for (const auto& groups : {std::vector{group_of(sparse, 1)}, {group_of(sparse, 1), other}}) {
         for (const Index sources : {-1, 2}) {
             Measurements measurements = on_grid(groups, 0.4);
-            measurements.sources = sources;
+            measurements.given_count = sources;
             const Summary summary = fit_adaptive(measurements).summary;
             ASSERT_EQ(summary.directions.size(), 2);
-            EXPECT_EQ(summary.verdict, Verdict::ok);
+            EXPECT_TRUE(summary.all_confirmed());
             EXPECT_NEAR(summary.directions.minCoeff(), low, 1e-7);
             EXPECT_NEAR(summary.directions.maxCoeff(), high, 1e-7);
         }
@@ -259,7 +258,7 @@ TEST(Adaptive, SearchesNoiseAndItsFaultsToTheEnd)
             noise.columns.setRandom();
             noise.noise.setConstant(1e-4);
             const auto result = fit_adaptive({on_grid({}).response, {noise}, 1000, true});
-            EXPECT_NEAR(total_evidence(result.hypotheses), 0, 1e-9);
+            EXPECT_NEAR(log_total_evidence(result.hypotheses), 0, 1e-9);
         }
     }
 }

@@ -214,8 +214,7 @@ void bind_problem(py::module_& m)
     m.def("gamma_quantile", &gamma_quantile, "shape"_a, "probability"_a);
 }
 
-// The order of both follows the enumerations'.
-constexpr const char* verdict_names[] = {"ok", "no_source", "ambiguous", "poor_fit"};
+// In the enumeration's order.
 constexpr const char* fault_names[] = {"", "dead", "gain", "phase", "swapped"};
 
 py::tuple effort_of(const AdmmInfo& admm, int rounds)
@@ -225,7 +224,7 @@ py::tuple effort_of(const AdmmInfo& admm, int rounds)
 
 // One tuple, since each attribute of a bound class would cost a call.
 py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources,
-                const std::optional<VectorXd>& start, bool reweighting, bool admm, bool wide_search)
+                const std::optional<VectorXd>& start)
 {
     Sources found;
     {
@@ -233,14 +232,17 @@ py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources
         Directions first;
         if (start)
             first = start->head(std::min<Index>(start->size(), max_sources));
-        found = solver.solve(problem, sources, first, {reweighting, admm, wide_search});
+        found = solver.solve(problem, sources, first);
     }
+    const Posterior& posterior = found.posterior;
     return py::make_tuple(
         py::make_tuple(found.directions, found.powers, found.variances, found.residual,
-                       found.noise_power, verdict_names[int(found.verdict)]),
+                       found.noise_power),
+        py::make_tuple(posterior.confirmed, posterior.unconfirmed, posterior.further_mass,
+                       posterior.misfit_mass, posterior.fault_matters),
         found.array_error,
         py::make_tuple(fault_names[int(found.fault.kind)], found.fault.sensor, found.fault.other),
-        found.accounts, effort_of(found.admm, found.rounds));
+        found.hypotheses, effort_of(found.admm, found.rounds));
 }
 
 // The best fit of each count up to `most`, to one column whose entries were multiplied by `gains`.
@@ -267,19 +269,20 @@ void bind_solver(py::module_& m)
 {
     m.attr("LONG_RECORD") = prior::long_record;
     m.attr("NEAR_BEAMS") = prior::near_beams;
+    m.attr("CONFIDENCE") = prior::confidence;
+    m.def("ablate", [](const std::string& part) { ablated = part; });
     m.def("fits_by_count", &fits_by_count, "manifold"_a, "gains"_a, "column"_a, "most"_a);
     py::class_<FrameSolver>(m, "FrameSolver", py::module_local())
         .def(py::init<std::shared_ptr<Manifold>, MatrixXd>(), "manifold"_a, "distances"_a)
         .def("analyse", &FrameSolver::analyse, release_gil())
-        .def("evidence",
-             [](const FrameSolver& solver, const Problem& problem, const VectorXd& directions) {
-                 require(directions.size() <= max_sources, "at most 64 directions can be judged");
-                 const Measurements data =
-                     solver.measurements(problem, solver.analyse(problem), -1);
-                 return Model(data).judge(directions, data.signals()).evidence;
-             })
-        .def("solve", &solve, "problem"_a, "sources"_a, "start"_a, "reweighting"_a = true,
-             "admm"_a = true, "wide_search"_a = true);
+        .def(
+            "evidence",
+            [](const FrameSolver& solver, const Problem& problem, const VectorXd& directions) {
+                require(directions.size() <= max_sources, "at most 64 directions can be evaluated");
+                const Measurements data = solver.measurements(problem, solver.analyse(problem), -1);
+                return Model(data).evaluate(directions, data.signals()).log_evidence;
+            })
+        .def("solve", &solve, "problem"_a, "sources"_a, "start"_a);
 }
 
 } // namespace
