@@ -1,4 +1,4 @@
-"""wlidoa bench: speed beside the peers, the default method's accuracy, or a long run."""
+"""wlidoa bench: speed beside the peers, the default method's accuracy, what its parts are worth, or a long run."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from ..threads import one_blas_thread
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("what", nargs="?", choices=("speed", "accuracy", "band", "memory", "web"), default="speed")
-    parser.add_argument("--trials", type=int, default=200, help="accuracy, band: trials a figure (default: 200)")
-    parser.add_argument("--seed", type=int, default=0, help="accuracy, band: the seed")
+    parser.add_argument("what", nargs="?", choices=_BENCHMARKS, default="speed")
+    parser.add_argument("--trials", type=int, default=200, help="accuracy, band, ablation: trials (default: 200)")
+    parser.add_argument("--seed", type=int, default=0, help="accuracy, band, ablation: the seed")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="accuracy, band: also use the recordings in FOLDER")
     parser.add_argument("--minutes", type=float, default=10, help="memory, web: the stream's length (default: 10)")
 
 
 def run(args: argparse.Namespace) -> int:
     one_blas_thread()
-    {"speed": _speed, "accuracy": _accuracy, "band": _accuracy, "memory": _memory, "web": _web}[args.what](args)
+    _BENCHMARKS[args.what](args)
     return 0
 
 
@@ -61,6 +61,12 @@ def _accuracy(args: argparse.Namespace) -> None:
         print(f"{case.name:<70}{case.measure(trials, seed)}", flush=True)
 
 
+def _ablation(args: argparse.Namespace) -> None:
+    from ..experiments.accuracy_ablation import table
+
+    print(*table(whole_number("--trials", args.trials, minimum=1), whole_number("--seed", args.seed)), sep="\n")
+
+
 def _memory(args: argparse.Namespace) -> None:
     from ..experiments.speed_flowgraphs import soak
 
@@ -77,3 +83,13 @@ def _web(args: argparse.Namespace) -> None:
     print("clients   cores   ok a second   resident MB")
     for clients, share, rate_hz, resident_mb in crowd(duration_s):
         print(f"{clients:7}{share:8.2f}{rate_hz:14.1f}{resident_mb:14.1f}", flush=True)
+
+
+_BENCHMARKS = {
+    "speed": _speed,
+    "accuracy": _accuracy,
+    "band": _accuracy,
+    "ablation": _ablation,
+    "memory": _memory,
+    "web": _web,
+}

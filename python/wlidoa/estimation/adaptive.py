@@ -19,22 +19,16 @@ _FAULTS = {
     "phase": "channel {} has jumped in phase",
     "swapped": "channels {} and {} are swapped",
 }
-_VERDICTS = {
-    "ok": Facts(),
-    "no_source": Facts(confirmed=0),
-    "ambiguous": Facts(unconfirmed=1),
-    "poor_fit": Facts(fault_matters=True),
-}
 
 
-def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None, **stages: bool) -> Sources:
-    """`start` is one more place for the search to look. `stages` switch those of the search off."""
+def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None) -> Sources:
+    """`start` is one more place for the search to look."""
     given = -1 if sources is None else min(sources, 2**31)
-    (*found, verdict), array_error, (kind, *sensors), hypotheses, effort = problem.response.solver.solve(
-        problem.core, given, start, **stages
+    found, posterior, array_error, (kind, *sensors), hypotheses, effort = problem.response.solver.solve(
+        problem.core, given, start
     )
     fault = kind and _FAULTS[kind].format(*sorted(problem.groups[0].channels[sensors]))
-    facts = _VERDICTS[verdict]._replace(clipped_mixture=problem.overdrive and len(found[0]) > 1)
+    facts = Facts(*posterior, clipped_mixture=problem.overdrive and len(found[0]) > 1)
     return Sources(*found, facts, None, array_error, fault, hypotheses, None, SolverInfo(*effort))  # type: ignore
 
 

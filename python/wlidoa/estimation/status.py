@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..bindings import native
 from ..messages import (
     AMBIGUOUS,
     BAD_SETTINGS,
@@ -18,7 +19,7 @@ from ..messages import (
     UNTRUSTED_CALIBRATIONS,
 )
 
-CONFIDENCE = 0.9
+CONFIDENCE: float = native.CONFIDENCE
 
 
 class Facts(NamedTuple):

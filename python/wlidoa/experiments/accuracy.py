@@ -17,12 +17,9 @@ from numpy.typing import ArrayLike
 from ..arrays.base import Array, wrapped_deg
 from ..arrays.bounds import cramer_rao_bound_deg
 from ..arrays.sparse import SparseArray
-from ..estimation import adaptive
 from ..estimation.methods import DEFAULT_METHOD, TABLE
 from ..estimation.pipeline import complete, estimate
-from ..estimation.problem import Problem
-from ..estimation.results import to_estimate
-from ..messages import NO_SOURCE, OK, Estimate, Frame
+from ..messages import NO_SOURCE, OK, Estimate
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
 from . import accuracy_arrays, accuracy_band
 from .scoring import (
@@ -70,17 +67,10 @@ def recovery(name: str, size: int, sensors: int, snr_db: float | None, within: f
     return _right(PAPER_SCENES[name].angles_deg, estimate(frame.samples, array), within)
 
 
-def many_sources(size: int, sensors: int, count: int, snr_db: float | None, rng: Rng, **stages: Any) -> bool:
-    """One snapshot of equal sources a beam or more apart. `stages` switch parts of the search off."""
+def many_sources(size: int, sensors: int, count: int, snr_db: float | None, rng: Rng) -> bool:
+    """One snapshot of equal sources a beam or more apart."""
     array, angles_deg = random_array(size, sensors, rng), separated_angles_deg(rng, count, 2 / size)
-    problem = Problem.of(array, Frame(simulate(array, angles_deg, snr_db=snr_db, seed=rng).samples))
-    return _right(angles_deg, to_estimate(problem, adaptive.solve(problem, None, **stages)), 0.005)
-
-
-def _without_each_stage(setting: tuple[int, int, int, float | None], rng: Rng) -> list[bool]:
-    seed = rng.integers(2**32)
-    switches: tuple[dict[str, bool], ...] = ({}, {"admm": False}, {"reweighting": False}, {"wide_search": False})
-    return [many_sources(*setting, np.random.default_rng(seed), **switch) for switch in switches]
+    return _right(angles_deg, estimate(simulate(array, angles_deg, snr_db=snr_db, seed=rng).samples, array), 0.005)
 
 
 def completion_error(rng: Rng) -> float:
@@ -205,8 +195,8 @@ def simulated_cases() -> Iterator[Case]:
     for snapshots in (1, 10, 1000):
         yield Case(f"beamformer: ours / its peak / ok but wrong, T {snapshots}", partial(against_beamformer, snapshots))
     for many in ((59, 21, 7, None), (101, 30, 10, None), (101, 40, 12, 25)):
-        name = "N {}, M {}, {} sources, {} dB: all / no ADMM / no completion / no wide search".format(*many)
-        yield Case(name.replace("None dB", "noiseless"), partial(_without_each_stage, many), trials=100)
+        name = "N {}, M {}, {} sources, {} dB".format(*many)
+        yield Case(name.replace("None dB", "noiseless"), partial(many_sources, *many), trials=100)
     yield from _real_array_cases("lines", accuracy_arrays.LINES, accuracy_arrays.SITUATIONS)
     yield from _real_array_cases(
         "circles", accuracy_arrays.CIRCLES, accuracy_arrays.SITUATIONS | accuracy_arrays.ABOVE_THE_HORIZON
