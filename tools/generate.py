@@ -1,10 +1,11 @@
-"""Writes what follows from the table of methods and the block definitions, so that they all say the same."""
+"""Writes what follows from the tables of methods and statuses and the block definitions, so that all agree."""
 
 import re
 from pathlib import Path
 
 import yaml
 from gnuradio.wlidoa.estimation.methods import TABLE
+from gnuradio.wlidoa.estimation.status import RULES
 
 ROOT = Path(__file__).resolve().parents[1]
 ORDER = (
@@ -59,16 +60,23 @@ def _with_method_options(definition: str) -> str:
     return re.sub(r"(- id: method\n(?:  .*\n)*?  )options: .*\n.*", lambda found: found[1] + options, definition)
 
 
-def _with_method_table(page: str) -> str:
-    rows = "".join(f"| `{name}` | {method.summary} | {method.limits} |\n" for name, method in TABLE.items())
-    return re.sub(r"(\| Name \| What it does .*\n.*\n)(?:\|.*\n)*", lambda found: found[1] + rows, page)
+def _with_rows(page: str, heading: str, rows: list[tuple[str, ...]]) -> str:
+    """`page` with new rows in the table whose heading starts as given."""
+    text = "".join(f"| `{name}` | {' | '.join(cells)} |\n" for name, *cells in rows)
+    return re.sub(rf"({re.escape(heading)}.*\n.*\n)(?:\|.*\n)*", lambda found: found[1] + text, page)
+
+
+def _with_tables(page: str) -> str:
+    methods = [(name, method.summary, method.limits) for name, method in TABLE.items()]
+    rules = [*((rule.status, rule.words) for rule in RULES), ("ok", "None of the above holds.")]
+    return _with_rows(_with_rows(page, "| Name | What it does |", methods), "| Status | When |", rules)
 
 
 def generated() -> dict[Path, str]:
     """What each file should hold."""
     files = {path: _with_method_options(path.read_text()) for path in (ROOT / "grc").glob("*.block.yml")}
     api = ROOT / "docs" / "reference" / "api.md"
-    return files | {api: _with_method_table(api.read_text()), ROOT / "docs" / "reference" / "blocks.md": reference()}
+    return files | {api: _with_tables(api.read_text()), ROOT / "docs" / "reference" / "blocks.md": reference()}
 
 
 if __name__ == "__main__":

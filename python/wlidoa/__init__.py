@@ -1,7 +1,15 @@
-"""Direction finding on sparse antenna arrays by weighted low-rank Hankel completion.
+"""Finds the directions of radio sources from an antenna array, without being told how many there are.
 
-`estimate` turns array samples into directions and `complete` fills in the missing antennas.
-The names listed here are the public interface; the subpackages are not.
+    array = wlidoa.SparseArray([0, 2, 7, 8, 11], spacing=0.45)
+    frame = wlidoa.simulate(array, [-25, 30], snr_db=10, snapshots=1000)
+    result = wlidoa.estimate(frame.samples, array)
+    print(result.status, result.angles_deg)
+
+`estimate` turns samples into directions, and `complete` fills in the antennas that a sparse array lacks. Samples are
+complex, in shape (T, M) for T snapshots of M antennas. Angles are in degrees, clockwise from forward.
+
+The functions and the capitalised classes need no GNU Radio. The classes in lower case are GNU Radio blocks, and are
+listed where it is installed. These names are the public interface; the subpackages may change.
 """
 
 from importlib import import_module
@@ -51,6 +59,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__all__":  # without it, help() leaves out whatever another module defines
+        return __dir__()
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = import_module(f".{_MODULES[name]}", __name__)
@@ -60,4 +70,14 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted(name for name in _MODULES if not name.startswith("_"))
+    return sorted(name for name in _MODULES if not name.startswith("_") and _is_available(name))
+
+
+def _is_available(name: str) -> bool:
+    """A block needs GNU Radio, and one with a window needs Qt too."""
+    if _MODULES[name].startswith("blocks."):
+        try:
+            __getattr__(name)
+        except ImportError:
+            return False
+    return True

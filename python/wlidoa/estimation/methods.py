@@ -29,61 +29,63 @@ class Method:
     """Whether the array must be a SparseArray."""
 
 
-_SLOW = "minutes a frame beyond 1,000 grid points"
-_COUNTED = "the eigenvalues give the count, so one snapshot gives one source unless `sources` is set"
+_SLOW = "A frame takes minutes beyond 1,000 grid points."
+_COUNTED = "The eigenvalues give the count, so one snapshot gives one source unless `sources` is set."
 
 TABLE = {
     "adaptive": Method(
         "Adaptive",
-        "plane waves fitted to the measured samples, from starts that Hankel completion proposes (the default)",
-        "fewer sources than sensors; [fewer still](accuracy.md#one-snapshot) from one snapshot or in multipath",
+        "The default. It fits plane waves to the measured samples, from starts that Hankel completion proposes.",
+        "Fewer sources than antennas, and [fewer still](accuracy.md#one-snapshot) from one snapshot or with echoes.",
         adaptive.solve,
     ),
     "coarray": Method(
         "Coarray",
-        "a fit to the covariance's lags, for more independent sources than sensors",
-        "a `SparseArray` of at most 1,024 points; hundreds of snapshots, no multipath, at most 24 sources",
+        "It fits the covariance, and can find more independent sources than there are antennas.",
+        "It needs hundreds of snapshots, no echoes, and a `SparseArray` of at most 1,024 points. At most 24 sources.",
         coarray.solve,
         needs_grid=True,
         needs_steady_channels=True,
     ),
     "wli-emac": Method(
         "WLi-EMaC",
-        "the paper's weighted Hankel completion, with the angles read off the completed array",
+        "The paper's method. It completes the array with diagonal weights, and reads the angles off the completion.",
         _SLOW,
         variant=Variant("hankel", weighted=True),
     ),
     "wli-demac": Method(
-        "WLi-DEMaC", "the same with a double Hankel matrix", _SLOW, variant=Variant("double-hankel", weighted=True)
+        "WLi-DEMaC", "The same with a double Hankel matrix.", _SLOW, variant=Variant("double-hankel", weighted=True)
     ),
-    "emac": Method("EMaC", "Hankel completion with uniform weights", _SLOW, variant=Variant("hankel", weighted=False)),
+    "emac": Method("EMaC", "Hankel completion without weights.", _SLOW, variant=Variant("hankel", weighted=False)),
     "demac": Method(
         "DEMaC",
-        "double-Hankel completion with uniform weights",
+        "Double Hankel completion without weights.",
         _SLOW,
         variant=Variant("double-hankel", weighted=False),
     ),
-    "anm": Method("ANM", "atomic-norm minimisation", _SLOW, total_variation.atomic_norm, needs_steady_channels=True),
+    "anm": Method("ANM", "Atomic norm minimisation.", _SLOW, total_variation.atomic_norm, needs_steady_channels=True),
     "bp": Method(
         "Basis Pursuit",
-        "basis pursuit on 4,096 directions",
+        "Basis pursuit on 4,096 directions.",
         _SLOW,
         total_variation.basis_pursuit,
         needs_steady_channels=True,
     ),
-    "bartlett": Method("Bartlett", "the plain beamformer's highest peaks", _COUNTED, spectral.bartlett),
-    "music": Method("MUSIC", "MUSIC's highest peaks", _COUNTED, spectral.music, needs_steady_channels=True),
+    "bartlett": Method("Bartlett", "The highest peaks of the plain beamformer.", _COUNTED, spectral.bartlett),
+    "music": Method(
+        "MUSIC", "The highest peaks of the MUSIC spectrum.", _COUNTED, spectral.music, needs_steady_channels=True
+    ),
     "capon": Method(
         "Capon",
-        "the highest peaks of the minimum-variance (MVDR) spectrum",
-        "as many snapshots as sensors, or more",
+        "The highest peaks of Capon's minimum-variance beamformer.",
+        "It needs at least as many snapshots as antennas.",
         spectral.capon,
         needs_steady_channels=True,
     ),
     "root-music": Method(
         "Root-MUSIC",
-        "the roots of MUSIC's polynomial on the virtual line",
-        "as MUSIC, and at most 256 points",
+        "MUSIC by the roots of a polynomial, without a search.",
+        "As for MUSIC, and at most 256 grid points.",
         spectral.root_music,
         needs_steady_channels=True,
     ),

@@ -44,22 +44,32 @@ def estimate(
     covariance: bool = False,
     tuning: Tuning | None = None,
 ) -> Estimate:
-    """Find the directions of the sources in one frame.
+    """Find how many sources one frame holds, and their directions.
+
+    Each snapshot is taken to be y(t) = sum_k a(theta_k) s_k(t) + n(t). Here a(theta) is the array's steering vector,
+    s_k is the unknown signal of the source at the angle theta_k, and n is noise.
 
     Args:
-        samples: complex, shape (M,) for one snapshot or (T, M), in channel order.
-        array: where the M sensors are.
-        method: one of METHODS, in any case.
-        sources: how many there are; None counts them.
-        noise_std: of one complex sample; None infers it, and 0 means noiseless.
-        array_error: a hint at the relative rms error of the elements, whose size is otherwise inferred.
-        live: which samples hold data, shape (M,) or (T, M); the others may be anything.
-        sample_count: the raw snapshots that `samples` stands for, if they were compressed or are a covariance.
-        covariance: whether `samples` is the (M, M) mean of y y^H over `sample_count` snapshots y.
-        tuning: expert settings of the paper's methods.
+        samples: The complex samples in any unit, with the channels in the array's order. The shape is (M,) for one
+            snapshot of M antennas, and (T, M) for T snapshots.
+        array: Where the M antennas are, such as a SparseArray or an AntennaArray.
+        method: One of the names in METHODS, in upper or lower case.
+        sources: How many sources there are. With None, the method counts them.
+        noise_std: The standard deviation of the noise in one complex sample, sqrt(E|n|^2), in the unit of `samples`.
+            With None it is inferred, and 0 means that there is no noise.
+        array_error: A hint at the relative rms error of the antennas' responses, which is inferred in any case. A
+            phase error of 3 degrees is 0.05.
+        live: Booleans of shape (M,) or (T, M) that say which samples hold data. The other samples may have any value.
+        sample_count: How many independent snapshots `samples` stands for, if it is compressed or a covariance matrix.
+        covariance: If True, `samples` is the (M, M) covariance matrix (1/T) sum_t y(t) y(t)^H, and `sample_count` is T.
+        tuning: Expert settings of the paper's methods.
 
     Returns:
-        The sources, and a status. A frame of NaN or zeros gets a status; misuse raises ValueError.
+        An Estimate with the sources and a status. Trust it only if the status is "ok". A frame of NaN or of zeros
+        gets a status that says so.
+
+    Raises:
+        ValueError: An argument is out of range, or does not suit the array or the method.
     """
     frame = _frame(samples, array, live, sample_count, covariance)
     settings = Settings(method, sources, noise_std, array_error, tuning or DEFAULT_TUNING)
@@ -77,7 +87,15 @@ def complete(
     sample_count: int | None = None,
     tuning: Tuning | None = None,
 ) -> Completion:
-    """Fill in the grid points that hold no sensor. The arguments mean what they do for `estimate`."""
+    """Compute what antennas on all N points of the array's grid would have received.
+
+    The paper's methods choose the signal g on the grid that agrees with the measured samples and has the least
+    ||W_L H(g) W_R||_*, the sum of the singular values of its weighted Hankel matrix. The default method finds the
+    sources first, and adds up their plane waves. The arguments mean what they do for `estimate`.
+
+    Returns:
+        A Completion. Its `samples` have shape (N,) if those given have shape (M,), and otherwise (T, N).
+    """
     frame = _frame(samples, array, live, sample_count)
     settings = Settings(method, None, noise_std, array_error, tuning or DEFAULT_TUNING)
     completion = fill(array, frame, settings).completion
