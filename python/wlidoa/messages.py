@@ -124,9 +124,10 @@ class Message:
         """
         if isinstance(values, cls):
             return values
-        if not isinstance(values, Mapping) or any(values.get(key) is None for key in _required(cls)):
+        kind: type = cls
+        if not isinstance(values, Mapping) or any(values.get(key) is None for key in _required(kind)):
             raise ValueError(f"a message is not a {cls._NAME}{cls._ADVICE}")
-        checks, known, extra = checks_of(cls), {}, {}
+        checks, known, extra = checks_of(kind), {}, {}
         for key, value in values.items():
             if key not in checks:
                 extra[key] = value
@@ -140,8 +141,9 @@ class Message:
 
     def as_dict(self) -> dict[str, Any]:
         """The fields that messages, logs and JSON output carry. Those that are None are left out."""
+        kind: type = type(self)
         values = vars(self)
-        return {name: values[name] for name in checks_of(type(self)) if values[name] is not None and name != "dual"}
+        return {name: values[name] for name in checks_of(kind) if values[name] is not None and name != "dual"}
 
 
 @cache
