@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.gui.history import TimeAxis, draw_history
-from gnuradio.wlidoa.gui.presenter import Feed
 from gnuradio.wlidoa.gui.reading import Reading
 from gnuradio.wlidoa.gui.result_figures import save_view
 from gnuradio.wlidoa.gui.shapes import LIGHT, Box, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM, View
+from gnuradio.wlidoa.messages import Result
 from gnuradio.wlidoa.tracking.view_model import Diagnostic
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import TextPath
+from view_tools import Display
 
 CIRCLE = wlidoa.AntennaArray.circle(5, 0.23, 433.92e6)
 ACROSS = wlidoa.AntennaArray([[0, 0], [0, 0.3], [0, 1.1], [0, 1.75]], 433.92e6)
@@ -21,7 +22,9 @@ AXIS = TimeAxis(0, 30, "seconds")
 
 
 def readings(array, *results):
-    return [Reading.of(array, {"status": "ok", **result}, time) for time, result in enumerate(results)]
+    return [
+        Reading.of(array, Result.from_dict({"status": "ok", **result}), time) for time, result in enumerate(results)
+    ]
 
 
 def drawn(array, kind, *results):
@@ -89,10 +92,10 @@ def test_aliases_are_drawn_and_listed(array):
 
 
 def test_large_angle_changes_source_only_for_a_clearly_stronger_one():
-    feed, shown = Feed(CIRCLE, "", 30, dict), []
+    display, shown = Display(CIRCLE), []
     for powers_db in ([0, -1], [-1, 0], [-4, 0]):
-        feed.add({"status": "ok", "angles_deg": [-100, 40], "powers_db": powers_db})
-        shown.append(feed.view().latest.main_deg)
+        display.add({"status": "ok", "angles_deg": [-100, 40], "powers_db": powers_db})
+        shown.append(display.view().latest.main_deg)
     assert shown == [-100, -100, 40]
 
 
@@ -107,9 +110,9 @@ def test_every_word_of_a_bad_day_fits_the_window(array, size_em):
     fault, note = "channels 1 and 3 are swapped", "the calibration was refused: " + "no signal on channel 2; " * 4
     result = {"status": "poor_fit", "angles_deg": [-89, 3], "aliases_deg": np.linspace(-80, 80, 9), "fault": fault}
     result |= {"array_error": 0.32, "sample_count": 99, "calibration": "other_frequency", "overdrive": True}
-    feed = Feed(array, "Roof", 30, dict, diagnostics=lambda: [Diagnostic(note)])
-    feed.add({**result, "method": "adaptive", "residual_db": -3.0, "frequency_hz": 1090.0125e6})
-    texts = [shape for shape in feed.view().shapes(*size_em, LIGHT) if isinstance(shape, Text) and shape.text]
+    display = Display(array, "Roof", [Diagnostic(note)])
+    display.add({**result, "method": "adaptive", "residual_db": -3.0, "frequency_hz": 1090.0125e6})
+    texts = [shape for shape in display.view().shapes(*size_em, LIGHT) if isinstance(shape, Text) and shape.text]
     for words in (fault, note.strip(), "array errors 32%: calibrate", "OVERDRIVE"):
         assert words in " ".join(text.text for text in texts)
     for text in texts:
@@ -121,5 +124,5 @@ def test_every_word_of_a_bad_day_fits_the_window(array, size_em):
 
 def test_saved_view_takes_a_circle(tmp_path):
     samples = wlidoa.simulate(CIRCLE, [-135], snr_db=50, snapshots=50, seed=1).samples
-    save_view(tmp_path / "view.svg", CIRCLE, [{**wlidoa.estimate(samples, CIRCLE).as_dict(), "measured": samples}])
+    save_view(tmp_path / "view.svg", CIRCLE, [Result(**vars(wlidoa.estimate(samples, CIRCLE)), measured=samples)])
     assert "-135.0°" in (tmp_path / "view.svg").read_text()

@@ -6,15 +6,15 @@ import sys
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.gui.presenter import Feed
 from gnuradio.wlidoa.gui.reading import Reading
 from gnuradio.wlidoa.gui.result_figures import save_view
 from gnuradio.wlidoa.gui.shapes import DARK, LIGHT, Line, Marks, Text
 from gnuradio.wlidoa.gui.view import LEAST_SIZE_EM, USUAL_SIZE_EM
-from gnuradio.wlidoa.messages import STATUS_MEANINGS
+from gnuradio.wlidoa.messages import STATUS_MEANINGS, Result
 from gnuradio.wlidoa.signals.frame import compress
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
+from view_tools import Display
 
 ARRAY = wlidoa.SparseArray([9, 0, 1, 4, 7])
 PATTERN_ANGLES_DEG = np.linspace(-90, 90, 721)
@@ -26,19 +26,20 @@ def result(angle_deg=30.0, **changes):
     return {**fields, **changes}
 
 
-class Screen:
-    """A feed with a clock that the test moves."""
+def reading_of(array, fields):
+    return Reading.of(array, Result.from_dict(fields), 0)
 
+
+class Screen(Display):
     def __init__(self, *results, period_s=0.1):
-        self.now_s = 100.0
-        self.feed = Feed(ARRAY, "", 30, lambda message: message, lambda: self.now_s)
+        super().__init__(ARRAY)
         for entry in results:
             self.now_s += period_s
-            self.feed.add(entry)
-            self.feed.view()
+            self.add(entry)
+            self.view()
 
     def shapes(self, kind, size_em=USUAL_SIZE_EM):
-        return [shape for shape in self.feed.view().shapes(*size_em, LIGHT) if isinstance(shape, kind)]
+        return [shape for shape in self.view().shapes(*size_em, LIGHT) if isinstance(shape, kind)]
 
     @property
     def text(self):
@@ -53,21 +54,21 @@ class Screen:
 @pytest.mark.parametrize("scale", [1e-150, 1, 1e150])
 def test_beam_peaks_at_the_source_with_its_power(scale):
     samples = wlidoa.simulate(ARRAY, [-40], [6], snapshots=50, seed=1).samples
-    beam_db = Reading.of(ARRAY, result(measured=scale * compress(samples).ravel(), sample_count=50), 0).beam_db
+    beam_db = reading_of(ARRAY, result(measured=scale * compress(samples).ravel(), sample_count=50)).beam_db
     assert PATTERN_ANGLES_DEG[np.argmax(beam_db)] == -40
     assert beam_db.max() == pytest.approx(6 + 20 * np.log10(scale), abs=0.02)
 
 
 def test_beam_of_a_long_array_keeps_a_peak_between_plotted_angles():
     array = wlidoa.SparseArray(np.random.default_rng(0).choice(2048, 64, replace=False), size=2048)
-    reading = Reading.of(array, result(measured=array.steering([10.11]).T), 0)
+    reading = reading_of(array, result(measured=array.steering([10.11]).T))
     assert reading.beam_db.max() == pytest.approx(0, abs=0.1)
 
 
 def test_dual_polynomial_is_the_norm_over_snapshots():
     dual = np.random.default_rng(0).standard_normal((3, ARRAY.size, 2)) @ [1, 1j]
     expected = np.linalg.norm(ARRAY.steering(PATTERN_ANGLES_DEG, full=True).conj().T @ dual.T, axis=1)
-    np.testing.assert_allclose(Reading.of(ARRAY, result(dual=dual), 0).dual_polynomial, expected, rtol=0.01)
+    np.testing.assert_allclose(reading_of(ARRAY, result(dual=dual)).dual_polynomial, expected, rtol=0.01)
 
 
 def test_positive_angle_points_to_the_side_of_grid_point_0_and_mirrors_behind():
@@ -92,7 +93,7 @@ def test_silence_withdraws_the_bearing_until_data_returns():
     assert "no data for 3 s" in screen.text and "+30.00°" not in screen.text and "frames/s" not in screen.text
     screen.now_s += 100
     assert screen.dots == 0
-    screen.feed.add(result())
+    screen.add(result())
     assert "+30.00°" in screen.text
 
 
@@ -124,19 +125,19 @@ def test_score_counts_the_frames_of_the_present_scene():
     "message",
     [
         None,
-        {"status": "ok"},
+        {"angles_deg": [30]},
         result(live=[1, 1]),
         result(measured=np.ones(7)),
         result(angles_deg=[np.nan]),
         result(true_angles_deg=[np.inf]),
         result(spacing=0),
         result(dropped=np.inf),
-        result(residual_db=None),
+        result(residual_db="low"),
     ],
 )
 def test_foreign_message_withdraws_the_bearing(message):
     screen = Screen(result(), message)
-    assert "result" in screen.feed.view().headline and "+30.00°" not in screen.text
+    assert "result" in screen.view().headline and "+30.00°" not in screen.text
 
 
 @pytest.mark.parametrize(
@@ -160,7 +161,7 @@ def test_odd_results_stay_inside_the_smallest_view(odd):
 
 
 def test_fast_stream_is_thinned_but_the_latest_is_shown():
-    view = Screen(*[result()] * 3500, result(-10), period_s=0.01).feed.view()
+    view = Screen(*[result()] * 3500, result(-10), period_s=0.01).view()
     assert 550 < len(view.readings) <= 603 and view.latest.angles_deg == [-10]
     assert all(reading.measured is None for reading in view.readings[:-1])
 
@@ -178,7 +179,7 @@ def test_colours_stand_out_from_the_background(theme):
 def test_saved_view_draws_the_dual_only_when_given(tmp_path):
     def green_pixels(last):
         first = {key: value for key, value in result(time_s=1.0).items() if key != "measured"}
-        save_view(tmp_path / "view.png", ARRAY, [first, last])
+        save_view(tmp_path / "view.png", ARRAY, [Result.from_dict(first), Result.from_dict(last)])
         return np.sum(np.abs(imread(tmp_path / "view.png")[..., :3] - to_rgb(LIGHT.dual)).max(axis=-1) < 0.05)
 
     assert green_pixels(result(time_s=2.0)) == 0
@@ -191,7 +192,8 @@ import sys
 sys.modules.update({"PyQt5": None, "gnuradio.gr": None, "pmt": None})
 from gnuradio.wlidoa import SparseArray
 from gnuradio.wlidoa.gui.result_figures import save_view
-save_view(sys.argv[1], SparseArray([0, 1, 3]), [{"status": "ok", "angles_deg": [12.5]}])
+from gnuradio.wlidoa.messages import Result
+save_view(sys.argv[1], SparseArray([0, 1, 3]), [Result.from_dict({"status": "ok", "angles_deg": [12.5]})])
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "view.svg"], check=True)
     assert "+12.50°" in (tmp_path / "view.svg").read_text()
@@ -200,3 +202,18 @@ save_view(sys.argv[1], SparseArray([0, 1, 3]), [{"status": "ok", "angles_deg": [
 def test_saving_no_results_is_refused(tmp_path):
     with pytest.raises(ValueError, match="no frame"):
         save_view(tmp_path / "view.png", ARRAY, [])
+
+
+@pytest.mark.parametrize("tracked", [False, True])
+def test_emissions_show_as_tracks_with_or_without_a_tracker_block(tracked):
+    tracks = {"tracks": [{"id": 7, "angle_deg": 30.0, "std_deg": 1.0, "rate_deg_s": 0.0, "power_db": 0.0}]}
+    view = Screen(result(snr_db=20.0, **(tracks if tracked else {}))).view()
+    assert [entry.track.id for entry in view.band.entries] == [7 if tracked else 1] and view.trusted
+
+
+def test_choosing_another_track_brings_back_its_history():
+    screen = Screen(*[result(angle, snr_db=20.0, offset_hz=1e4 * angle, powers_db=[angle]) for angle in (10, 30)] * 5)
+    assert {reading.main_deg for reading in screen.view().readings} == {30}
+    screen.model.choose(1)
+    view = screen.view()
+    assert [reading.main_deg for reading in view.readings] == [10] * 5 and view.latest.beam_db is not None

@@ -9,11 +9,13 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from band_tools import CIRCLE, LINE
+from gnuradio.wlidoa.messages import Result
 from gnuradio.wlidoa.outputs import connections
+from gnuradio.wlidoa.outputs.exports import Surroundings
 from gnuradio.wlidoa.outputs.server import WebServer
-from gnuradio.wlidoa.outputs.state import Bulletin, Surroundings
 from gnuradio.wlidoa.radios.gpsd import Fix
 from gnuradio.wlidoa.tracking.tracker import Tracker
+from gnuradio.wlidoa.tracking.view_model import ViewModel
 from stream_tools import wait_for
 from web_tools import Client
 
@@ -22,19 +24,18 @@ GREENWICH = Fix(51.4779, -0.0015)
 
 @contextlib.contextmanager
 def serving(array=CIRCLE, heading_deg=100.0, name="Roof", fix=GREENWICH, watch=()):
-    bulletin, tracker, changes = (
-        Bulletin(array, lambda: Surroundings(name, fix, watch=watch)),
-        Tracker(array, heading_deg),
-        [],
+    model, tracker, changes = ViewModel(array), Tracker(array, heading_deg), []
+    around = Surroundings(name, fix, watch=watch)
+    server = WebServer(
+        model, lambda: around, "127.0.0.1", 0, "secret-secret", ["roof.example"], {"settings": changes.append}
     )
-    server = WebServer(bulletin, "127.0.0.1", 0, "secret-secret", ["roof.example"], {"settings": changes.append})
     server.start()
     client = Client(f"{server.address}#token={server.token}")
 
     def hear(angle_deg, frequency_hz=434.0203e6, power_db=-30.0, **more):
         result = {"status": "ok", "angles_deg": [angle_deg], "std_deg": [0.5], "powers_db": [power_db], **more}
         result |= {"frequency_hz": frequency_hz, "bandwidth_hz": 10e3, "duration_s": 0.1, "snr_db": 20.0}
-        bulletin.add_result(result | tracker.follow(result))
+        model.add_result(tracker.follow(Result.from_dict(result)), model.clock())
 
     client.hear, client.changes = hear, changes
     try:
@@ -222,4 +223,4 @@ def test_clients_that_stall_are_dropped_and_hold_no_one_up(monkeypatch):
 
 def test_a_port_in_use_is_named():
     with serving() as client, pytest.raises(OSError, match="in use"):
-        WebServer(Bulletin(CIRCLE, Surroundings), "127.0.0.1", client.port, "secret").start()
+        WebServer(ViewModel(CIRCLE), Surroundings, "127.0.0.1", client.port, "secret").start()

@@ -106,11 +106,11 @@ def test_a_usrp_that_cannot_be_opened_is_tried_again(tmp_path, monkeypatch):
     settings = StationSettings().changed({**changes, "array": {"shape": "circle", "sensors": 5, "radius_m": 0.2}})
     live = Station(Usrp(), settings, tmp_path / "station.json", None, said.append)
     try:
-        wait_for(lambda: live.tend() or live.bulletin.state()["tracks"])
+        wait_for(lambda: live.tend() or live.model.moment().selected)
     finally:
         live.close()
     assert said == ["no device"] and calls[1] == (5, 250e3, 433.92e6, 40, {"device_address": "addr=x"})
-    assert live.bulletin.state()["tracks"][0]["angle_deg"] == pytest.approx(70, abs=1)
+    assert live.model.moment().selected.track.angle_deg == pytest.approx(70, abs=1)
 
 
 def test_settings_survive_an_editor(tmp_path):

@@ -3,13 +3,13 @@ import pytest
 from band_tools import CIRCLE, LINE
 from gnuradio.wlidoa.arrays.base import wrapped_deg
 from gnuradio.wlidoa.experiments import accuracy_band
-from gnuradio.wlidoa.tracking.track import Channel
+from gnuradio.wlidoa.messages import Result
 from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Headings, Tracker
-from gnuradio.wlidoa.tracking.view_model import Board
+from gnuradio.wlidoa.tracking.view_model import ViewModel
 
 
 def result(time_s, *angles_deg, frequency_hz=434e6, power_db=0.0, status="ok"):
-    return {
+    fields = {
         "status": status,
         "angles_deg": wrapped_deg(angles_deg),
         "std_deg": [1.0] * len(angles_deg),
@@ -18,31 +18,32 @@ def result(time_s, *angles_deg, frequency_hz=434e6, power_db=0.0, status="ok"):
         "frequency_hz": frequency_hz,
         "bandwidth_hz": 10e3,
     }
+    return Result.from_dict(fields)
 
 
 def ids(tracker, *results):
-    return [track["id"] for one in results for track in tracker.follow(one)["tracks"]]
+    return [track.id for one in results for track in tracker.follow(one).tracks]
 
 
 def test_a_source_that_passes_behind_keeps_its_id_and_shows_its_rate():
     tracker, rng = Tracker(CIRCLE), np.random.default_rng(0)
     assert set(ids(tracker, *(result(t, 160 + 8 * t + rng.normal()) for t in np.arange(50) / 10))) == {1}
     [track] = tracker.tracks()
-    assert track["angle_deg"] == pytest.approx(160 + 8 * 4.9 - 360, abs=1.5)
-    assert track["rate_deg_s"] == pytest.approx(8, abs=1.5)
-    assert (track["first_s"], track["last_s"], track["count"]) == (0, 4.9, 50)
+    assert track.angle_deg == pytest.approx(160 + 8 * 4.9 - 360, abs=1.5)
+    assert track.rate_deg_s == pytest.approx(8, abs=1.5)
+    assert (track.first_s, track.last_s, track.count) == (0, 4.9, 50)
 
 
 def test_a_still_source_is_averaged_like_a_mean():
     tracker, angles_deg = Tracker(CIRCLE), 40 + np.random.default_rng(1).normal(size=50)
     ids(tracker, *(result(k / 10, angle) for k, angle in enumerate(angles_deg)))
-    assert tracker.tracks()[0]["angle_deg"] == pytest.approx(angles_deg.mean(), abs=0.15)
+    assert tracker.tracks()[0].angle_deg == pytest.approx(angles_deg.mean(), abs=0.15)
 
 
 def test_errors_that_repeat_in_every_frame_do_not_average_out():
     tracker = Tracker(CIRCLE)
     ids(tracker, *(result(k / 10, 40) for k in range(100)))
-    assert tracker.tracks()[0]["std_deg"] == pytest.approx(1, abs=0.01)
+    assert tracker.tracks()[0].std_deg == pytest.approx(1, abs=0.01)
 
 
 def test_another_frequency_or_direction_is_another_track_and_a_silence_is_not():
@@ -61,17 +62,17 @@ def test_tracks_stay_still_while_the_array_turns():
         tracker.headings.add(40 * (time_s + 0.2) % 360, time_s + 0.2)
         if time_s > 0.3:
             added = tracker.follow(result(time_s, 200 - 40 * time_s))
-            [track] = added["tracks"]
-            assert (track["id"], track["bearing_deg"], *added["bearings_deg"]) == pytest.approx((1, 200, 200), abs=0.01)
-            assert abs(track["rate_deg_s"]) < 0.01
+            [track] = added.tracks
+            assert (track.id, track.bearing_deg, *added.bearings_deg) == pytest.approx((1, 200, 200), abs=0.01)
+            assert abs(track.rate_deg_s) < 0.01
 
 
 def test_a_line_has_a_mirror_bearing_and_a_late_heading_keeps_the_track():
     tracker = Tracker(LINE)
-    assert "bearing_deg" not in tracker.follow(result(0, 30))["tracks"][0]
+    assert tracker.follow(result(0, 30)).tracks[0].bearing_deg is None
     tracker.headings.add(350)
-    [track] = tracker.follow(result(0.1, 30))["tracks"]
-    assert (track["id"], track["bearing_deg"], track["mirror_bearing_deg"]) == pytest.approx((1, 20, 140))
+    [track] = tracker.follow(result(0.1, 30)).tracks
+    assert (track.id, track.bearing_deg, track.mirror_bearing_deg) == pytest.approx((1, 20, 140))
 
 
 def test_a_heading_is_interpolated_through_north_but_not_across_a_pause():
@@ -102,19 +103,16 @@ def test_memory_is_bounded_and_a_clock_that_starts_again_starts_new_tracks():
     assert len(tracker.tracks()) == 1
 
 
-@pytest.mark.parametrize("bad", [None, {}, result(0, np.nan), result("noon", 5), result(0, 5) | {"std_deg": []}])
-def test_what_is_no_result_is_refused(bad):
-    with pytest.raises(ValueError, match="result"):
-        Tracker(CIRCLE).follow(bad)
-
-
-def test_the_board_follows_the_strongest_steady_signal_until_another_is_chosen():
-    board = Board(CIRCLE)
+def test_the_view_model_follows_the_strongest_steady_signal_until_another_is_chosen():
+    clock_s = [2]
+    model, tracker = ViewModel(CIRCLE, lambda: clock_s[0]), Tracker(CIRCLE)
     for time_s in np.arange(20) / 10:
-        board.add(result(time_s, 10), time_s)
-        board.add(result(time_s, 90, frequency_hz=435e6, power_db=-20), time_s)
-    board.add(result(2, -70, frequency_hz=436e6, power_db=15), 2)
-    assert board.selected(2).number == 1
-    board.choose(Channel(435e6))
-    assert board.selected(2).number == board.selected(20).number == 2
-    assert board.selected(40) is None
+        model.add_result(tracker.follow(result(time_s, 10)), time_s)
+        model.add_result(tracker.follow(result(time_s, 90, frequency_hz=435e6, power_db=-20)), time_s)
+    model.add_result(tracker.follow(result(2, -70, frequency_hz=436e6, power_db=15)), 2)
+    assert model.moment().selected.track.id == 1
+    model.choose(2)
+    for clock_s[0] in (2, 20):
+        assert model.moment().selected.track.id == 2
+    clock_s[0] = 40
+    assert model.moment().selected is None

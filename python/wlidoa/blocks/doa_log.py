@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gnuradio import gr
 
+from ..messages import Result
 from ..outputs.result_log import ResultLog
 from .support.base import keep_alive, log, survives_error
 from .support.pmts import Pmt, decoded, symbol
@@ -42,11 +43,8 @@ class doa_log(gr.basic_block):
 
     @survives_error
     def handle_result(self, message: Pmt) -> None:
-        result = decoded(message)
-        if not isinstance(result, dict) or "status" not in result:
-            raise ValueError("a message that is not a result was ignored; connect the DOA Sink's doa port")
         try:
-            self._log.write(result)
+            self._log.write(Result.from_dict(decoded(message)))
         except OSError as error:
             self._lost += 1
             if self._lost == 1:

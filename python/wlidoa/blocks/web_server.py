@@ -8,22 +8,23 @@ from collections.abc import Sequence
 
 from ..arrays.base import Array, checked_array
 from ..outputs.connections import checked_name
+from ..outputs.exports import Condition, Surroundings
 from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer, new_token
-from ..outputs.state import Bulletin, Condition, Surroundings
 from ..radios.gpsd import Fix
+from ..tracking.view_model import ViewModel
 from .support.base import log, survives_error
-from .support.bulletin_sink import BulletinSink
 from .support.diagnostics import Upstream
+from .support.view_sink import Inbox, ViewSink
 
 
-class web_server(BulletinSink):
+class web_server(ViewSink):
     """Serves the results on the `doa` port as a web page, as JSON, and to the KrakenSDR's map tools.
 
     Args:
         array: the sensors, as the DOA Sink has them.
-        port: 0 takes a free one.
+        port: the TCP port to listen on. With 0, the server takes a free one.
         listen: the address to listen on; "0.0.0.0" lets other computers in.
-        name: the station's, which must differ from that of every other station on a map.
+        name: the station's name, which must differ from that of every other station on a map.
         location: its latitude and longitude in degrees, if they are known.
     """
 
@@ -36,29 +37,28 @@ class web_server(BulletinSink):
         name: str = "wlidoa",
         location: Sequence[float] | None = None,
     ) -> None:
-        self._upstream, self._place = Upstream(), [Fix.of(location)]
-        surroundings = functools.partial(_surroundings, checked_name(name), self._place, self._upstream)
-        bulletin = Bulletin(checked_array(array), surroundings)
-        self._server = WebServer(bulletin, listen, port, new_token())
+        inbox, self._place = Inbox(ViewModel(checked_array(array))), [Fix.of(location)]
+        surroundings = functools.partial(_surroundings, checked_name(name), self._place, inbox.upstream)
+        self._server = WebServer(inbox.model, surroundings, listen, port, new_token())
         # Here, so that a port that is in use is named before the flowgraph runs.
         self._server.start()
         weakref.finalize(self, self._server.stop)
-        super().__init__("web_server", bulletin)
+        super().__init__("web_server", inbox)
         log(self, "info", f"the page is at {self.address}")
 
     @property
     def address(self) -> str:
-        """Of the page, with the token that lets it select the signal for the map tools."""
+        """The page's address, with the token that lets it select the signal for the map tools."""
         return f"{self._server.address}#token={self._server.token}"
 
     @survives_error
     def set_location(self, location: Sequence[float] | None) -> None:
+        """Set the station's latitude and longitude in degrees, or None if they are unknown."""
         self._place[0] = Fix.of(location)
 
     def start(self) -> bool:
-        self._upstream.find(self)
         self._serve()
-        return True
+        return super().start()
 
     @survives_error
     def _serve(self) -> None:

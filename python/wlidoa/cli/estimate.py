@@ -111,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
     if plot_path:
         from ..gui.result_figures import save_view
 
-        save_view(plot_path, array, [{**result.as_dict(), "dual": result.dual} for result in plotted])
+        save_view(plot_path, array, plotted)
     return 0
 
 

@@ -91,7 +91,9 @@ def run(args: argparse.Namespace) -> int:
 
     stop = threading.Event()
     station = Station(source, settings, path, doa_log(args.log) if args.log else None, _say)
-    server = WebServer(station.bulletin, args.listen, args.port, settings.token, args.allow_host, station.actions)
+    server = WebServer(
+        station.model, station.surroundings, args.listen, args.port, settings.token, args.allow_host, station.actions
+    )
     handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         server.start()

@@ -9,7 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from tqdm import tqdm
@@ -20,6 +20,7 @@ from ..checks import real_number
 from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
 from ..files.writing import json_line
+from ..messages import Result
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
@@ -83,14 +84,15 @@ def run(args: argparse.Namespace) -> int:
         tracker = Tracker(array, heading_deg) if args.track or heading_deg is not None else None
         table = EmissionTable(tracker is not None, heading_deg is not None)
         with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
-            for result in _results(args, recording, array, starts_s, figure, bar.update):
-                if tracker:
-                    result |= tracker.follow(result | {"time_s": result["start_s"]})
-                del result["measured"]
+            for start_s, result in _results(args, recording, array, starts_s, figure, bar.update):
+                timed = replace(result, time_s=start_s)
+                timed = tracker.follow(timed) if tracker else timed
                 if figure:
-                    figure.add_result(result)
+                    figure.add_result(timed)
+                fields = {"start_s": start_s, "end_s": start_s + (result.duration_s or 0)}
+                fields |= replace(timed, time_s=result.time_s, measured=None).as_dict()
                 bar.clear()
-                print(json_line(result) if args.json else table.rows(result), flush=True)
+                print(json_line(fields) if args.json else table.rows(fields), flush=True)
     if not args.json:
         sys.stdout.write(table.ending())
     if figure and plot_path:
@@ -105,7 +107,7 @@ def _results(
     starts_s: list[float],
     figure: ScanFigure | None,
     on_progress: Callable[[int], object],
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[tuple[float, Result]]:
     """`starts_s` has each segment's time from the start of the recording, which leaves its gaps out."""
     settings, numbers = Settings(args.method), itertools.count()
     calibration = None if args.calibration is None else load_calibration(args.calibration, array.sensors)
@@ -136,4 +138,4 @@ def _results(
             result = result_of(
                 array, frame, settings, segment.part(found.first_row * channeliser.size, 0), next(numbers)
             )
-            yield {"start_s": start_s, "end_s": start_s + (frame.duration_s or 0), **result.as_dict()}
+            yield start_s, result

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +14,7 @@ from ..arrays.response import difference
 from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..estimation.scanning import Emission, scan
-from ..messages import OK
+from ..messages import OK, Result
 from ..signals.frame import compress
 from ..simulation.band import BandReceiver, Transmitter
 from ..simulation.scenes import Imperfections, RealArray, complex_noise
@@ -148,7 +147,7 @@ def captures_summary(outcomes: np.ndarray) -> str:
 
 def followed(
     array: Array, starts_deg: ArrayLike, rates_deg_s: ArrayLike, snrs_db: ArrayLike, shape: tuple[int, int], rng: Rng
-) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+) -> Iterator[tuple[np.ndarray, Result]]:
     """The true angles and the tracked result of each frame. `shape` is the frames, and the snapshots of each."""
     real, tracker = RealArray(array.positions, Imperfections(element_error=0.03), rng), Tracker(array)
     starts, rates, amplitudes = np.asarray(starts_deg), np.asarray(rates_deg_s), 10 ** (np.asarray(snrs_db) / 20)
@@ -158,7 +157,7 @@ def followed(
         samples = np.concatenate([real.receive(starts + rates * then_s, part, rng) for then_s, part in parts])
         samples += complex_noise(rng, samples.shape)
         result = estimate(samples, array).as_dict() | {"time_s": time_s, "measured": compress(samples)}
-        yield starts + rates * time_s, result | tracker.follow(result)
+        yield starts + rates * time_s, tracker.follow(Result.from_dict(result))
 
 
 def crossing_trial(array: Array, rng: Rng) -> bool:
@@ -168,23 +167,24 @@ def crossing_trial(array: Array, rng: Rng) -> bool:
     starts_deg = middle_deg - rates_deg_s * frames * _FRAME_S / 2
     first: list[int] = []
     for true_deg, result in followed(array, starts_deg, rates_deg_s, rng.uniform(15, 25, 2), (frames, 400), rng):
-        if len(result["tracks"]) == 2:
-            nearest = np.abs(wrapped_deg(np.subtract.outer(true_deg, result["angles_deg"]))).argmin(axis=1)
-            last = [result["tracks"][index]["id"] for index in nearest]
+        if result.tracks and len(result.tracks) == 2:
+            nearest = np.abs(wrapped_deg(np.subtract.outer(true_deg, result.angles_deg))).argmin(axis=1)
+            last = [result.tracks[index].id for index in nearest]
             first = first or last
-    return bool(first) and last == first and all(is_near(array, a, result["angles_deg"]).any() for a in true_deg)
+    return bool(first) and last == first and all(is_near(array, a, result.angles_deg).any() for a in true_deg)
 
 
 def steady_trial(array: Array, rng: Rng) -> list[float]:
     """A source at 0 dB for 5 s, in frames of 32 snapshots. Squared errors of a frame and the track; if that covers."""
     angle_deg = any_angle_deg(array, rng)
-    tracked = [
-        result for _, result in followed(array, [angle_deg], [0], [0], (50, 32), rng) if len(result["tracks"]) == 1
+    frames = followed(array, [angle_deg], [0], [0], (50, 32), rng)
+    lone = [
+        (result.angles_deg[0], result.tracks[0]) for _, result in frames if result.tracks and len(result.tracks) == 1
     ]
-    errors_deg = wrapped_deg([result["angles_deg"][0] - angle_deg for result in tracked])
-    track = max((result["tracks"][0] for result in tracked), key=lambda track: track["count"])
-    error_deg = float(wrapped_deg(track["angle_deg"] - angle_deg))
-    return [float(np.mean(errors_deg**2)), error_deg**2, abs(error_deg) <= 2 * track["std_deg"]]
+    errors_deg = wrapped_deg([measured_deg - angle_deg for measured_deg, _ in lone])
+    track = max((track for _, track in lone), key=lambda track: track.count)
+    error_deg = float(wrapped_deg(track.angle_deg - angle_deg))
+    return [float(np.mean(errors_deg**2)), error_deg**2, abs(error_deg) <= 2 * track.std_deg]
 
 
 def steady_summary(outcomes: np.ndarray) -> str:

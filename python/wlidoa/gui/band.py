@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..messages import OK
+from ..messages import OK, Result
 from ..signals.band.waterfall import Spectrum
-from ..tracking.track import Channel, number_in
-from ..tracking.view_model import FRESH_S, Entry
+from ..tracking.track import Channel
+from ..tracking.view_model import LIVE_S, Entry, Moment
 from .history import multiples, round_step
 from .shapes import LINE_EM, Area, Box, Line, Marks, Picture, Shape, Text, Theme, bearing_label, direction_colour
 
@@ -41,10 +39,10 @@ class BandPicture:
         for rows, new in ((self.times_s, spectrum.time_s), (self.brightness, spectrum.brightness), (self._tints, 0)):
             rows[:-1], rows[-1] = rows[1:].copy(), new
 
-    def tint(self, result: Mapping[str, Any]) -> None:
+    def tint(self, result: Result) -> None:
         """Colour an emission that is ok. Two sources share its width."""
-        start_s, duration_s, channel = number_in(result, "time_s"), number_in(result, "duration_s"), Channel.of(result)
-        if result["status"] != OK or start_s is None or duration_s is None:
+        start_s, duration_s, channel = result.time_s, result.duration_s, Channel.of(result)
+        if result.status != OK or start_s is None or duration_s is None:
             return
         ends_s = np.append(self.times_s[1:], np.inf)
         rows = (self.times_s <= start_s + duration_s) & (ends_s > start_s)
@@ -53,9 +51,8 @@ class BandPicture:
             channel.centre_hz + channel.width_hz * np.array([-0.5, 0.5]) - self.band.low_hz
         ) / self.band.sample_rate
         first, last = np.clip(edges * columns, -1, columns).astype(int)
-        angles_deg = np.ravel(result.get("angles_deg", []))
-        parts = np.array_split(np.arange(max(first, 0), min(last + 1, columns)), max(1, len(angles_deg)))
-        for angle_deg, part in zip(angles_deg, parts, strict=False):
+        parts = np.array_split(np.arange(max(first, 0), min(last + 1, columns)), max(1, len(result.angles_deg)))
+        for angle_deg, part in zip(result.angles_deg, parts, strict=False):
             self._tints[np.ix_(rows, part)] = list(bytes.fromhex(direction_colour(angle_deg, self._max_angle_deg)[1:]))
 
     @property
@@ -69,32 +66,21 @@ class BandPicture:
 
 @dataclass(frozen=True)
 class Choice:
-    """Without a channel, the strongest signal is followed."""
+    """What a click asks for: the track to follow, or None for the strongest."""
 
-    channel: Channel | None = None
-    number: int | None = None
+    track_id: int | None = None
 
 
 @dataclass(frozen=True)
-class BandView:
+class BandView(Moment):
     max_angle_deg: float
-    entries: Sequence[Entry]
-    selected: Entry | None
-    chosen: Channel | None
-    heading_deg: float | None
-    now_s: float
-    spectrum: Spectrum | None
     waterfall: np.ndarray | None
     """Pixels, with the newest row first."""
 
     @property
     def others(self) -> list[tuple[int, float]]:
         """The ID and the angle of each track that is on the air and not selected."""
-        return [(one.number, one.angle_at(self.heading_deg)) for one in self._fresh if one is not self.selected]
-
-    @property
-    def _fresh(self) -> list[Entry]:
-        return [entry for entry in self.entries if self.now_s - entry.heard_s < FRESH_S]
+        return [(one.track.id, self.angle_deg(one)) for one in self.live if one is not self.selected]
 
     def shapes(self, box: Box, theme: Theme) -> list[Shape]:
         plot, table = _split(box)
@@ -118,11 +104,7 @@ class BandView:
 
             near = [entry for entry in self.entries if distance_em(entry) < _CLICK_EM]
             entry = min(near, key=lambda entry: (round(2 * distance_em(entry)), -entry.heard_s), default=None)
-        return (
-            Choice()
-            if entry is None or (self.chosen and entry is self.selected)
-            else Choice(entry.channel, entry.number)
-        )
+        return Choice(None if entry is None or (self.chosen and entry is self.selected) else entry.track.id)
 
     def _across(self, box: Box, frequencies_hz: ArrayLike) -> np.ndarray:
         assert self.spectrum is not None
@@ -166,8 +148,8 @@ class BandView:
         """Each signal's angle above it, in two rows, the strongest first where there is no room for all."""
         shapes: list[Shape] = []
         taken: list[complex] = []
-        for entry in sorted(self._fresh, key=lambda entry: (entry is not self.selected, -entry.power_db)):
-            across, angle_deg = float(self._across(box, entry.channel.centre_hz)), entry.angle_at(self.heading_deg)
+        for entry in self.live:
+            across, angle_deg = float(self._across(box, entry.channel.centre_hz)), self.angle_deg(entry)
             if not box.left <= across <= box.right:
                 continue
             tip = complex(across, box.top + 2 * LINE_EM - 0.1)
@@ -185,11 +167,10 @@ class BandView:
         """By frequency. If not all fit, the selected one and those heard last."""
         room = max(1, int(box.height / LINE_EM) - 2)
         ranked = sorted(
-            self.entries,
-            key=lambda one: (one is not self.selected, max(self.now_s - one.heard_s, FRESH_S), -one.power_db),
+            self.entries, key=lambda one: (one is not self.selected, max(self.age_s(one), LIVE_S), -one.track.power_db)
         )
-        shown = {entry.number for entry in ranked[:room]}
-        return [entry for entry in self.entries if entry.number in shown]
+        shown = {entry.track.id for entry in ranked[:room]}
+        return [entry for entry in self.entries if entry.track.id in shown]
 
     def _table(self, box: Box, theme: Theme) -> list[Shape]:
         rows, shapes = self._rows(box), list[Shape]()
@@ -198,14 +179,12 @@ class BandView:
             top = box.top + row * LINE_EM
             if entry is not None and entry is self.selected:
                 shapes.append(Area(replace(box, top=top, bottom=top + LINE_EM).outline, theme.source, 0.2))
-            fresh = entry is not None and self.now_s - entry.heard_s < FRESH_S
+            colour = theme.text if self.is_live(entry) else theme.faint
             for cell, share in zip(
                 self._cells(entry) if entry else heading, (0.08, 0.31, 0.51, 0.64, 0.84, 0.99), strict=True
             ):
                 corner = complex(box.left + share * box.width, top + LINE_EM / 2)
-                shapes.append(
-                    Text(corner, cell, theme.text if fresh else theme.faint, "right", min(0.9, box.width / 29))
-                )
+                shapes.append(Text(corner, cell, colour, "right", min(0.9, box.width / 29)))
         hidden = len(self.entries) - len(rows)
         hint = (
             f"and {hidden} more"
@@ -217,14 +196,14 @@ class BandView:
         return [*shapes, Text(complex(box.right, box.bottom - LINE_EM / 2), hint, theme.faint, "right", 0.85)]
 
     def _cells(self, entry: Entry) -> list[str]:
-        age_s, bearing_deg = self.now_s - entry.heard_s, entry.bearing_deg
+        bearing_deg = entry.track.bearing_deg
         return [
-            str(entry.number),
+            str(entry.track.id),
             f"{entry.channel.centre_hz / 1e6:.3f}",
-            f"{entry.angle_at(self.heading_deg):+.1f}°",
-            f"{entry.std_deg:.1f}°",
-            f"{round(entry.rate_deg_s, 1) + 0:+.1f}" if bearing_deg is None else bearing_label(bearing_deg),
-            "now" if age_s < FRESH_S else f"{age_s:.0f} s",
+            f"{self.angle_deg(entry):+.1f}°",
+            f"{entry.track.std_deg:.1f}°",
+            f"{round(entry.track.rate_deg_s, 1) + 0:+.1f}" if bearing_deg is None else bearing_label(bearing_deg),
+            "now" if self.is_live(entry) else f"{self.age_s(entry):.0f} s",
         ]
 
 

@@ -1,9 +1,8 @@
-"""One result as the view needs it: checked, and with the plain beamformer's pattern."""
+"""One result as the view needs it: matched with the array, and with the plain beamformer's pattern."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,10 +12,8 @@ import numpy as np
 from ..arrays.base import Array, response_of, wrapped_deg
 from ..arrays.response import GridResponse, Response, difference
 from ..arrays.sparse import SparseArray, common_step, unambiguous_sector_deg
-from ..checks import real_number
 from ..messages import OK, Result
 from ..signals.frame import compress
-from ..tracking.track import NOT_A_RESULT, number_in
 
 _PATTERN_POINTS = 721
 _RIVAL_DB = 3.0
@@ -24,7 +21,7 @@ _RIVAL_DB = 3.0
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Result):
-    """A message of the DOA Sink, of which only `status` and `angles_deg` must be there."""
+    """A result in which `live` and `sample_count` are filled in, and `measured` has the shape (T, M)."""
 
     array: Array
     time: float
@@ -32,62 +29,34 @@ class Reading(Result):
     response: Response
     """Of all channels, at this frame's frequency."""
     main_deg: float | None
-    heading_deg: float | None
     live: np.ndarray
-    sample_count: float
+    sample_count: int
 
     @classmethod
-    def of(cls, array: Array, result: Any, time: float, last_main_deg: float | None = None) -> Reading:
-        if not isinstance(result, Mapping) or "status" not in result or "angles_deg" not in result:
-            raise ValueError(NOT_A_RESULT)
-        live = np.ravel(result.get("live", np.ones(array.sensors))).astype(bool)
-        measured, dual, truth = (result.get(name) for name in ("measured", "dual", "true_angles_deg"))
-        if len(live) != array.sensors or (measured is not None and np.size(measured) % array.sensors):
+    def of(cls, array: Array, result: Result, time: float, last_main_deg: float | None = None) -> Reading:
+        live, measured = np.ones(array.sensors, bool) if result.live is None else result.live.ravel(), result.measured
+        if len(live) != array.sensors or (measured is not None and measured.size % array.sensors):
             raise ValueError(f"a result is not from {array.sensors} sensors; give the display the DOA Sink's array")
-        angles = _numbers(result["angles_deg"])
-        powers = _numbers(result.get("powers_db", np.zeros(len(angles))))
-        stds = _numbers(result.get("std_deg", np.full(len(angles), math.nan)))
-        truth = None if truth is None else np.sort(_numbers(truth))
-        aliases, limit_deg = _numbers(result.get("aliases_deg", [])), array.max_angle_deg
-        in_view = all(np.all(np.abs(values) <= limit_deg) for values in (angles, aliases, truth) if values is not None)
-        if not in_view:
+        truth = None if result.true_angles_deg is None else np.sort(result.true_angles_deg)
+        shown_deg = np.concatenate([result.angles_deg, result.aliases_deg, [] if truth is None else truth])
+        if not np.all(np.abs(shown_deg) <= (limit_deg := array.max_angle_deg)):
             raise ValueError(f"a result has angles past ±{limit_deg:g} degrees; give the display the DOA Sink's array")
-        if not len(angles) == len(powers) == len(stds):
-            raise ValueError("a result needs one power and one std_deg for each angle")
-        frequency_hz = real_number("a result's frequency_hz", result.get("frequency_hz") or 0, minimum=0) or None
         if isinstance(array, SparseArray):
-            spacing = real_number("a result's spacing", result.get("spacing", array.spacing), above=0)
+            spacing = result.spacing or array.spacing
             response: Response = GridResponse(array.elements, array.size, spacing)
         else:
-            spacing, response = None, response_of(array.at_frequency(frequency_hz))
+            spacing, response = None, response_of(array.at_frequency(result.frequency_hz or None))
         measured = None if measured is None else np.reshape(measured, (-1, array.sensors))
-        sample_count = result.get("sample_count") or (1 if measured is None else max(len(measured), 1))
-        return cls(
-            array=array,
-            time=time,
-            status=str(result["status"]),
-            angles_deg=angles,
-            powers_db=powers,
-            std_deg=stds,
-            true_angles_deg=truth,
-            residual_db=float(result.get("residual_db", math.nan)),
-            array_error=float(result.get("array_error", math.nan)),
-            fault=str(result.get("fault", "")),
-            method=str(result.get("method", "")),
-            dropped=int(result.get("dropped", 0)),
-            calibration=result.get("calibration"),
-            overdrive=bool(result.get("overdrive", False)),
-            spacing=spacing,
-            frequency_hz=frequency_hz,
-            response=response,
-            aliases_deg=aliases,
-            main_deg=_main_deg(angles, powers, last_main_deg),
-            heading_deg=number_in(result, "heading_deg"),
-            live=live,
-            sample_count=real_number("a result's sample_count", sample_count, above=0),
-            measured=measured,
-            dual=None if dual is None else np.atleast_2d(dual),
-        )
+        filled_in: dict[str, Any] = {
+            "true_angles_deg": truth,
+            "spacing": spacing,
+            "live": live,
+            "sample_count": result.sample_count or (1 if measured is None else max(len(measured), 1)),
+            "measured": measured,
+            "dual": None if result.dual is None else np.atleast_2d(result.dual),
+        }
+        main_deg = _main_deg(result.angles_deg, result.powers_db, last_main_deg)
+        return cls(**vars(result) | filled_in, array=array, time=time, response=response, main_deg=main_deg)
 
     @property
     def ok(self) -> bool:
@@ -136,10 +105,6 @@ class Reading(Result):
         between = (angles_deg[1] - angles_deg[0]) * np.arange(-reach, reach + 1) / (2 * reach + 1)
         cycles = self.response.directions(angles_deg[:, None] + between)
         return np.interp(cycles, np.arange(points) / points, scanner.scan(rows.T, points), period=1).max(axis=1)
-
-
-def _numbers(values: Any) -> np.ndarray:
-    return np.ravel(np.asarray(values, float))
 
 
 def _main_deg(angles_deg: np.ndarray, powers_db: np.ndarray, last_deg: float | None) -> float | None:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +13,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ..arrays.base import Array, checked_array
-from ..messages import OK
+from ..messages import OK, Result
 from ..signals.band.waterfall import Spectrum, columns_of
 from ..signals.channeliser import Channeliser
 from .band import BandPicture
@@ -31,11 +31,10 @@ _MOST_POINTS = 5000
 _MOST_LABELS = 30
 
 
-def save_view(path: str | os.PathLike[str], array: Array, results: Sequence[Mapping[str, Any]]) -> None:
+def save_view(path: str | os.PathLike[str], array: Array, results: Sequence[Result]) -> None:
     """Save the last of `results`, beside the bearings of all, in the format that the path's ending names.
 
-    Each result has the keys of the DOA Sink's message. Only the last needs `measured`, and its `dual`
-    is drawn if it has one.
+    Only the last result needs `measured`, and its `dual` is drawn if it has one.
     """
     if not results:
         raise ValueError("there is no frame to plot; check that the recording holds samples")
@@ -52,13 +51,13 @@ def save_view(path: str | os.PathLike[str], array: Array, results: Sequence[Mapp
     figure.savefig(path, dpi=110)
 
 
-def _time_axis(results: Sequence[Mapping[str, Any]]) -> tuple[np.ndarray, TimeAxis]:
+def _time_axis(results: Sequence[Result]) -> tuple[np.ndarray, TimeAxis]:
     """Seconds if every frame has a time and they rise, and otherwise the frames' numbers."""
-    times = np.array([result.get("time_s") for result in results], float)
+    times = np.array([result.time_s for result in results], float)
     if len(times) > 1 and np.all(np.diff(times) > 0):
         times -= times[0]
         return times, TimeAxis(-0.03 * times[-1], 1.03 * times[-1], "seconds from the first frame")
-    frames = np.array([result.get("frame", index) for index, result in enumerate(results)], float)
+    frames = np.array([index if result.frame is None else result.frame for index, result in enumerate(results)], float)
     margin = 0.5 + 0.02 * np.ptp(frames)
     return frames, TimeAxis(frames.min() - margin, frames.max() + margin, "frame", least_step=1)
 
@@ -123,17 +122,18 @@ class ScanFigure:
                 shown = self._picture.brightness[edges[start] : max(edges[start + rows.sum()], edges[start] + 1)]
                 np.maximum(shown, spectrum.brightness, out=shown)
 
-    def add_result(self, result: Mapping[str, Any]) -> None:
+    def add_result(self, result: Result) -> None:
+        """Add an emission whose `time_s` counts from the start of the recording."""
         if self._picture:
-            self._picture.tint({**result, "time_s": result["start_s"], "frequency_hz": None})
+            self._picture.tint(replace(result, frequency_hz=None))
         self._results += 1
-        time_s = (result["start_s"] + result["end_s"]) / 2
+        time_s = (result.time_s or 0) + (result.duration_s or 0) / 2
         if self._results % self._stride == 0:
-            self._points += [(angle_deg, time_s, result["status"] == OK) for angle_deg in result["angles_deg"]]
+            self._points += [(angle_deg, time_s, result.status == OK) for angle_deg in result.angles_deg]
         if len(self._points) > _MOST_POINTS:
             self._points, self._stride = self._points[::2], 2 * self._stride + 1
-        for track in result.get("tracks", [])[: _MOST_LABELS - len(self._labels)]:
-            self._labels.setdefault(track["id"], (track["angle_deg"], time_s))
+        for track in (result.tracks or ())[: _MOST_LABELS - len(self._labels)]:
+            self._labels.setdefault(track.id, (track.angle_deg, time_s))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         figure, limit = Figure(figsize=(11, 6), constrained_layout=True), self._limit_deg

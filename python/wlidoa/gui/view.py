@@ -1,18 +1,21 @@
-"""The DOA view as a list of shapes: status, compass, figures, history and array. Needs no drawing library."""
+"""The view model as a list of shapes: status, compass, figures, history and array. It needs no drawing library."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays.base import Array, wrapped_deg
-from ..messages import STATUS_MEANINGS
+from ..arrays.base import Array, checked_array, wrapped_deg
+from ..messages import STATUS_MEANINGS, Result
 from ..signals.calibration import STATE_WORDS
-from .band import BAND_EM, BandView, Choice
+from ..tracking.track import Channel
+from ..tracking.view_model import LIVE_S, SILENCE_S, Diagnostic, Moment, ViewModel
+from .band import BAND_EM, BandPicture, BandView, Choice
 from .compass import SIDE_EM, Compass, draw_line, draw_plan
 from .history import TimeAxis, draw_history
 from .reading import Reading
@@ -21,6 +24,9 @@ from .shapes import LINE_EM, Area, Box, Shape, Text, Theme, angle_label, bearing
 LEAST_SIZE_EM = (52, 32)
 USUAL_SIZE_EM = (68, 38)
 SCORED_FRAMES = 100
+RATE_FRAMES = 20
+_MOST_READINGS = 600
+_WATERFALL_ROWS = 160
 # Past this relative error, an echo can no longer be told from the array.
 _POOR_ARRAY = 0.15
 _MARGIN_EM = 0.8
@@ -72,7 +78,7 @@ class View:
     def status_items(self) -> list[str]:
         latest, items = self.latest, [self.progress]
         if latest is not None:
-            items += [f"{latest.dropped} dropped", latest.method or ""]
+            items += [f"{latest.dropped or 0} dropped", latest.method or ""]
             if not math.isnan(latest.residual_db):
                 items.append(f"residual {latest.residual_db:.0f} dB")
             if not math.isnan(latest.array_error):
@@ -185,6 +191,84 @@ class View:
             *draw_table(table, theme, self.latest, self.trusted),
             *draw_history(replace(box, top=table.bottom), theme, self.readings, self.axis, self.array.max_angle_deg),
         ]
+
+
+class Presenter:
+    """Makes the window's views. It keeps only what is drawn: the history of one channel, and the waterfall's pixels.
+
+    Args:
+        history_s: how many seconds the history reaches back.
+        poll: brings `model` up to date, and returns what is amiss, the source's trouble first.
+    """
+
+    def __init__(self, model: ViewModel, title: str, history_s: float, poll: Callable[[], list[Diagnostic]]) -> None:
+        self.model, self._title, self._history_s, self._poll = model, title, history_s, poll
+        self._array, self._started_s = checked_array(model.array), model.clock()
+        self._readings: deque[Reading] = deque()
+        self._picture: BandPicture | None = None
+        self._channel: Channel | None = None
+        self._results_drawn = self._spectra_drawn = 0
+        self._fault = ""
+
+    def view(self) -> View:
+        diagnostics, now, readings = self._poll(), self.model.moment(), self._readings
+        self._catch_up(now)
+        axis = TimeAxis(now.now_s - self._history_s, now.now_s, "seconds", origin=now.now_s)
+        while len(readings) > 1 and readings[0].time < axis.first:
+            readings.popleft()
+        # What stops the data nearest its source is the cause of whatever follows.
+        alarm, progress = next((one.text for one in diagnostics if one.withdraws), self._fault), ""
+        arrivals_s = [arrival_s for arrival_s, _ in self.model.results.last(RATE_FRAMES)]
+        if (silent_s := now.now_s - max(self.model.heard_s, self._started_s)) >= SILENCE_S:
+            silence = f"no data for {silent_s:.0f} s"
+            alarm, progress = (alarm, silence) if alarm else (silence, "")
+        elif arrivals_s and arrivals_s[-1] > arrivals_s[0]:
+            progress = f"{(len(arrivals_s) - 1) / (arrivals_s[-1] - arrivals_s[0]):.1f} frames/s"
+        band = None
+        if self.model.is_band:
+            pixels = self._picture.pixels[::-1] if self._picture else None
+            band = BandView(**vars(now), max_angle_deg=self._array.max_angle_deg, waterfall=pixels)
+            if not readings:
+                alarm = alarm or "no signal yet"
+            elif (age_s := now.now_s - readings[-1].time) >= LIVE_S:
+                alarm = alarm or f"this signal was last heard {age_s:.0f} s ago"
+        notes = [diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws]
+        return View(self._array, list(readings), axis, self._title, progress, alarm, notes, band)
+
+    def _catch_up(self, now: Moment) -> None:
+        spectra, self._spectra_drawn = self.model.spectra.since(self._spectra_drawn)
+        results, self._results_drawn = self.model.results.since(self._results_drawn)
+        for _, spectrum in spectra:
+            if self._picture is None or not self._picture.band.same_band(spectrum):
+                self._picture = BandPicture(spectrum, _WATERFALL_ROWS, self._array.max_angle_deg)
+            self._picture.scroll(spectrum)
+        if self._picture:
+            for _, result in results:
+                self._picture.tint(result)
+        # While nothing is ok, the last emission at least shows why.
+        last = Channel.of(results[-1][1]) if results else self._channel
+        if self.model.is_band and (channel := now.selected.channel if now.selected else now.chosen or last):
+            if not (self._channel and self._channel.overlaps(channel)):
+                self._readings.clear()
+                results, _ = self.model.results.since(0)
+            results = [one for one in results if Channel.of(one[1]).overlaps(channel)][-_MOST_READINGS // 4 :]
+            self._channel = channel
+        for arrival_s, result in results:
+            try:
+                self._add_reading(arrival_s, result)
+                self._fault = ""
+            except ValueError as error:
+                self._fault = str(error)
+
+    def _add_reading(self, arrival_s: float, result: Result) -> None:
+        readings, slot_s = self._readings, self._history_s / _MOST_READINGS
+        reading = Reading.of(self._array, result, arrival_s, readings[-1].main_deg if readings else None)
+        if readings:
+            # Only the latest needs its samples, and it joins the history if its slot of time is still free.
+            previous = replace(readings.pop(), measured=None)
+            if not readings or previous.time // slot_s > readings[-1].time // slot_s:
+                readings.append(previous)
+        readings.append(reading)
 
 
 def draw_main(box: Box, theme: Theme, reading: Reading | None, trusted: bool) -> list[Shape]:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import sys
 import time
 from collections.abc import Iterable
+from dataclasses import replace
+from types import TracebackType
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF, QSize, Qt, QTimer
+from PyQt5.QtCore import QEvent, QObject, QPointF, QRectF, QSize, Qt, QTimer
 from PyQt5.QtGui import QColor, QFont, QImage, QMouseEvent, QPainter, QPaintEvent, QPalette, QPen, QPolygonF, QShowEvent
-from PyQt5.QtWidgets import QApplication, QScrollArea, QSizePolicy, QWidget
+from PyQt5.QtWidgets import QApplication, QLineEdit, QScrollArea, QSizePolicy, QWidget
 
 from .band import BAND_EM
-from .control_errors import EntryGuard
-from .presenter import Feed
 from .shapes import DARK, LIGHT, Area, Line, Marker, Marks, Picture, Shape, Text, Theme
-from .view import LEAST_SIZE_EM, USUAL_SIZE_EM
+from .view import LEAST_SIZE_EM, USUAL_SIZE_EM, Presenter
 
 _LEAST_EM_PX = 12
+_ERROR_SHOWN_S = 10.0
 _REFRESH_S = 0.1
 _LONGEST_REFRESH_S = 1.0
 _PAINTING_SHARE = 0.1
@@ -37,17 +40,58 @@ def theme_of(widget: QWidget) -> Theme:
     return DARK if widget.palette().color(QPalette.WindowText).lightness() > 127 else LIGHT
 
 
-class DoaWidget(QWidget):
-    """Shows a feed. `view` is what it last took from it."""
+class EntryGuard(QObject):
+    """Keeps the window alive when an entry box raises, as GNU Radio's own does on a typing mistake.
 
-    def __init__(self, feed: Feed) -> None:
+    PyQt aborts the process on an exception in a slot, unless sys.excepthook has been replaced. The hook belongs to the
+    user's program, so it is borrowed only while an entry box handles a key, and is then put back.
+    """
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self._delivering, self._error, self._shown_until_s = False, "", 0.0
+        # Once the window is built, and again for boxes that are added later.
+        QTimer.singleShot(0, self._watch)
+        QApplication.instance().focusChanged.connect(self._watch)
+
+    def _watch(self, *_: object) -> None:
+        for widget in QApplication.allWidgets():
+            if isinstance(widget, QLineEdit):
+                widget.installEventFilter(self)
+
+    def eventFilter(self, box: QObject, event: QEvent) -> bool:
+        if self._delivering or event.type() not in (QEvent.KeyPress, QEvent.FocusOut):
+            return False
+        report = sys.excepthook
+
+        def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+            self._error, self._shown_until_s = str(error) or kind.__name__, time.monotonic() + _ERROR_SHOWN_S
+            report(kind, error, trace)
+
+        self._delivering, sys.excepthook = True, hook
+        try:
+            QApplication.sendEvent(box, event)
+        finally:
+            self._delivering, sys.excepthook = False, report
+        event.accept()  # or Qt would offer it to the box's parents a second time
+        return True
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"a control failed: {self._error}"] if time.monotonic() < self._shown_until_s else []
+
+
+class DoaWidget(QWidget):
+    """Paints a presenter's views, up to ten a second. `view` is the one on show."""
+
+    def __init__(self, presenter: Presenter) -> None:
         # Qt would abort the process.
         if not isinstance(QApplication.instance(), QApplication):
             raise ValueError("the DOA Display needs a QApplication; in Companion, set Generate Options to QT GUI")
         super().__init__()
         self._entry_guard = EntryGuard(self)
-        self._feed, self._shown = feed, False
-        self.view = feed.view()
+        self._presenter, self._shown = presenter, False
+        self.view = presenter.view()
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
         self.setAccessibleName("DOA Display")
         self._timer = QTimer(self)
@@ -56,7 +100,8 @@ class DoaWidget(QWidget):
         self._timer.start(self._interval_ms)
 
     def refresh(self) -> None:
-        had_band, self.view = self.view.band, self._feed.view()
+        had_band, view = self.view.band, self._presenter.view()
+        self.view = replace(view, notes=[*view.notes, *self._entry_guard.notes])
         if self.view.band and not had_band:
             self.updateGeometry()
             QTimer.singleShot(0, self._make_room)
@@ -78,7 +123,8 @@ class DoaWidget(QWidget):
         if choice := self.view.click(
             complex(event.x(), event.y()) / em_px, self.width() / em_px, self.height() / em_px
         ):
-            self._feed.choose(choice)
+            with contextlib.suppress(ValueError):  # the track has just been forgotten
+                self._presenter.model.choose(choice.track_id)
             self.refresh()
 
     def showEvent(self, _event: QShowEvent) -> None:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import csv
 import io
-import itertools
 import math
 import os
-from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..files.writing import checked_output, create_unused, json_line
-from ..messages import EMISSION_FIELDS
+from ..messages import EMISSION_FIELDS, Result
 
 LOG_VERSION = 1
 _FRAME_COLUMNS = ("frame", "time_s", "frequency_hz", "status")
@@ -46,17 +45,16 @@ class ResultLog:
         if self._is_csv:
             self._append(",".join(_COLUMNS) + "\n")
 
-    def write(self, result: Mapping[str, Any]) -> None:
-        """Add one of the DOA Sink's messages."""
+    def write(self, result: Result) -> None:
+        """Add a result to the file, or raise an OSError."""
         if self._is_csv:
             if self._of_band is None:
-                self._of_band = "snr_db" in result or "tracks" in result
+                self._of_band = result.snr_db is not None or result.tracks is not None
                 if self._of_band:
                     self.path.write_text(",".join(_COLUMNS + _BAND_COLUMNS) + "\n", encoding="utf-8")
             self._append(_csv_rows(result, self._of_band))
         else:
-            fields = {key: value for key, value in result.items() if key != "measured"}
-            self._append(json_line({**fields, "version": LOG_VERSION}) + "\n")
+            self._append(json_line({**replace(result, measured=None).as_dict(), "version": LOG_VERSION}) + "\n")
 
     def _append(self, text: str) -> None:
         """Whole results only, and at once, so that the log can be followed and outlives a crash."""
@@ -69,27 +67,26 @@ class ResultLog:
             raise
 
 
-def _csv_rows(result: Mapping[str, Any], of_band: bool) -> str:
+def _csv_rows(result: Result, of_band: bool) -> str:
     """One row a source. A frame without any still has a row, for its status."""
-    columns = [np.ravel(result.get(key, [])).tolist() for key in _SOURCE_COLUMNS.values()]
-    sources = [(index, *values) for index, values in enumerate(itertools.zip_longest(*columns))]
-    before, after = ([result.get(key) for key in keys] for keys in (_FRAME_COLUMNS, _DETAIL_COLUMNS))
+    sources = np.transpose([getattr(result, key) for key in _SOURCE_COLUMNS.values()]).tolist()
+    before, after = ([getattr(result, key) for key in keys] for keys in (_FRAME_COLUMNS, _DETAIL_COLUMNS))
     text = io.StringIO()
-    for source in sources or [(None,) * (1 + len(columns))]:
-        rest = [_BAND_VERSION, *_band_cells(result, source[0], source[1])] if of_band else [LOG_VERSION]
-        csv.writer(text, lineterminator="\n").writerow(map(_cell, [*before, *source, *after, *rest]))
+    for index, source in enumerate(sources) if sources else [(None, [None] * len(_SOURCE_COLUMNS))]:
+        rest = [_BAND_VERSION, *_band_cells(result, index, source[0])] if of_band else [LOG_VERSION]
+        csv.writer(text, lineterminator="\n").writerow(map(_cell, [*before, index, *source, *after, *rest]))
     return text.getvalue()
 
 
-def _band_cells(result: Mapping[str, Any], source: int | None, angle_deg: float | None) -> list[Any]:
-    tracks, heading_deg = result.get("tracks") or [], result.get("heading_deg")
-    track = tracks[source] if source is not None and source < len(tracks) else {}
-    bearings_deg = [None, None]
+def _band_cells(result: Result, source: int | None, angle_deg: float | None) -> list[Any]:
+    tracks, heading_deg = result.tracks or (), result.heading_deg
+    track = tracks[source].as_dict() if source is not None and source < len(tracks) else {}
+    bearings_deg: list[float | None] = [None, None]
     if heading_deg is not None and angle_deg is not None:
         mirror_deg = (heading_deg + 180 - angle_deg) % 360 if "mirror_bearing_deg" in track else None
         bearings_deg = [(heading_deg + angle_deg) % 360, mirror_deg]
     from_track = map(track.get, (*_TRACK_COLUMNS.values(), "rate_deg_s"))
-    return [*map(result.get, EMISSION_FIELDS), heading_deg, *bearings_deg, *from_track]
+    return [*(getattr(result, key) for key in EMISSION_FIELDS), heading_deg, *bearings_deg, *from_track]
 
 
 def _cell(value: Any) -> Any:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import asyncio
 import errno
+import functools
 import json
 import logging
 import secrets
 import socket
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,10 @@ from aiohttp.http import HttpProcessingError
 
 from ..checks import whole_number
 from ..files.writing import json_line
+from ..messages import OK
+from ..tracking.view_model import ViewModel
 from .connections import HEADERS, Guards, Stream, event
-from .exports import aggregator_xml, phone_csv
-from .state import Bulletin
+from .exports import Surroundings, aggregator_xml, phone_csv, state, waterfall_mark, waterfall_row
 
 USUAL_PORT = 8081
 """Where the KrakenSDR's phone app looks."""
@@ -48,14 +51,16 @@ class WebServer:
     """Serves between `start` and `stop`, any number of times.
 
     Args:
-        listen, port: where. A port of 0 takes a free one.
+        surroundings: gives what the results do not tell, such as the station's position.
+        listen, port: the address and the TCP port to listen on. A port of 0 takes a free one.
         names: further names that clients may call this computer by.
         actions: what a POST to /api/NAME does.
     """
 
     def __init__(
         self,
-        bulletin: Bulletin,
+        model: ViewModel,
+        surroundings: Callable[[], Surroundings],
         listen: str,
         port: int,
         token: str,
@@ -65,14 +70,14 @@ class WebServer:
         if not isinstance(listen, str) or len(listen.split()) != 1:
             raise ValueError(f"the address to listen on must be one such as {LOOPBACK} or 0.0.0.0, not {listen!r}")
         self._listen, self.port, self.token = listen.strip(), whole_number("the port", port, 0, 65535), token
-        self._bulletin, self._actions = bulletin, actions or {}
         self._guards = Guards(token, [self._listen, *names])
+        self._new_routes = functools.partial(Routes, model, surroundings, self._guards, actions or {})
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
 
     @property
     def address(self) -> str:
-        """Of the page."""
+        """The page's address."""
         host = f"{socket.gethostname().partition('.')[0]}.local" if self._listen in ("0.0.0.0", "::") else self._listen
         return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
 
@@ -99,7 +104,7 @@ class WebServer:
         self._thread = None
 
     async def _serve(self, listener: socket.socket) -> None:
-        routes = Routes(self._bulletin, self._guards, self._actions)
+        routes = self._new_routes()
         runner = web.AppRunner(
             routes.application(), access_log=None, logger=_log, lingering_time=0.5, auto_decompress=False
         )
@@ -121,8 +126,11 @@ class WebServer:
 
 
 class Routes:
-    def __init__(self, bulletin: Bulletin, guards: Guards, actions: Mapping[str, Action]) -> None:
-        self._bulletin, self._guards = bulletin, guards
+    def __init__(
+        self, model: ViewModel, surroundings: Callable[[], Surroundings], guards: Guards, actions: Mapping[str, Action]
+    ) -> None:
+        self._model, self._surroundings, self._guards = model, surroundings, guards
+        self._results_sent, self._spectra_sent = model.results.count, model.spectra.count
         self._actions = {"select": self._select, **actions}
         self._results, self._page = Stream(_HISTORY_TICKS, replays=False), Stream(_HISTORY_TICKS, replays=True)
 
@@ -146,13 +154,16 @@ class Routes:
         return application
 
     def tick(self) -> None:
-        results, band = self._bulletin.take_news()
+        results, self._results_sent = self._model.results.since(self._results_sent)
+        spectra, self._spectra_sent = self._model.spectra.since(self._spectra_sent)
         wanted = results if self._results.listeners else []
-        self._results.publish(
-            b"".join(event("result", {k: v for k, v in one.items() if k != "measured"}) for one in wanted)
-        )
-        state = event("state", self._bulletin.state()) if self._page.listeners else b""
-        self._page.publish(event("band", band) if band else b"", state)
+        self._results.publish(b"".join(event("result", replace(one, measured=None).as_dict()) for _, one in wanted))
+        band = {
+            "rows": [waterfall_row(spectrum) for _, spectrum in spectra],
+            "marks": [waterfall_mark(one) for _, one in results if one.status == OK and one.duration_s is not None],
+        }
+        latest = event("state", state(self._model, self._surroundings())) if self._page.listeners else b""
+        self._page.publish(event("band", band) if any(band.values()) else b"", latest)
 
     @web.middleware
     async def _guarded(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -171,15 +182,15 @@ class Routes:
         return response
 
     async def _phone_csv(self, _request: web.Request) -> web.Response:
-        return web.Response(text=phone_csv(self._bulletin.moment()), content_type="text/plain")
+        return web.Response(text=phone_csv(self._model, self._surroundings()), content_type="text/plain")
 
     async def _aggregator_xml(self, request: web.Request) -> web.Response:
         return web.Response(
-            body=aggregator_xml(self._bulletin.moment(), "mirror" in request.query), content_type="text/xml"
+            body=aggregator_xml(self._model, self._surroundings(), "mirror" in request.query), content_type="text/xml"
         )
 
     async def _state(self, _request: web.Request) -> web.Response:
-        return web.json_response(text=json_line(self._bulletin.state()))
+        return web.json_response(text=json_line(state(self._model, self._surroundings())))
 
     def _listening(self, stream: Stream) -> Handler:
         async def listen(request: web.Request) -> web.StreamResponse:
@@ -209,7 +220,7 @@ class Routes:
 
     def _select(self, fields: dict[str, Any]) -> None:
         number = fields.get("id")
-        self._bulletin.choose(None if number is None else whole_number("id", number))
+        self._model.choose(None if number is None else whole_number("id", number))
 
 
 def _constant(body: bytes, content_type: str) -> Handler:

@@ -22,13 +22,11 @@ from ..blocks.kraken_source import kraken_source
 from ..blocks.recorder import recorder
 from ..blocks.signal_finder import signal_finder
 from ..blocks.support.base import BlockFailed
-from ..blocks.support.bulletin_sink import BulletinSink
-from ..blocks.support.diagnostics import Upstream
 from ..blocks.support.result_block import PipelineBlock
+from ..blocks.support.view_sink import Inbox, ViewSink
 from ..blocks.tracker import tracker
 from ..checks import real_number
 from ..estimation.methods import Settings
-from ..outputs.state import Bulletin
 from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import PROTOCOLS, STREAMING, Tuner, probe
@@ -36,6 +34,7 @@ from ..recordings.formats.sigmf.writer import checked_stem
 from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
+from ..tracking.view_model import ViewModel
 from .settings import StationSettings
 
 EMULATED_ANGLE_DEG = 30.0
@@ -218,7 +217,7 @@ class SwitchedRecorder(recorder):
 
 
 class Run:
-    """Files go into `folder`, unless the settings give a whole path."""
+    """One flowgraph, from the source to the view model. Files go into `folder` unless a setting has a whole path."""
 
     def __init__(
         self,
@@ -226,12 +225,13 @@ class Run:
         settings: StationSettings,
         array: Array,
         folder: Path,
-        bulletin: Bulletin,
+        model: ViewModel,
         log: doa_log | None,
     ) -> None:
         sensors, self.array = array.sensors, array
         self.failure = ""
-        self.upstream, self._graph = Upstream(), gr.top_block("station")
+        inbox = Inbox(model)
+        self.upstream, self._graph = inbox.upstream, gr.top_block("station")
         with contextlib.ExitStack() as closing:
             self.radio, rate = source.open(settings, array, closing)
             path = folder / Path(settings.calibration_file).expanduser() if settings.calibration_file else ""
@@ -239,7 +239,7 @@ class Run:
             self.calibration._needs_file = False
             self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
-            sink, outlet = PipelineBlock(array, Settings()), BulletinSink("station", bulletin)
+            sink, outlet = PipelineBlock(array, Settings()), ViewSink("station", inbox)
             links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.recorder)
             for (before, after), channel in itertools.product(links, range(sensors)):
                 self._graph.connect((before, channel), (after, channel))
@@ -248,12 +248,11 @@ class Run:
             self._graph.msg_connect(self.finder, "spectrum", outlet, "spectrum")
             for consumer in filter(None, (outlet, log)):
                 self._graph.msg_connect(self.tracker, "doa", consumer, "doa")
-            self._outlet, self._closing = outlet, closing.pop_all()
+            self._closing = closing.pop_all()
         self._waiter = threading.Thread(target=self._wait, daemon=True)
 
     def start(self) -> None:
         self._graph.start()
-        self.upstream.find(self._outlet)
         self._waiter.start()
 
     @property

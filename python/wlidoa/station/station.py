@@ -13,10 +13,12 @@ from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
 from ..messages import OK
+from ..outputs.exports import Condition, Surroundings
 from ..outputs.server import Action
-from ..outputs.state import Bulletin, Condition, Surroundings
 from ..radios.gpsd import Fix, Gpsd
 from ..signals.calibration import STATE_WORDS, checked_pilot
+from ..tracking.track import Channel
+from ..tracking.view_model import ViewModel
 from .flowgraph import Run, Source
 from .settings import StationSettings, save_settings
 
@@ -41,7 +43,7 @@ class Station:
         self._gps: Gpsd | None = None
         self._trouble, self._unsaved, self._next_try_s = "starting", "", 0.0
         self._started_s, self._records_at_start = 0.0, False
-        self.bulletin = Bulletin(self._array, self._surroundings)
+        self.model = ViewModel(self._array)
         self._follow_gps()
 
     @property
@@ -52,7 +54,7 @@ class Station:
         """Call it often. It opens the source once that can be done, and again when it is lost."""
         with self._lock:
             if (run := self._run) and self._source.is_live:
-                silent_s = time.monotonic() - max(self.bulletin.heard_s, self._started_s)
+                silent_s = time.monotonic() - max(self.model.heard_s, self._started_s)
                 if run.has_ended or self._source.is_lost(self._settings, run.radio, silent_s):
                     self._end_run(run.failure or "the radio has stopped sending")
                     self._next_try_s = time.monotonic() + _RETRY_S
@@ -90,21 +92,24 @@ class Station:
             if "array" in changes:
                 self._end_run("starting")
                 self._array, self._next_try_s = after.antennas(), 0.0
-                self.bulletin.begin(self._array)
+                self.model.reset(self._array)
             elif run := self._run:
                 self._apply(run, before, after)
 
     def calibrate(self, request: Mapping[str, Any]) -> None:
         """Against a splitter, or a pilot at `pilot_deg`: the one at `frequency_hz`, or else the strongest signal."""
         with self._lock:
-            run, spectrum = self._running(), self.bulletin.moment().spectrum
+            run = self._running()
             if (pilot_deg := checked_pilot(request.get("pilot_deg"), run.array)) is None:
                 offset_hz, bandwidth_hz = 0.0, None
             else:
                 near_hz = request.get("frequency_hz")
-                channel = self.bulletin.channel_near(None if near_hz is None else real_number("frequency_hz", near_hz))
-                if channel is None or spectrum is None:
+                near = None if near_hz is None else Channel(real_number("frequency_hz", near_hz))
+                # Before a calibration, the pilot may well have no track.
+                heard = [one for one in self.model.live_results() if not near or Channel.of(one).overlaps(near)]
+                if not heard:
                     raise ValueError("no such signal is on the air; switch the reference transmitter on")
+                channel = Channel.of(max(heard, key=lambda result: result.snr_db or 0))
                 offset_hz, bandwidth_hz = channel.offset_hz or 0.0, channel.width_hz + _PILOT_MARGIN_HZ
             run.calibration._measure_against(pilot_deg, offset_hz, bandwidth_hz)
 
@@ -131,13 +136,13 @@ class Station:
                 raise ValueError(
                     "the station does not know where its antennas are; enter them under Array, on its page"
                 )
-            run = Run(self._source, self._settings, array, self._path.parent, self.bulletin, self._log)
+            run = Run(self._source, self._settings, array, self._path.parent, self.model, self._log)
         except (OSError, ValueError) as error:
             self._note(str(error))
             self._next_try_s = time.monotonic() + _RETRY_S
             return
         # Its tracks are numbered from 1 again.
-        self.bulletin.begin(array)
+        self.model.reset(array)
         run.tracker.set_heading_deg(self._heading_deg)
         run.start()
         self._run, self._started_s, self._trouble = run, time.monotonic(), "the recording has ended"
@@ -170,7 +175,7 @@ class Station:
         if (after.heading_deg, after.use_gps) != (before.heading_deg, before.use_gps):
             # A typed heading may be a correction, which makes every earlier bearing wrong.
             run.tracker._start_afresh(self._heading_deg)
-            self.bulletin.forget_tracks()
+            self.model.forget_tracks()
 
     def _follow_gps(self) -> None:
         if self._gps and not self._settings.use_gps:
@@ -188,8 +193,8 @@ class Station:
         typed_deg, gps = self._settings.heading_deg, self._gps
         return gps.heading_deg if typed_deg is None and gps else typed_deg
 
-    def _surroundings(self) -> Surroundings:
-        """On the server's thread, which must never wait for the lock."""
+    def surroundings(self) -> Surroundings:
+        """Return how the station stands. It runs on the server's thread, which must never wait for the lock."""
         run, settings, gps = self._run, self._settings, self._gps
         fix, position = Fix.of(settings.location), None
         if gps and not fix:

@@ -1,21 +1,16 @@
-"""One transmitter's direction and frequency over time."""
+"""The filter that follows one transmitter's direction and frequency over time."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..arrays.base import Array, response_of
+from ..arrays.base import Array, response_of, wrapped_deg
 from ..bindings import native
-from ..checks import real_number
+from ..messages import Result, Track
 from ..signals.delays import widened_std_deg
-from .motion import Motion
-
-NOT_A_RESULT = "a message is not a result; connect the DOA Sink's doa port"
 
 _LEAST_WIDTH_HZ = 2e3
 _LEAST_STD_DEG = 0.01
@@ -25,6 +20,15 @@ _CHANNEL_RESULTS = 20
 _FADING_DB = 6.0
 _NOISY_SHARE = 0.1
 _NEPERS_A_DB = math.log(10) / 10
+
+# One entry for each kind of motion.
+_ODDS = np.array([0.6, 0.3, 0.1])
+_MOVES = np.array([0.0, 1.0, 1.0])
+_FIRST_RATE_STD_DEG_S = np.array([0.0, 3.0, 20.0])
+_ACCELERATION_DEG2_S3 = np.array([0.0, 0.5, 200.0])
+_KIND_LASTS_S = 20.0
+_LONGEST_COAST_S = 10.0
+"""A silent source is not taken to keep up its turn for longer."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,8 @@ class Channel:
     bandwidth_hz: float | None = None
 
     @classmethod
-    def of(cls, result: Mapping[str, Any]) -> Channel:
-        return cls(*(number_in(result, name) for name in ("frequency_hz", "offset_hz", "bandwidth_hz")))
+    def of(cls, message: Result | Track) -> Channel:
+        return cls(message.frequency_hz, message.offset_hz, message.bandwidth_hz)
 
     @property
     def centre_hz(self) -> float:
@@ -58,13 +62,74 @@ class Channel:
         return Channel(frequency_hz, offset_hz, width_hz)
 
 
-def number_in(result: Mapping[str, Any], name: str) -> float | None:
-    value = result.get(name)
-    return None if value is None else real_number(f"a result's {name}", value)
+@dataclass(frozen=True)
+class Motion:
+    """A direction that stands still, turns steadily or manoeuvres: three Kalman filters, mixed by how well each fits.
+
+    This is the interacting multiple model filter of Blom and Bar-Shalom. One filter would either lag behind a moving
+    source or average too few frames of a still one. Each kind of motion has a probability, a state (the angle in
+    degrees and its rate in degrees a second) and the state's covariance.
+    """
+
+    weights: np.ndarray
+    states: np.ndarray
+    covariances: np.ndarray
+
+    @classmethod
+    def starting(cls, angle_deg: float, variance: float) -> Motion:
+        covariances = np.zeros((len(_ODDS), 2, 2))
+        covariances[:, 0, 0], covariances[:, 1, 1] = variance, _FIRST_RATE_STD_DEG_S**2
+        return cls(_ODDS, np.tile([angle_deg, 0.0], (len(_ODDS), 1)), covariances)
+
+    @property
+    def angle_deg(self) -> float:
+        """The mean angle, which is not wrapped into one turn."""
+        return float(self.weights @ self.states[:, 0])
+
+    @property
+    def rate_deg_s(self) -> float:
+        return float(self.weights @ self.states[:, 1])
+
+    @property
+    def variance(self) -> float:
+        return float(self.weights @ (self.covariances[:, 0, 0] + (self.states[:, 0] - self.angle_deg) ** 2))
+
+    def turned(self, by_deg: float) -> Motion:
+        return Motion(self.weights, self.states + np.array([by_deg, 0]), self.covariances)
+
+    def after(self, time_s: float) -> Motion:
+        stays = math.exp(-time_s / _KIND_LASTS_S)
+        flows = self.weights * (stays * np.eye(len(_ODDS)) + (1 - stays) * _ODDS[:, None]) + 1e-300
+        weights = flows.sum(axis=1)
+        shares = flows / weights[:, None]
+        states = shares @ self.states
+        apart = self.states - states[:, None]
+        covariances = np.einsum("ij,ijab->iab", shares, self.covariances + apart[..., None] * apart[..., None, :])
+
+        steps = np.zeros_like(covariances)
+        steps[:, 0, 0], steps[:, 0, 1], steps[:, 1, 1] = 1, _MOVES * min(time_s, _LONGEST_COAST_S), _MOVES
+        drift = np.array([[time_s**3 / 3, time_s**2 / 2], [time_s**2 / 2, time_s]])
+        covariances = steps @ covariances @ steps.transpose(0, 2, 1) + _ACCELERATION_DEG2_S3[:, None, None] * drift
+        return Motion(weights, (steps @ states[..., None])[..., 0], covariances)
+
+    def _compared(self, angle_deg: float, variance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        surprises, spreads = wrapped_deg(angle_deg - self.states[:, 0]), self.covariances[:, 0, 0] + variance
+        densities = self.weights * np.exp(-(surprises**2) / (2 * spreads)) / np.sqrt(2 * np.pi * spreads)
+        return surprises, spreads, densities + 1e-300
+
+    def density(self, angle_deg: float, variance: float) -> float:
+        """Return the probability density of a measured angle, for each degree."""
+        return float(self._compared(angle_deg, variance)[2].sum())
+
+    def given(self, angle_deg: float, variance: float) -> Motion:
+        surprises, spreads, densities = self._compared(angle_deg, variance)
+        gains = self.covariances[:, 0] / spreads[:, None]
+        covariances = self.covariances - spreads[:, None, None] * gains[..., None] * gains[:, None]
+        return Motion(densities / densities.sum(), self.states + gains * surprises[:, None], covariances)
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Measurement:
     """One source of a result that is ok."""
 
     direction_deg: float
@@ -86,46 +151,37 @@ class Sighting:
         return (self.first_s + self.last_s) / 2
 
     @classmethod
-    def all_of(
-        cls, array: Array, result: Mapping[str, Any], first_s: float, last_s: float, heading_deg: float
-    ) -> list[Sighting]:
-        angles_deg = np.ravel(np.asarray(result.get("angles_deg", []), float))
-        std_deg, powers_db = (
-            np.ravel(np.asarray(result.get(name, [usual] * len(angles_deg)), float))
-            for name, usual in (("std_deg", _USUAL_STD_DEG), ("powers_db", 0.0))
-        )
-        if not len(angles_deg) == len(std_deg) == len(powers_db) or not np.isfinite([angles_deg, powers_db]).all():
-            raise ValueError("a result needs a finite angle, a power and a std_deg for each source")
-        variances = [
-            min(max(_USUAL_STD_DEG if math.isnan(one) else one, _LEAST_STD_DEG), 180) ** 2 for one in std_deg.tolist()
-        ]
-        snr_db, channel = number_in(result, "snr_db"), Channel.of(result)
-        if not len(angles_deg):
+    def all_of(cls, array: Array, result: Result, first_s: float, heading_deg: float) -> list[Measurement]:
+        if not len(result.angles_deg):
             return []
+        channel, last_s, powers_db = Channel.of(result), first_s + (result.duration_s or 0.0), result.powers_db
+        std_deg = np.clip(np.where(np.isnan(result.std_deg), _USUAL_STD_DEG, result.std_deg), _LEAST_STD_DEG, 180)
         array = array.at_frequency(channel.frequency_hz)
-        misfit = _misfit(array, angles_deg, result.get("measured"))
+        misfit = _misfit(array, result.angles_deg, result.measured)
         total_db = np.logaddexp.reduce(powers_db * _NEPERS_A_DB) / _NEPERS_A_DB
-        sightings = []
-        for angle, variance, power in zip(angles_deg.tolist(), variances, powers_db.tolist(), strict=True):
-            own_db = None if snr_db is None else snr_db + power - float(total_db)
-            sightings.append(
+        measurements = []
+        for angle, variance, power in np.transpose([result.angles_deg, std_deg**2, powers_db]).tolist():
+            own_db = None if result.snr_db is None else result.snr_db + power - float(total_db)
+            measurements.append(
                 cls(angle + heading_deg, variance, power, own_db, channel, first_s, last_s, array, angle, misfit)
             )
-        return sightings
+        return measurements
 
 
-def _misfit(array: Array, angles_deg: np.ndarray, measured: Any) -> np.ndarray | None:
+def _misfit(array: Array, angles_deg: np.ndarray, measured: np.ndarray | None) -> np.ndarray | None:
     if measured is None or len(angles_deg) != 1 or array.sensors < 3 or np.size(measured) % array.sensors:
         return None
-    rows, wave = np.reshape(measured, (-1, array.sensors)), array.steering(angles_deg)[:, 0]
+    rows, steering = np.reshape(measured, (-1, array.sensors)), array.steering(angles_deg)[:, 0]
     if not (np.isfinite(rows).all() and rows.any(axis=0).all()):
         return None
-    ratios = native.eigh(rows.T @ rows.conj())[1][:, -1] / wave
+    ratios = native.eigh(rows.T @ rows.conj())[1][:, -1] / steering
     return np.asarray(ratios * (len(ratios) / ratios.sum()) - 1)
 
 
-class Track:
-    def __init__(self, number: int, first: Sighting) -> None:
+class TrackFilter:
+    """What the Tracker remembers of one transmitter. `message` gives what the displays and logs are told."""
+
+    def __init__(self, number: int, first: Measurement) -> None:
         self.number, self.first_s, self.last_s, self.latest = number, first.first_s, first.last_s, first
         self.motion, self.channel = Motion.starting(first.direction_deg, first.variance), first.channel
         self.count, self._time_s = 1, first.time_s
@@ -135,25 +191,25 @@ class Track:
     def expected(self, time_s: float) -> Motion:
         return self.motion.after(max(0.0, time_s - self._time_s))
 
-    def odds_of(self, sighting: Sighting) -> float:
+    def odds_of(self, measurement: Measurement) -> float:
         """Apart from the direction. A track that is seldom heard, or far weaker, may be a ghost beside the true one."""
-        fading = (sighting.power_db - self.latest.power_db) / _FADING_DB
+        fading = (measurement.power_db - self.latest.power_db) / _FADING_DB
         return min(self.count, _MEMORY_RESULTS) / (1 + fading**2) ** 2
 
-    def coast(self, sighting: Sighting, expected: Motion) -> None:
+    def coast(self, measurement: Measurement, expected: Motion) -> None:
         """It was heard, but could not be placed."""
-        self.motion, self._time_s, self.last_s = expected, sighting.time_s, max(self.last_s, sighting.last_s)
+        self.motion, self._time_s, self.last_s = expected, measurement.time_s, max(self.last_s, measurement.last_s)
 
-    def take(self, sighting: Sighting, expected: Motion) -> None:
-        moved_deg = self.motion.rate_deg_s * max(0.0, sighting.time_s - self.latest.time_s)
-        jump_deg = math.remainder(sighting.direction_deg - self.latest.direction_deg - moved_deg, 360)
-        self.coast(sighting, expected.given(sighting.direction_deg, sighting.variance))
-        if sighting.misfit is not None:
+    def take(self, measurement: Measurement, expected: Motion) -> None:
+        moved_deg = self.motion.rate_deg_s * max(0.0, measurement.time_s - self.latest.time_s)
+        jump_deg = math.remainder(measurement.direction_deg - self.latest.direction_deg - moved_deg, 360)
+        self.coast(measurement, expected.given(measurement.direction_deg, measurement.variance))
+        if measurement.misfit is not None:
             self._misfits += 1
-            self._misfit += (sighting.misfit - self._misfit) / min(self._misfits, _MEMORY_RESULTS)
-        self.count, self.latest = self.count + 1, sighting
-        self.channel = self.channel.toward(sighting.channel, 1 / min(self.count, _CHANNEL_RESULTS))
-        self._stated += (sighting.variance - self._stated) / min(self.count, _MEMORY_RESULTS)
+            self._misfit += (measurement.misfit - self._misfit) / min(self._misfits, _MEMORY_RESULTS)
+        self.count, self.latest = self.count + 1, measurement
+        self.channel = self.channel.toward(measurement.channel, 1 / min(self.count, _CHANNEL_RESULTS))
+        self._stated += (measurement.variance - self._stated) / min(self.count, _MEMORY_RESULTS)
         self._scatter += (jump_deg**2 / 2 - self._scatter) / min(self.count, _MEMORY_RESULTS)
 
     @property
@@ -179,24 +235,24 @@ class Track:
         # The mean misfit still holds some noise.
         return max(variance - self._scatter / min(self._misfits, 2 * _MEMORY_RESULTS), variance / 2)
 
-    def as_dict(self, heading_deg: float | None, max_angle_deg: float) -> dict[str, Any]:
-        """docs/reference/streams.md describes the keys."""
-        angle_deg = min(
-            max(math.remainder(self.motion.angle_deg - (heading_deg or 0), 360), -max_angle_deg), max_angle_deg
-        )
-        values = {
-            "id": self.number,
-            "angle_deg": angle_deg,
-            "std_deg": self.std_deg,
-            "rate_deg_s": self.motion.rate_deg_s,
-            **vars(self.channel),
-            "power_db": self.latest.power_db,
-            "snr_db": self.latest.snr_db,
-            "first_s": self.first_s,
-            "last_s": self.last_s,
-            "count": self.count,
-        }
+    def message(self, heading_deg: float | None, max_angle_deg: float) -> Track:
+        angle_deg = math.remainder(self.motion.angle_deg - (heading_deg or 0), 360)
+        angle_deg = min(max(angle_deg, -max_angle_deg), max_angle_deg)
+        bearing_deg = mirror_deg = None
         if heading_deg is not None:
-            values["bearing_deg"] = (heading_deg + angle_deg) % 360
-            values["mirror_bearing_deg"] = (heading_deg + 180 - angle_deg) % 360 if max_angle_deg == 90 else None
-        return {name: value for name, value in values.items() if value is not None}
+            bearing_deg = (heading_deg + angle_deg) % 360
+            mirror_deg = (heading_deg + 180 - angle_deg) % 360 if max_angle_deg == 90 else None
+        return Track(
+            id=self.number,
+            angle_deg=angle_deg,
+            std_deg=self.std_deg,
+            rate_deg_s=self.motion.rate_deg_s,
+            **vars(self.channel),
+            power_db=self.latest.power_db,
+            snr_db=self.latest.snr_db,
+            first_s=self.first_s,
+            last_s=self.last_s,
+            count=self.count,
+            bearing_deg=bearing_deg,
+            mirror_bearing_deg=mirror_deg,
+        )

@@ -1,21 +1,30 @@
-"""What a display knows of the tracks: the last word on each, how old that is, and which one the user is following."""
+"""What the DOA Display and the web server know: recent results and spectra, the tracks, and which one is followed."""
 
 from __future__ import annotations
 
+import itertools
 import math
+import threading
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 from ..arrays.base import Array, wrapped_deg
-from ..checks import real_number, whole_number
-from .track import NOT_A_RESULT, Channel, number_in
-from .tracker import MOST_TRACKS, USUAL_HOLD_S, Tracker
+from ..messages import Result, Track
+from ..signals.band.waterfall import Spectrum
+from .track import Channel
+from .tracker import MOST_TRACKS, USUAL_HOLD_S
 
-FRESH_S = 2.0
+LIVE_S = 2.0
 """A track that has been silent for longer is shown as old."""
+SILENCE_S = 3.0
+"""After this long without any message, the data is taken to have stopped."""
+
 _RIVAL_DB = 6.0
+_KEPT_RESULTS, _KEPT_SPECTRA = 3000, 64
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -29,109 +38,158 @@ class Diagnostic:
 
 @dataclass(frozen=True)
 class Entry:
-    """A track as a Tracker's message described it."""
+    """A track, with the result that last described it."""
 
-    number: int
-    angle_deg: float
-    std_deg: float
-    rate_deg_s: float
-    power_db: float
-    snr_db: float | None
-    channel: Channel
-    heading_deg: float | None
+    track: Track
+    result: Result
     heard_s: float
-    """By the board's clock."""
+    """When that result arrived, by the view model's clock."""
     unix_s: float
-    fields: Mapping[str, Any]
-    result: Mapping[str, Any]
-
-    def angle_at(self, heading_deg: float | None) -> float:
-        """From forward, after the array has turned to `heading_deg`."""
-        if heading_deg is None or self.heading_deg is None:
-            return self.angle_deg
-        return float(wrapped_deg(self.angle_deg + self.heading_deg - heading_deg))
+    """The same in seconds since 1970, by this computer's clock, since a radio's may start at 0."""
 
     @property
-    def bearing_deg(self) -> float | None:
-        return None if self.heading_deg is None else (self.heading_deg + self.angle_deg) % 360
+    def channel(self) -> Channel:
+        return Channel.of(self.track)
 
 
-class Board:
-    """Results that have passed no Tracker get one here. Times are seconds on any one clock."""
+@dataclass(frozen=True)
+class Moment:
+    """The view model at one time. `entries` are in order of frequency, and `chosen` is the user's pick, if any."""
 
-    def __init__(self, array: Array) -> None:
-        self._tracker, self._hold_s = Tracker(array), USUAL_HOLD_S
-        self._entries: dict[int, Entry] = {}
-        self._followed: int | None = None
-        self.chosen: Channel | None = None
-        """The channel that the user has picked, if any."""
-        self.heading_deg: float | None = None
+    array: Array | None
+    now_s: float
+    entries: list[Entry]
+    selected: Entry | None
+    chosen: Channel | None
+    heading_deg: float | None
+    spectrum: Spectrum | None
 
-    def add(self, result: Any, now_s: float) -> dict[str, Any]:
-        """Returns the result with its tracks."""
-        if not isinstance(result, Mapping) or not isinstance(result.get("status"), str):
-            raise ValueError(NOT_A_RESULT)
-        tracked = {**result, **({} if "tracks" in result else self._tracker.follow(result))}
-        number_in(tracked, "duration_s")
-        heading_deg, hold_s = number_in(tracked, "heading_deg"), number_in(tracked, "hold_s")
-        try:
-            entries = [_entry(fields, tracked, heading_deg, now_s) for fields in tracked["tracks"] or ()]
-        except (TypeError, KeyError, AttributeError):
-            raise ValueError("a result's tracks are not a Tracker's") from None
-        self.heading_deg, self._hold_s = heading_deg, hold_s or self._hold_s
-        self._entries.update({entry.number: entry for entry in entries})
-        while len(self._entries) > MOST_TRACKS:
-            del self._entries[min(self._entries.values(), key=lambda entry: entry.heard_s).number]
-        return tracked
+    def age_s(self, entry: Entry) -> float:
+        return self.now_s - entry.heard_s
 
-    def forget(self) -> None:
-        self._entries.clear()
+    @property
+    def live(self) -> list[Entry]:
+        """The entries that are on the air: the selected one first, and then the strongest."""
+        return sorted(filter(self.is_live, self.entries), key=lambda e: (e is not self.selected, -e.track.power_db))
 
-    def entries(self, now_s: float) -> list[Entry]:
-        """By frequency."""
-        self._entries = {key: one for key, one in self._entries.items() if now_s - one.heard_s <= self._hold_s}
-        return sorted(self._entries.values(), key=lambda entry: (round(entry.channel.centre_hz, -4), entry.number))
+    def is_live(self, entry: Entry | None) -> bool:
+        return entry is not None and self.age_s(entry) < LIVE_S
 
-    def choose(self, channel: Channel | None, number: int | None = None) -> None:
-        """Follow what is in `channel`, and track `number` while that lasts. None follows the strongest."""
-        self.chosen, self._followed = channel, number
+    def angle_deg(self, entry: Entry) -> float:
+        """Return the track's angle from forward, allowing for any turn of the array since it was heard."""
+        if self.heading_deg is None or entry.result.heading_deg is None:
+            return entry.track.angle_deg
+        return float(wrapped_deg(entry.track.angle_deg + entry.result.heading_deg - self.heading_deg))
 
-    def selected(self, now_s: float) -> Entry | None:
+
+class Recent(Generic[_T]):
+    """The last messages of one kind, each with its time of arrival. Any thread may read them."""
+
+    def __init__(self, kept: int) -> None:
+        self._items: deque[tuple[int, float, _T]] = deque(maxlen=kept)
+        self.count = 0
+        """How many there have ever been."""
+
+    def add(self, arrival_s: float, message: _T) -> None:
+        self._items.append((self.count, arrival_s, message))
+        self.count += 1
+
+    def amend_last(self, change: Callable[[_T], _T]) -> None:
+        if self._items:
+            number, arrival_s, message = self._items[-1]
+            self._items[-1] = number, arrival_s, change(message)
+
+    def clear(self) -> None:
+        self._items.clear()
+
+    def since(self, count: int) -> tuple[list[tuple[float, _T]], int]:
+        """Return those after the first `count`, oldest first, and the count to give next time."""
+        new = list(itertools.takewhile(lambda item: item[0] >= count, reversed(self._items.copy())))
+        return [item[1:] for item in reversed(new)], new[0][0] + 1 if new else count
+
+    def last(self, number: int) -> list[tuple[float, _T]]:
+        return self.since(self.count - number)[0]
+
+
+class ViewModel:
+    """Messages go in on one thread, and any other may read. It shows the tracks that results bring, and makes none.
+
+    Args:
+        array: the antennas, or None while a station does not know them.
+        clock: gives the time in seconds.
+    """
+
+    def __init__(self, array: Array | None, clock: Callable[[], float] = time.monotonic) -> None:
+        self.clock, self._lock = clock, threading.Lock()
+        self.results, self.spectra = Recent[Result](_KEPT_RESULTS), Recent[Spectrum](_KEPT_SPECTRA)
+        self.is_band = False
+        """Whether a spectrum or a tracked result has come, so that there may be several signals to choose from."""
+        self.reset(array)
+
+    def reset(self, array: Array | None) -> None:
+        """Forget what was heard, as another array or flowgraph needs."""
+        with self._lock:
+            self.array, self.heard_s, self._hold_s = array, -math.inf, USUAL_HOLD_S
+            self._entries: dict[int, Entry] = {}
+            self._heading_deg: float | None = None
+            self._chosen: Channel | None = None
+            self._followed: int | None = None
+            self.results.clear()
+            self.spectra.clear()
+
+    def forget_tracks(self) -> None:
+        with self._lock:
+            self._entries.clear()
+
+    def add_result(self, result: Result, arrival_s: float) -> None:
+        with self._lock:
+            self.heard_s, self.is_band = max(self.heard_s, arrival_s), self.is_band or result.tracks is not None
+            self._heading_deg, self._hold_s = result.heading_deg, result.hold_s or self._hold_s
+            for track in result.tracks or ():
+                self._entries[track.id] = Entry(track, result, arrival_s, time.time())
+            while len(self._entries) > MOST_TRACKS:
+                del self._entries[min(self._entries, key=lambda key: self._entries[key].heard_s)]
+            if result.snr_db is None:  # an emission's samples are few, but a frame's are too many to keep for long
+                self.results.amend_last(lambda last: replace(last, measured=None))
+            self.results.add(arrival_s, result)
+
+    def add_spectrum(self, spectrum: Spectrum, arrival_s: float) -> None:
+        self.heard_s, self.is_band = max(self.heard_s, arrival_s), True
+        self.spectra.add(arrival_s, spectrum)
+
+    def live_results(self) -> list[Result]:
+        """Return the results of the last two seconds. Those that are not ok have no track, and show only here."""
+        first_s = self.clock() - LIVE_S
+        return [result for arrival_s, result in self.results.last(MOST_TRACKS) if arrival_s > first_s]
+
+    def choose(self, track_id: int | None) -> None:
+        """Follow a track, and then whatever takes its place on its frequency. None follows the strongest."""
+        with self._lock:
+            if track_id is not None and track_id not in self._entries:
+                raise ValueError(f"there is no track {track_id}")
+            self._chosen, self._followed = None if track_id is None else self._entries[track_id].channel, track_id
+
+    def moment(self) -> Moment:
+        with self._lock:
+            now_s, spectrum = self.clock(), next((spectrum for _, spectrum in self.spectra.last(1)), None)
+            self._entries = {key: one for key, one in self._entries.items() if now_s - one.heard_s <= self._hold_s}
+            entries = sorted(self._entries.values(), key=lambda one: (round(one.channel.centre_hz, -4), one.track.id))
+            return Moment(self.array, now_s, entries, self._select(now_s), self._chosen, self._heading_deg, spectrum)
+
+    def _select(self, now_s: float) -> Entry | None:
         """It stays with a track that is on the air, and otherwise goes to the strongest that is, or the last heard."""
-        entries = [one for one in self.entries(now_s) if self.chosen is None or one.channel.overlaps(self.chosen)]
-        fresh = [entry for entry in entries if now_s - entry.heard_s < FRESH_S]
-        best = max(fresh, key=_standing) if fresh else max(entries, key=lambda entry: entry.heard_s, default=None)
-        followed = next((entry for entry in fresh if entry.number == self._followed), None)
-        if best and followed and (self.chosen or _standing(followed) > _standing(best) - _RIVAL_DB):
+        chosen = self._chosen
+        entries = [entry for entry in self._entries.values() if chosen is None or entry.channel.overlaps(chosen)]
+        live = [entry for entry in entries if now_s - entry.heard_s < LIVE_S]
+        best = max(live, key=_standing_db) if live else max(entries, key=lambda entry: entry.heard_s, default=None)
+        followed = next((entry for entry in live if entry.track.id == self._followed), None)
+        if best and followed and (chosen or _standing_db(followed) > _standing_db(best) - _RIVAL_DB):
             best = followed
-        if best and not (self.chosen and self._followed in self._entries):
-            self._followed = best.number
+        if best and not (chosen and self._followed in self._entries):
+            self._followed = best.track.id
         return best
 
 
-def _standing(entry: Entry) -> float:
+def _standing_db(entry: Entry) -> float:
     """Its power, less for a track of few results, so that a passing burst does not take the display over."""
-    return entry.power_db + 30 * math.log10(min(entry.fields.get("count", 1), 20))
-
-
-def _entry(fields: Mapping[str, Any], result: Mapping[str, Any], heading_deg: float | None, now_s: float) -> Entry:
-    numbers = (
-        real_number(f"a track's {name}", fields[name]) for name in ("angle_deg", "std_deg", "rate_deg_s", "power_db")
-    )
-    angle_deg, std_deg, rate_deg_s, power_db = numbers
-    whole_number("a track's count", fields.get("count", 1), minimum=1)
-    number = whole_number("a track's id", fields["id"])
-    return Entry(
-        number,
-        angle_deg,
-        std_deg,
-        rate_deg_s,
-        power_db,
-        number_in(fields, "snr_db"),
-        Channel.of(fields),
-        heading_deg,
-        now_s,
-        time.time(),
-        fields,
-        result,
-    )
+    return entry.track.power_db + 30 * math.log10(min(entry.track.count, 20))
