@@ -57,7 +57,7 @@ class BandPicture:
 
     @property
     def pixels(self) -> np.ndarray:
-        """Shape (rows, columns, 3), oldest first."""
+        """The red, green and blue of each pixel, in the shape (rows, columns, 3), with the oldest row first."""
         pixels, tinted = np.repeat(self.brightness[..., None], 3, axis=2), self._tints.any(axis=2)
         strength = np.minimum(_LEAST_TINT + self.brightness[tinted] / 255, 1)
         pixels[tinted] = self._tints[tinted] * strength[:, None]

@@ -55,7 +55,7 @@ class Compass:
         ]
 
     def others(self, tracks: list[tuple[int, float]]) -> list[Shape]:
-        """The ID and the angle of each further track, just inside the rim."""
+        """Draw each further track, given as its ID and its angle in degrees, just inside the rim."""
         shapes: list[Shape] = []
         for number, angle_deg in tracks:
             shapes.append(Line(self._at(angle_deg, [0.88, 1]), self._theme.text, 0.16))
@@ -167,7 +167,7 @@ def _radii(relative_db: np.ndarray) -> np.ndarray:
 
 
 def draw_line(box: Box, theme: Theme, array: Array, live: np.ndarray) -> list[Shape]:
-    """A straight array across the forward direction, as a strip."""
+    """Draw a straight array across the forward direction as a strip."""
     right, length = complex(box.right - 1.8, box.top + 1.1), box.width - 4.6
     entries: list[Entry] = [("triangle", theme.source, f"{live.sum()} measured")]
     shapes: list[Shape]
@@ -199,7 +199,7 @@ def draw_line(box: Box, theme: Theme, array: Array, live: np.ndarray) -> list[Sh
 
 
 def draw_plan(box: Box, theme: Theme, array: Array, live: np.ndarray) -> list[Shape]:
-    """Any other array, to scale."""
+    """Draw an array of any shape from above, to scale."""
     points = -1j * (array.positions @ [1, -1j])
     points -= complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
     side = min(box.width, box.height - LINE_EM)

@@ -17,7 +17,7 @@ _HZ_IN = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
 def parse_mhz(text: str) -> float:
-    """A frequency with a decimal point or comma, in MHz unless it names another unit."""
+    """Return the frequency in MHz. The text may have a decimal point or comma, and may name another unit."""
     typed = _FREQUENCY.fullmatch(unicodedata.normalize("NFKC", text).strip().lower())
     if typed:
         number, prefix, hertz = typed.groups()
@@ -55,7 +55,7 @@ class FrequencyBox(QWidget):
         self._show(frequency_mhz)
 
     def set_frequency_mhz(self, frequency_mhz: float) -> None:
-        """Any thread may call this."""
+        """Show a frequency in MHz. Any thread may call this."""
         self._changed.emit(float(frequency_mhz))
 
     def _show(self, frequency_mhz: float) -> None:

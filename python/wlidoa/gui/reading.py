@@ -64,7 +64,7 @@ class Reading(Result):
 
     @property
     def unambiguous_deg(self) -> float:
-        """For the live elements at this frame's spacing, so a dead channel or a retune can narrow it."""
+        """The largest angle that the live antennas confuse with no other. A dead channel or a retune can lower it."""
         if not isinstance(self.array, SparseArray) or self.spacing is None:
             return self.array.max_angle_deg
         elements = self.array.elements[self.live]
@@ -90,7 +90,7 @@ class Reading(Result):
 
     @cached_property
     def dual_polynomial(self) -> np.ndarray | None:
-        """At `pattern_angles_deg`. It reaches 1 at the sources."""
+        """The dual polynomial's norm at `pattern_angles_deg`. It reaches 1 at the sources."""
         if self.dual is None:
             return None
         line = GridResponse.full(self.dual.shape[1])

@@ -109,7 +109,7 @@ Shape = Line | Area | Marks | Text | Picture
 
 
 def direction_colour(angle_deg: float, max_angle_deg: float) -> str:
-    """A hue for each direction, bright enough for a dark waterfall. A line's two ends do not meet."""
+    """Return a hue for the direction, bright enough for a dark waterfall. A line's two ends do not meet."""
     turn = angle_deg / 360 if max_angle_deg > 90 else angle_deg / 230
     return "#{:02x}{:02x}{:02x}".format(*(round(255 * part) for part in colorsys.hsv_to_rgb((turn + 0.4) % 1, 0.65, 1)))
 
@@ -127,11 +127,11 @@ def wrap(text: str, width_em: float, size: float, most_lines: int) -> list[str]:
 
 
 def angle_label(angle_deg: float) -> str:
-    """From -180 to 180, with a sign wherever there are two sides to tell apart."""
+    """Write the angle from -180 to 180 degrees, with a sign wherever there are two sides to tell apart."""
     angle_deg = 180 - (180 - angle_deg) % 360
     return f"{angle_deg:+g}°" if angle_deg % 180 else f"{angle_deg:g}°"
 
 
 def bearing_label(bearing_deg: float) -> str:
-    """Three digits and no sign, so that it cannot be taken for an angle."""
+    """Write the bearing with three digits and no sign, so that it cannot be taken for an angle."""
     return f"{round(bearing_deg, 1) % 360:05.1f}°"

@@ -129,7 +129,7 @@ class View:
         ]
 
     def click(self, point: complex, width_em: float, height_em: float) -> Choice | None:
-        """What the user has chosen, if `point` is in the band."""
+        """Return what the user has chosen, if `point`, in ems, is in the band."""
         return self.band.click(self._band_box(width_em, height_em), point) if self.band else None
 
     @staticmethod
@@ -140,7 +140,7 @@ class View:
         )
 
     def _banner(self, page: Box, theme: Theme) -> tuple[list[Shape], float]:
-        """With its lower edge. It always has room for two lines, so that a passing diagnostic moves nothing."""
+        """Return the banner and its lower edge. It keeps room for two lines, so that a passing note moves nothing."""
         width, note = page.width - 1.2, _SEPARATOR.join(self.notes)
         heading = wrap(self.headline, width, 1.1, _BANNER_LINES - bool(note))
         lines = heading + wrap(note, width, 1, _BANNER_LINES - len(heading)) if note else heading
@@ -155,7 +155,7 @@ class View:
         return shapes, box.bottom
 
     def _footer(self, page: Box, theme: Theme) -> tuple[list[Shape], float]:
-        """With its upper edge."""
+        """Return the footer and its upper edge."""
         lines: list[str] = []
         for item in self.status_items:
             if lines and len(wrap(joined := lines[-1] + _SEPARATOR + item, page.width, 0.85, 2)) == 1:
@@ -272,7 +272,7 @@ class Presenter:
 
 
 def draw_main(box: Box, theme: Theme, reading: Reading | None, trusted: bool) -> list[Shape]:
-    """The main source's angle, with the frequency that it was taken at and the angles that fit as well."""
+    """Draw the main source's angle, with the frequency that it was taken at and the angles that fit as well."""
     if reading is None:
         return []
     words, colour, notes = "\N{EM DASH}", theme.faint, []

@@ -36,7 +36,7 @@ _SEND_BUFFER_BYTES = 1 << 16
 
 
 def checked_name(name: Any) -> str:
-    """A station's name. XML cannot hold control characters at all."""
+    """Return a station's name, or raise a ValueError. XML cannot hold control characters at all."""
     if not isinstance(name, str) or not 0 < len(name.strip()) <= 64 or not name.isprintable():
         raise ValueError(f"the station's name must be one line of 1 to 64 characters, not {name!r:.80}")
     return name.strip()
@@ -79,7 +79,7 @@ class Guards:
         self._active_s[request.protocol] = time.monotonic()
 
     def drop_idlers(self, connections: list[Any]) -> None:
-        """Those that have neither asked for anything nor taken anything, and the idlest if there are too many."""
+        """Close the connections that neither ask nor take anything, and the idlest if there are too many."""
         now_s = time.monotonic()
         self._active_s = {connection: self._active_s.get(connection, now_s) for connection in connections}
         for rank, connection in enumerate(sorted(connections, key=self._active_s.__getitem__, reverse=True)):

@@ -65,15 +65,15 @@ class Source:
         """Raise a ValueError for what this source can never do."""
 
     def own_array(self) -> Array | None:
-        """For settings that have none."""
+        """Return the array that the source itself describes, if it does."""
         return None
 
     def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
-        """The block and its sample rate. An OSError or ValueError says why not yet."""
+        """Return the block and its sample rate in Hz. An OSError or a ValueError says why there is none yet."""
         raise NotImplementedError
 
     def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
-        """Whether only opening it again can bring the samples back."""
+        """Return whether only opening it again can bring the samples back."""
         return False
 
 
@@ -145,7 +145,7 @@ class Usrp(Source):
 
 
 class Replay(Source):
-    """`make` gives the Recording Source for an array."""
+    """Plays a recording. `make` gives the Recording Source for an array."""
 
     tunable = is_live = False
 

@@ -60,7 +60,7 @@ class StationSettings:
     token: str = field(default_factory=new_token)
 
     def changed(self, changes: Mapping[str, Any]) -> StationSettings:
-        """Or a ValueError that names the setting at fault."""
+        """Return the settings with these changes, or raise a ValueError that names the setting at fault."""
         checked = {name: _CHECKS[one_of("setting", name, _CHECKS)](name, value) for name, value in changes.items()}
         settings = replace(self, **checked)
         if {"array", "frequency_hz"} & set(changes):
@@ -78,7 +78,7 @@ class StationSettings:
 
 
 def load_settings(path: Path, usual: StationSettings) -> StationSettings:
-    """`usual`, with whatever the file says. The file need not exist."""
+    """Return `usual`, changed by whatever the file says. The file need not exist."""
     if not path.exists():
         return usual
     try:
@@ -97,7 +97,7 @@ def load_settings(path: Path, usual: StationSettings) -> StationSettings:
 
 
 def save_settings(path: Path, settings: StationSettings) -> None:
-    """One setting a line. Only its owner may read the file, since it holds the token."""
+    """Write one setting on each line. Only its owner may read the file, since it holds the token."""
     fields = {"format": FORMAT, "version": FORMAT_VERSION, **vars(settings)}
     lines = (f"  {json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in fields.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"

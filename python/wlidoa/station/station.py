@@ -30,7 +30,7 @@ _PILOT_MARGIN_HZ = 5e3
 
 
 class Station:
-    """`say` is given a line for the console whenever something goes wrong."""
+    """Its settings are kept at `path`. `say` is given a line for the console whenever something goes wrong."""
 
     def __init__(
         self, source: Source, settings: StationSettings, path: Path, log: doa_log | None, say: Callable[[str], None]

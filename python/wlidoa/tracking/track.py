@@ -192,12 +192,12 @@ class TrackFilter:
         return self.motion.after(max(0.0, time_s - self._time_s))
 
     def odds_of(self, measurement: Measurement) -> float:
-        """Apart from the direction. A track that is seldom heard, or far weaker, may be a ghost beside the true one."""
+        """Return the odds apart from the direction. A track that is seldom heard, or far weaker, may be a ghost."""
         fading = (measurement.power_db - self.latest.power_db) / _FADING_DB
         return min(self.count, _MEMORY_RESULTS) / (1 + fading**2) ** 2
 
     def coast(self, measurement: Measurement, expected: Motion) -> None:
-        """It was heard, but could not be placed."""
+        """Keep the predicted course, for a transmitter that was heard but could not be placed."""
         self.motion, self._time_s, self.last_s = expected, measurement.time_s, max(self.last_s, measurement.last_s)
 
     def take(self, measurement: Measurement, expected: Motion) -> None:
