@@ -26,7 +26,8 @@ set(kernels
     completion/atomic_norm.cc completion/factors.cc completion/lifting.cc
     completion/reweighting.cc completion/toeplitz.cc streams/channel_filter.cc streams/outer_sums.cc)
 set(search
-    checkpoint.cc manifold/manifold.cc manifold/surroundings.cc completion/weights.cc search/adaptive.cc
+    checkpoint.cc manifold/field_of_view.cc manifold/manifold.cc manifold/scan.cc manifold/surroundings.cc
+    completion/weights.cc search/adaptive.cc
     search/decomposition.cc model/evidence.cc model/faults.cc model/measurements.cc search/plane_waves.cc
     model/posterior.cc search/projection.cc search/source_search.cc search/frame_solver.cc search/problem.cc
     search/report.cc model/signal_rank.cc search/subspace.cc)

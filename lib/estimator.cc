@@ -30,11 +30,12 @@ std::unique_ptr<FrameSolver> solver_for(const std::vector<int>& elements, double
     }
     points /= step;
     return std::make_unique<FrameSolver>(
-        std::make_shared<Manifold>(points, Index(points.maxCoeff()) + 1, spacing * step),
+        std::make_shared<Manifold>(points.cast<double>(), Index(points.maxCoeff()) + 1,
+                                   FieldOfView::line(spacing * step)),
         distances);
 }
 
-// At most as many snapshots as sensors, with the same sum of outer products.
+// The square-root covariance: at most as many columns as sensors, with the same outer products.
 MatrixXcd compressed(const MatrixXcd& columns)
 {
     if (columns.cols() <= columns.rows())

@@ -1,9 +1,8 @@
 #include "manifold/manifold.h"
 #include "linalg/algebra.h"
+#include "linalg/lanes.h"
 
-#include <algorithm>
 #include <array>
-#include <cmath>
 #include <cstring>
 
 namespace gr::wlidoa
@@ -11,7 +10,6 @@ namespace gr::wlidoa
 namespace
 {
 constexpr Index max_line_points = 2048;
-constexpr double scan_points_a_beam = 4;
 
 // exp(j 2 pi turns) to rounding, from the Taylor series of a quarter of the angle.
 inline Lane turned(Reals turns)
@@ -31,77 +29,17 @@ inline Lane turned(Reals turns)
     return {real * real - imag * imag, 2 * real * imag};
 }
 
-MatrixXcd selection(const VectorXi& points, Index size)
+// Lane `l` of a column of so many `rows`.
+inline void store(const Lane& lane, Index l, Index rows, Complex* column)
 {
-    require(points.size() >= 1 && points.minCoeff() >= 0 && points.maxCoeff() < size &&
-                size <= max_line_points,
-            "the sensors must lie on a grid of at most 2,048 points");
-    MatrixXcd matrix = MatrixXcd::Zero(points.size(), size);
-    for (Index m = 0; m < points.size(); ++m)
-        matrix(m, points(m)) = 1;
-    return matrix;
+#pragma GCC unroll 4
+    for (Index i = 0; i < lane_width; ++i)
+        if (const Index row = l * lane_width + i; row < rows)
+            column[row] = {lane.real[i], lane.imag[i]};
 }
 
-void pick(const Lane* column, const VectorXi& sensors, Complex* out)
-{
-    for (Index m = 0; m < sensors.size(); ++m)
-        out[m] = entry(column, sensors(m));
-}
-} // namespace
-
-Manifold::Manifold(const VectorXi& points, Index size, double spacing)
-    : Manifold(selection(points, size), {}, points.cast<double>(), {spacing, 1 / double(size)})
-{
-    require(spacing > 0, "spacing must be above 0");
-    d_on_grid = true;
-}
-
-Manifold::Manifold(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& positions,
-                   Scale scale)
-    : d_series(std::move(series)), d_scale(scale), d_stretch(stretch),
-      d_positions(positions.size(), 1)
-{
-    require(d_series.size() > 0 && size() <= max_line_points && d_series.allFinite() &&
-                stretch.allFinite(),
-            "the series must be finite, with at most 2,048 terms");
-    require(stretch.size() == 0 || (stretch.rows() == sensors() && stretch.cols() == size()),
-            "stretch must be empty or have the shape of the series");
-    require((positions.size() == 0 || positions.size() == sensors()) && positions.allFinite(),
-            "each sensor needs a finite position");
-    require(scale.spacing >= 0 && std::isfinite(scale.spacing) && scale.beamwidth > 1e-5,
-            "spacing must be finite and 0 or more, and beamwidth above 0");
-    if (positions.size() > 0) {
-        const double centre = positions.mean();
-        for (Index m = 0; m < sensors(); ++m)
-            set_entry(d_positions.col(0), m, {positions(m), -two_pi * (positions(m) - centre)});
-    } else {
-        d_slope_terms = d_terms = LaneMatrix(d_series);
-        for (Index n = 0; n < size(); ++n)
-            for (Index m = 0; m < sensors(); ++m)
-                set_entry(d_slope_terms.col(n), m,
-                          d_series(m, n) *
-                              Complex(0, -two_pi * (double(n) - double(size() - 1) / 2)));
-    }
-    tabulate();
-}
-
-void Manifold::tabulate()
-{
-    d_scan.points = std::max(64L, std::lround(scan_points_a_beam / beamwidth()));
-    d_scan.waves.assign(size_t(2 * d_scan.blocks() * sensors()), ScanTable::Block::Zero());
-    LaneMatrix column(sensors(), 1);
-    for (Index k = 0; k < d_scan.points; ++k) {
-        steering_vector(difference(double(k) / double(d_scan.points), 0), column.col(0));
-        ScanTable::Block* block = &d_scan.waves[size_t(2 * (k / ScanTable::block) * sensors())];
-        for (Index m = 0; m < sensors(); ++m) {
-            const Complex value = entry(column.col(0), m);
-            block[2 * m](k % ScanTable::block) = float(value.real());
-            block[2 * m + 1](k % ScanTable::block) = float(value.imag());
-        }
-    }
-}
-
-void Manifold::sum_series(const LaneMatrix& series, double direction, Lane* out) const
+// `series` times the virtual line's steering vector, of so many points.
+void sum_series(const LaneMatrix& series, Index size, double direction, Index sensors, Complex* out)
 {
     // Plain doubles, and each lane of them from the one before.
     std::array<double, max_line_points> reals, imags;
@@ -110,7 +48,7 @@ void Manifold::sum_series(const LaneMatrix& series, double direction, Lane* out)
         orders[i] = double(i);
     Lane terms = turned(-direction * orders);
     const Complex stride = entry(&terms, lane_width - 1) * entry(&terms, 1);
-    for (Index n = 0; n < size(); n += lane_width) {
+    for (Index n = 0; n < size; n += lane_width) {
         std::memcpy(&reals[size_t(n)], &terms.real, sizeof(Reals));
         std::memcpy(&imags[size_t(n)], &terms.imag, sizeof(Reals));
         terms = {terms.real * stride.real() - terms.imag * stride.imag(),
@@ -118,52 +56,166 @@ void Manifold::sum_series(const LaneMatrix& series, double direction, Lane* out)
     }
     for (Index l = 0; l < series.lanes(); ++l) {
         Reals rr = {}, ii = {}, ri = {}, ir = {};
-        for (Index n = 0; n < size(); ++n) {
+        for (Index n = 0; n < size; ++n) {
             const Lane& term = series.col(n)[l];
             rr += term.real * reals[size_t(n)];
             ii += term.imag * imags[size_t(n)];
             ri += term.real * imags[size_t(n)];
             ir += term.imag * reals[size_t(n)];
         }
-        out[l] = {rr - ii, ri + ir};
+        store({rr - ii, ri + ir}, l, sensors, out);
     }
 }
 
-// The padding of an exact wave is not zero, so its users' gains there must be.
-void Manifold::steering_vector(double direction, Lane* out) const
+// The derivative of exp(j 2 pi turns), from that of the turns.
+inline Complex turning(double rate, Complex value)
 {
-    if (d_positions.lanes() == 0)
-        return sum_series(d_terms, direction, out);
-    const Lane* positions = d_positions.col(0);
-    for (Index l = 0, end = d_positions.lanes(); l < end; ++l)
-        out[l] = turned(-direction * positions[l].real);
+    return {-two_pi * rate * value.imag(), two_pi * rate * value.real()};
+}
+} // namespace
+
+struct Manifold::Terms {
+    // Of ideal antennas: a column for each axis, of which a line has one. Derivatives are taken
+    // about the centre, where they are smallest.
+    LaneMatrix positions;
+    MatrixXd from_centre;
+    // Of any others: the series, and those of its derivatives by direction and by size.
+    LaneMatrix series, derivative, stretch;
+
+    bool ideal() const { return from_centre.size() > 0; }
+
+    void place(const MatrixXd& places)
+    {
+        require(places.size() > 0 && places.allFinite(), "each sensor needs a finite position");
+        positions = LaneMatrix(places.cast<Complex>());
+        from_centre = places;
+        for (auto axis : from_centre.colwise())
+            axis.array() -= axis.mean();
+    }
+};
+
+Manifold::Manifold(const VectorXd& points, Index size, FieldOfView field)
+    : d_sensors(points.size()), d_size(size), d_field(field), d_beamwidth(1 / double(size)),
+      d_grid_points(points), d_terms(new Terms)
+{
+    require(size >= 1 && size <= max_line_points && dimensions() == 1,
+            "a line has 1 to 2,048 points, and directions of one number");
+    d_terms->place(points);
 }
 
-void Manifold::derivative(double direction, const Lane* wave, Lane* out) const
+Manifold::Manifold(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& points,
+                   FieldOfView field, double beamwidth)
+    : d_sensors(series.rows()), d_size(series.cols()), d_field(field), d_beamwidth(beamwidth),
+      d_terms(new Terms), d_series(std::move(series))
 {
-    if (d_positions.lanes() == 0)
-        return sum_series(d_slope_terms, direction, out);
-    const Lane* positions = d_positions.col(0);
-    for (Index l = 0, end = d_positions.lanes(); l < end; ++l)
-        out[l] = {-positions[l].imag * wave[l].imag, positions[l].imag * wave[l].real};
+    require(d_series.size() > 0 && size() <= max_line_points && d_series.allFinite() &&
+                stretch.allFinite(),
+            "the series must be finite, with at most 2,048 terms");
+    require(stretch.size() == 0 || (stretch.rows() == sensors() && stretch.cols() == size()),
+            "stretch must be empty or have the shape of the series");
+    require(points.size() == 0 || points.size() == sensors(), "each sensor needs a point");
+    require(beamwidth > 1e-5 && dimensions() == 1,
+            "a series needs a beamwidth above 0, and directions of one number");
+    d_terms->stretch = LaneMatrix(stretch);
+    if (points.size() > 0) {
+        d_terms->place(points);
+        return;
+    }
+    d_terms->derivative = d_terms->series = LaneMatrix(d_series);
+    for (Index n = 0; n < size(); ++n)
+        for (Index m = 0; m < sensors(); ++m)
+            set_entry(d_terms->derivative.col(n), m,
+                      turning(double(size() - 1) / 2 - double(n), d_series(m, n)));
 }
 
-MatrixXcd Manifold::steering_vectors(const Eigen::Ref<const VectorXd>& directions,
-                                     const VectorXi& chosen, MatrixXcd* slopes) const
+Manifold::Manifold(const MatrixXd& positions, FieldOfView field, double beamwidth)
+    : d_sensors(positions.rows()), d_size(0), d_field(field), d_beamwidth(beamwidth),
+      d_terms(new Terms)
 {
-    MatrixXcd result(chosen.size(), directions.size());
-    if (slopes)
-        slopes->resizeLike(result);
-    LaneMatrix both(sensors(), 2);
-    for (Index k = 0; k < directions.size(); ++k) {
-        steering_vector(directions(k), both.col(0));
-        pick(both.col(0), chosen, &result(0, k));
-        if (slopes) {
-            derivative(directions(k), both.col(0), both.col(1));
-            pick(both.col(1), chosen, &(*slopes)(0, k));
+    require(positions.cols() == 3 && beamwidth > 1e-5 && dimensions() == 2,
+            "antennas in space need x, y and z, a beamwidth above 0, and two numbers a direction");
+    d_terms->place(positions);
+}
+
+Manifold::~Manifold() = default;
+
+std::shared_ptr<const Manifold> Manifold::coupled(const MatrixXcd& coupling) const
+{
+    return std::make_shared<Manifold>(times(coupling, from_virtual_line()), MatrixXcd(), VectorXd(),
+                                      d_field, d_beamwidth);
+}
+
+const Scan& Manifold::scan() const
+{
+    std::call_once(d_scan_made, [this] { d_scan = std::make_unique<Scan>(*this); });
+    return *d_scan;
+}
+
+void Manifold::steer(const DirectionList& directions, MatrixXcd& steering) const
+{
+    const LaneMatrix& positions = d_terms->positions;
+    if (dimensions() == 2) {
+        for (Index k = 0; 2 * k < directions.size(); ++k) {
+            const Eigen::Vector3d toward = unit_vector(directions(2 * k), directions(2 * k + 1));
+            for (Index l = 0; l < positions.lanes(); ++l) {
+                Reals turns = {};
+                for (Index axis = 0; axis < 3; ++axis)
+                    turns += toward(axis) * positions.col(axis)[l].real;
+                store(turned(turns), l, sensors(), &steering(0, k));
+            }
         }
+    } else if (d_terms->ideal()) {
+        for (Index k = 0; k < directions.size(); ++k)
+            for (Index l = 0; l < positions.lanes(); ++l)
+                store(turned(-directions(k) * positions.col(0)[l].real), l, sensors(),
+                      &steering(0, k));
+    } else {
+        for (Index k = 0; k < directions.size(); ++k)
+            sum_series(d_terms->series, size(), directions(k), sensors(), &steering(0, k));
     }
-    return result;
+}
+
+void Manifold::differentiate(const DirectionList& directions, const MatrixXcd& steering,
+                             MatrixXcd& derivatives) const
+{
+    const MatrixXd& places = d_terms->from_centre;
+    if (dimensions() == 2) {
+        for (Index k = 0; 2 * k < directions.size(); ++k) {
+            // The unit vector moves toward where it would point a quarter of a cycle further on.
+            const double azimuth = directions(2 * k), elevation = directions(2 * k + 1);
+            const Eigen::Vector3d moves[] = {std::cos(two_pi * elevation) *
+                                                 unit_vector(azimuth + 0.25, 0),
+                                             unit_vector(azimuth, elevation + 0.25)};
+            for (Index i = 0; i < 2; ++i)
+                for (Index m = 0; m < sensors(); ++m)
+                    derivatives(m, 2 * k + i) =
+                        turning(two_pi * places.row(m).dot(moves[i]), steering(m, k));
+        }
+    } else if (d_terms->ideal()) {
+        for (Index k = 0; k < directions.size(); ++k)
+            for (Index m = 0; m < sensors(); ++m)
+                derivatives(m, k) = turning(-places(m, 0), steering(m, k));
+    } else {
+        for (Index k = 0; k < directions.size(); ++k)
+            sum_series(d_terms->derivative, size(), directions(k), sensors(), &derivatives(0, k));
+    }
+}
+
+MatrixXcd Manifold::steering_vectors(const DirectionList& directions, const VectorXi& chosen,
+                                     MatrixXcd* derivatives) const
+{
+    require(directions.size() % dimensions() == 0, "each direction needs two numbers");
+    MatrixXcd steering(sensors(), directions.size() / dimensions());
+    steer(directions, steering);
+    if (derivatives) {
+        derivatives->resize(sensors(), directions.size());
+        differentiate(directions, steering, *derivatives);
+    }
+    if (chosen.size() == sensors() && std::is_sorted(chosen.begin(), chosen.end()))
+        return steering;
+    if (derivatives)
+        *derivatives = rows_of(*derivatives, chosen);
+    return rows_of(steering, chosen);
 }
 
 MatrixXcd Manifold::spreads(double direction, const VectorXi& chosen) const
@@ -175,9 +227,9 @@ MatrixXcd Manifold::spreads(double direction, const VectorXi& chosen) const
     const auto here = near.col(0);
     shapes.col(1) = near.col(1) / here.dot(near.col(1)) + near.col(2) / here.dot(near.col(2));
     if (sees_elevation()) {
-        LaneMatrix stretched(sensors(), 1);
-        sum_series(d_stretch, direction, stretched.col(0));
-        pick(stretched.col(0), chosen, &shapes(0, 2));
+        MatrixXcd stretched(sensors(), 1);
+        sum_series(d_terms->stretch, size(), direction, sensors(), stretched.data());
+        shapes.col(2) = rows_of(stretched, chosen);
     } else {
         shapes.conservativeResize(Eigen::NoChange, 2);
     }
@@ -186,11 +238,49 @@ MatrixXcd Manifold::spreads(double direction, const VectorXi& chosen) const
     return shapes;
 }
 
+bool Manifold::sees_elevation() const
+{
+    return d_terms->stretch.lanes() > 0;
+}
+
+std::vector<double> Manifold::grating_lobes_deg(double direction, double margin) const
+{
+    if (d_grid_points.size() == 0)
+        return {};
+    return d_field.grating_lobes_deg(direction, std::min(margin, beamwidth()));
+}
+
+double Manifold::phase_deviation_deg(double direction, double error_deg) const
+{
+    MatrixXcd derivative;
+    const VectorXcd here =
+        steering_vectors(VectorXd::Constant(1, direction), all_sensors(), &derivative);
+    const VectorXcd across =
+        derivative.col(0) - here * (here.dot(derivative.col(0)) / here.squaredNorm());
+    const double pull = here.conjugate().cwiseProduct(across).imag().norm() / across.squaredNorm();
+    return d_field.deviation_deg(direction, error_deg * two_pi / 360 * pull);
+}
+
+const MatrixXcd& Manifold::from_virtual_line() const
+{
+    require(size() > 0, "directions of two numbers have no virtual line");
+    for (const double point : d_grid_points)
+        require(point >= 0 && point < double(size()) && point == std::floor(point),
+                "each sensor must be on a point of the line");
+    std::call_once(d_series_made, [this] {
+        if (d_series.size() == 0)
+            d_series.setZero(sensors(), size());
+        for (Index m = 0; m < d_grid_points.size(); ++m)
+            d_series(m, Index(d_grid_points(m))) = 1;
+    });
+    return d_series;
+}
+
 Mask Manifold::observed() const
 {
     // Each point's share in the span of the sensors' rows.
-    MatrixXcd rows = d_series;
-    if (!d_on_grid) {
+    MatrixXcd rows = from_virtual_line();
+    if (d_grid_points.size() == 0) {
         MatrixXcd gram = times(rows, rows.adjoint());
         gram.diagonal().array() += 1e-12 * rows.squaredNorm() + 1e-100;
         cholesky(gram);
@@ -200,36 +290,6 @@ Mask Manifold::observed() const
     VectorXd ranked = shares;
     std::sort(ranked.begin(), ranked.end());
     return shares.array() >= ranked(size() - std::min(sensors(), size()));
-}
-
-double Manifold::angle_deg(double direction) const
-{
-    if (d_scale.spacing == 0)
-        return 360 * difference(direction, 0);
-    const double angle_deg =
-        d_scale.broadside_deg +
-        std::asin(std::clamp(direction / d_scale.spacing, -1.0, 1.0)) * 360 / two_pi;
-    return angle_deg - 360 * std::nearbyint(angle_deg / 360);
-}
-
-double Manifold::deviation_deg(double direction, double deviation) const
-{
-    double widest = 0;
-    for (const double side : {-2, 2}) {
-        const double side_deg = angle_deg(direction + side * std::min(deviation, 0.2));
-        widest = std::max(widest, std::abs(difference(side_deg / 360, angle_deg(direction) / 360)));
-    }
-    return 180 * widest;
-}
-
-double Manifold::phase_deviation_deg(double direction, double error_deg) const
-{
-    MatrixXcd slopes;
-    const VectorXcd here =
-        steering_vectors(VectorXd::Constant(1, direction), all_sensors(), &slopes);
-    const VectorXcd across = slopes.col(0) - here * (here.dot(slopes.col(0)) / here.squaredNorm());
-    const double pull = here.conjugate().cwiseProduct(across).imag().norm() / across.squaredNorm();
-    return deviation_deg(direction, error_deg * two_pi / 360 * pull);
 }
 
 } // namespace gr::wlidoa

@@ -1,109 +1,113 @@
 #pragma once
 
-#include "linalg/lanes.h"
+#include "manifold/field_of_view.h"
+#include "manifold/scan.h"
+
+#include <memory>
+#include <mutex>
 
 namespace gr::wlidoa
 {
 
-//! What a direction means.
-struct Scale {
-    //! On a line, a direction is this times the sine of the angle from `broadside_deg`. With 0 it
-    //! is the angle over 360 degrees.
-    double spacing = 0;
-    double beamwidth = 0; //!< the step in direction that a beamformer resolves
-    double broadside_deg = 0;
-};
-
-//! The waves from `points` evenly spread directions, in the single precision that a scan needs.
-struct ScanTable {
-    static constexpr Index block = 4 * lane_width;
-    using Block = Eigen::Array<float, block, 1>;
-
-    Index points = 0;
-    //! For each block of directions and then each sensor, the real parts and the imaginary.
-    std::vector<Block> waves;
-
-    Index blocks() const { return (points + block - 1) / block; }
-};
-
 /*!
- * How some sensors respond to a plane wave.
+ * The array manifold: the steering vector a(d) of some sensors for each direction d.
  *
- * A direction is one number, in cycles, on a circle of length one. Only those within limit() of
- * zero exist. Every array is a linear measurement of a virtual uniform line of size() points, whose
- * point n responds with exp(-j 2 pi n direction). Gains may differ with direction.
+ * A direction is one number or two, as its FieldOfView says. A list of directions is one vector
+ * that holds the numbers of each in turn. With one number, every array is a linear measurement of a
+ * virtual uniform line of size() points, whose point n responds with exp(-j 2 pi n d). Gains may
+ * differ with direction. Any number of threads may use a manifold at once.
  */
 class Manifold
 {
 public:
-    //! Sensors on `points` of a uniform line.
-    Manifold(const VectorXi& points, Index size, double spacing);
+    using DirectionList = Eigen::Ref<const VectorXd>;
+
+    //! Sensors on `points` of a uniform line: a_m = exp(-j 2 pi points_m d).
+    Manifold(const VectorXd& points, Index size, FieldOfView field);
 
     /*!
-     * Any array, whose wave is `series` times the virtual line's.
+     * Any array, whose steering vector is `series` (sensors by size) times the virtual line's.
      *
-     * `stretch` is the series of the wave's derivative by the array's size, which is what bandwidth
-     * and elevation change. It is empty for a line, where that derivative is the slope again. Ideal
-     * antennas on a line also give their `positions`, in its points, which makes their waves exact.
+     * `stretch` is the series of the derivative by the array's size, which is what bandwidth and
+     * elevation change. It is empty for a line, where they only move the direction. Ideal antennas
+     * on a line also give their `points` on the virtual line, which makes their vectors exact.
      */
-    Manifold(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& positions, Scale scale);
+    Manifold(MatrixXcd series, const MatrixXcd& stretch, const VectorXd& points, FieldOfView field,
+             double beamwidth);
 
-    Index sensors() const { return d_series.rows(); }
-    VectorXi all_sensors() const { return VectorXi::LinSpaced(sensors(), 0, int(sensors()) - 1); }
-    Index size() const { return d_series.cols(); }
-    const Scale& scale() const { return d_scale; }
-    double beamwidth() const { return d_scale.beamwidth; }
-    double limit() const { return d_scale.spacing > 0 ? std::min(d_scale.spacing, 0.5) : 0.5; }
-    //! The size of the field of view, over which a direction's prior is uniform.
-    double extent() const { return 2 * limit(); }
-    //! The shortest way from direction `b` to direction `a`, with its sign.
-    double difference(double a, double b) const { return a - b - std::nearbyint(a - b); }
-    double distance(double a, double b) const { return std::abs(difference(a, b)); }
-    bool on_grid() const { return d_on_grid; }
-    //! Whether a source above the horizon looks like none on it. On a line it only moves.
-    bool sees_elevation() const { return d_stretch.lanes() > 0; }
-
-    void steering_vector(double direction, Lane* out) const;
-    //! The derivative of `wave`, up to a multiple of `wave` itself.
-    void derivative(double direction, const Lane* wave, Lane* out) const;
-    //! Both at some of the sensors, one column a direction.
-    MatrixXcd steering_vectors(const Eigen::Ref<const VectorXd>& directions,
-                               const VectorXi& sensors, MatrixXcd* slopes = nullptr) const;
     /*!
-     * The shapes that a source adds to its wave when it moves, is wide or is scattered, as columns
-     * across that wave: the first two derivatives, and any stretch.
+     * Ideal antennas in space, over azimuth and elevation: a_m = exp(j 2 pi p_m . unit_vector(d)).
+     * The rows p_m of `positions` are in wavelengths. There is no virtual line.
+     */
+    Manifold(const MatrixXd& positions, FieldOfView field, double beamwidth);
+
+    ~Manifold();
+
+    //! The same antennas, whose signals are mixed by the matrix `coupling`.
+    std::shared_ptr<const Manifold> coupled(const MatrixXcd& coupling) const;
+
+    Index sensors() const { return d_sensors; }
+    VectorXi all_sensors() const { return VectorXi::LinSpaced(sensors(), 0, int(sensors()) - 1); }
+    //! The distance between directions that a beamformer resolves.
+    double beamwidth() const { return d_beamwidth; }
+
+    const FieldOfView& field_of_view() const { return d_field; }
+    Index dimensions() const { return d_field.dimensions(); }
+    double extent() const { return d_field.extent(); }
+    double confine(double direction) const { return d_field.confine(direction); }
+    double difference(double a, double b) const { return d_field.difference(a, b); }
+    double distance(double a, double b) const { return std::abs(difference(a, b)); }
+    double distance(const Eigen::Vector2d& a, const Eigen::Vector2d& b) const
+    {
+        return d_field.distance(a, b);
+    }
+    const Scan& scan() const;
+
+    /*!
+     * The steering vectors at some of the sensors, one column a direction. `derivatives` gets a
+     * column for each number of each direction, right up to a multiple of its steering vector.
+     */
+    MatrixXcd steering_vectors(const DirectionList& directions, const VectorXi& sensors,
+                               MatrixXcd* derivatives = nullptr) const;
+    //! The same at all sensors, into the first columns of matrices that exist, for inner loops.
+    void steer(const DirectionList& directions, MatrixXcd& steering) const;
+    void differentiate(const DirectionList& directions, const MatrixXcd& steering,
+                       MatrixXcd& derivatives) const;
+
+    /*!
+     * The shapes that a source adds to its steering vector when it moves, is wide or is scattered,
+     * as columns orthogonal to it: the first two derivatives, and any stretch.
      */
     MatrixXcd spreads(double direction, const VectorXi& sensors) const;
     Index spread_count() const { return 2 + sees_elevation(); }
-    const ScanTable& scan_table() const { return d_scan; }
+    //! Whether a source above the horizon looks like none on it. On a line it only moves.
+    bool sees_elevation() const;
 
+    //! The other angles at which sensors on a grid give the same samples, give or take `margin`.
+    std::vector<double> grating_lobes_deg(double direction, double margin) const;
+    //! The deviation of an angle that independent phase errors of `error_deg` rms cause.
+    double phase_deviation_deg(double direction, double error_deg) const;
+
+    //! The points of the virtual line.
+    Index size() const { return d_size; }
     //! The sensors' samples are this matrix times the virtual line's.
-    const MatrixXcd& from_virtual_line() const { return d_series; }
+    const MatrixXcd& from_virtual_line() const;
     //! Which points of the virtual line the sensors see best, as many as there are sensors.
     Mask observed() const;
 
-    //! The nearest direction that exists, from -0.5 to 0.5.
-    double confine(double direction) const
-    {
-        return std::min(std::max(difference(direction, 0), -limit()), limit());
-    }
-    double angle_deg(double direction) const;
-    //! Half the wider side of two deviations, which stays finite at a line's ends.
-    double deviation_deg(double direction, double deviation) const;
-    //! The same for the deviation that independent phase errors of `error_deg` rms cause.
-    double phase_deviation_deg(double direction, double error_deg) const;
-
 private:
-    void sum_series(const LaneMatrix& series, double direction, Lane* out) const;
-    void tabulate();
+    struct Terms; // what the steering vectors are made of, laid out for the processor
 
-    MatrixXcd d_series;
-    Scale d_scale;
-    bool d_on_grid = false;
-    LaneMatrix d_terms, d_slope_terms, d_stretch;
-    //! The real parts are the positions, and the imaginary the slopes of the phases.
-    LaneMatrix d_positions;
-    ScanTable d_scan;
+    Index d_sensors, d_size;
+    FieldOfView d_field;
+    double d_beamwidth;
+    VectorXd d_grid_points; // empty off a grid
+    std::unique_ptr<Terms> d_terms;
+
+    // Made on first use. On a grid that goes for the series too.
+    mutable std::once_flag d_series_made, d_scan_made;
+    mutable MatrixXcd d_series;
+    mutable std::unique_ptr<Scan> d_scan;
 };
 
 } // namespace gr::wlidoa

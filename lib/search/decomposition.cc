@@ -1,4 +1,5 @@
 #include "search/decomposition.h"
+#include "linalg/lanes.h"
 
 #include <algorithm>
 #include <cmath>
@@ -20,18 +21,18 @@ void orthogonalise(const LaneMatrix& basis, Index count, Lane* vector, Complex* 
 }
 
 // In polar form, where a large phase error does not pass for a gain error too.
-std::pair<double, double> polar_errors(const Complex* column, const Lane* wave, Index sensors)
+std::pair<double, double> polar_errors(const Complex* column, const Lane* steering, Index sensors)
 {
     Complex amplitude = 0;
     double gain = 0, in_gains = 1e-300, in_phases = 1e-300, residual = 2e-300;
     for (Index m = 0; m < sensors; ++m) {
-        amplitude += std::conj(entry(wave, m)) * column[m];
-        gain += std::sqrt(std::norm(entry(wave, m)) * std::norm(column[m]));
+        amplitude += std::conj(entry(steering, m)) * column[m];
+        gain += std::sqrt(std::norm(entry(steering, m)) * std::norm(column[m]));
     }
     for (Index m = 0; m < sensors; ++m) {
-        const Complex predicted = amplitude * entry(wave, m);
+        const Complex predicted = amplitude * entry(steering, m);
         const double size = std::sqrt(std::norm(column[m])),
-                     fitted = gain * std::sqrt(std::norm(entry(wave, m)));
+                     fitted = gain * std::sqrt(std::norm(entry(steering, m)));
         in_gains += std::pow(size - fitted, 2);
         in_phases += size * fitted * std::pow(std::arg(column[m] * std::conj(predicted)), 2);
         residual += std::norm(column[m] - predicted);
@@ -81,7 +82,7 @@ Decomposition::Decomposition(const Manifold& manifold, const Group& group,
         return;
     LaneMatrix basis(sensors, count), remainder(group.columns);
     const Index lanes = basis.lanes();
-    MatrixXcd triangle = MatrixXcd::Zero(count, count), bare_slopes;
+    MatrixXcd triangle = MatrixXcd::Zero(count, count), bare_derivatives;
     amplitudes.resize(count, columns);
     const auto append = [&](Index c, const Lane* component) {
         Lane* novel = basis.col(c);
@@ -98,14 +99,14 @@ Decomposition::Decomposition(const Manifold& manifold, const Group& group,
         return true;
     };
 
-    const MatrixXcd bare = manifold.steering_vectors(directions, group.sensors, &bare_slopes);
+    const MatrixXcd bare = manifold.steering_vectors(directions, group.sensors, &bare_derivatives);
     const LaneMatrix units = weighted(bare, group.gains, bare);
-    LaneMatrix slopes = weighted(std::move(bare_slopes), group.gains, bare);
+    LaneMatrix derivatives = weighted(std::move(bare_derivatives), group.gains, bare);
     for (Index k = 0; k < waves; ++k)
         if (!append(k, units.col(k)))
             return;
     for (Index k = 0; k < waves; ++k)
-        orthogonalise(basis, waves, slopes.col(k));
+        orthogonalise(basis, waves, derivatives.col(k));
     if (waves == 1 && group.signals > 0)
         std::tie(in_gains, in_phases) = polar_errors(group.columns.data(), basis.col(0), sensors);
 
@@ -170,7 +171,7 @@ Decomposition::Decomposition(const Manifold& manifold, const Group& group,
     information.setZero(waves * waves, group.parts());
     for (Index l = 0; l < waves; ++l) {
         for (Index k = l; k < waves; ++k) {
-            const Complex overlap = dot(slopes.col(k), slopes.col(l), lanes);
+            const Complex overlap = dot(derivatives.col(k), derivatives.col(l), lanes);
             for (Index t = 0; t < columns; ++t)
                 information(k + l * waves, group.part_of(t)) +=
                     2 * std::real(overlap * std::conj(amplitudes(k, t)) * amplitudes(l, t));

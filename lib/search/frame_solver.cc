@@ -51,9 +51,7 @@ const FrameSolver::Surroundings& FrameSolver::surroundings() const
         const MatrixXcd coupling = dipole_coupling(d_distances);
         d_surroundings.noise = NoiseKinds(ambient_correlations(d_distances, coupling));
         if (d_manifold->sensors() <= effort::few_sensors)
-            d_surroundings.coupled =
-                std::make_shared<Manifold>(times(coupling, d_manifold->from_virtual_line()),
-                                           MatrixXcd(), VectorXd(), d_manifold->scale());
+            d_surroundings.coupled = d_manifold->coupled(coupling);
     });
     return d_surroundings;
 }

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace gr::wlidoa
 {
@@ -18,8 +17,9 @@ PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_cou
 {
     require(d_manifold && !measurements.groups.empty(), "there must be a manifold and a group");
     require(max_count >= 1 && max_count <= max_sources, "from 1 to 64 sources can be fitted");
-    d_scan.resize(d_manifold->scan_table().blocks() * ScanTable::block);
-    d_waves = d_slopes = LaneMatrix(d_manifold->sensors(), max_count);
+    require(d_manifold->dimensions() == 1, "only directions of one number can be fitted");
+    d_spectrum = d_manifold->scan().zeros();
+    d_derivatives = d_steering.setZero(d_manifold->sensors(), max_count);
     for (const Group& group : measurements.groups) {
         require(group.sensors.size() > max_count, "each group needs more sensors than sources");
         d_projections.emplace_back(*d_manifold, group, max_count);
@@ -31,12 +31,12 @@ PlaneWaveFitter::PlaneWaveFitter(const Measurements& measurements, Index max_cou
 Fit PlaneWaveFitter::evaluate(Directions directions)
 {
     require(directions.size() <= d_gradient.size(), "more waves than the fitter was made for");
-    for (Index k = 0; k < directions.size(); ++k)
-        d_manifold->steering_vector(directions(k) = d_manifold->confine(directions(k)),
-                                    d_waves.col(k));
+    for (double& direction : directions)
+        direction = d_manifold->confine(direction);
+    d_manifold->steer(directions, d_steering);
     Fit fit{directions, 0};
     for (Projection& projection : d_projections)
-        fit.residual += projection.project(d_waves, directions.size());
+        fit.residual += projection.project(d_steering, directions.size());
     return fit;
 }
 
@@ -53,10 +53,9 @@ Fit PlaneWaveFitter::polish(const Directions& start, double tolerance, double ri
         if (moved) {
             d_curvature.topLeftCorner(count, count).setZero();
             d_gradient.setZero();
-            for (Index k = 0; k < count; ++k)
-                d_manifold->derivative(fit.directions(k), d_waves.col(k), d_slopes.col(k));
+            d_manifold->differentiate(fit.directions, d_steering, d_derivatives);
             for (Projection& projection : d_projections)
-                projection.add_linearisation(d_slopes, d_curvature, d_gradient);
+                projection.add_linearisation(d_derivatives, d_curvature, d_gradient);
         }
         Eigen::Ref<MatrixXd> damped = d_damped.topLeftCorner(count, count);
         damped = d_curvature.topLeftCorner(count, count);
@@ -88,37 +87,14 @@ Fit PlaneWaveFitter::polish(const Directions& start, double tolerance, double ri
 
 Directions PlaneWaveFitter::best_additions(const Directions& present, Index count)
 {
-    Directions additions;
     const double residual = evaluate(present).residual;
     if (!std::isfinite(residual) || residual == 0)
-        return additions;
-    d_scan.setZero();
+        return {};
+    d_spectrum.setZero();
     for (Projection& projection : d_projections)
-        projection.add_scan(d_scan, 1 / std::sqrt(residual));
+        projection.add_spectrum(d_spectrum, 1 / std::sqrt(residual));
 
-    const Index points = d_manifold->scan_table().points;
-    const auto direction_at = [&](Index k) {
-        return double(2 * k < points ? k : k - points) / double(points);
-    };
-    if (d_manifold->limit() < 0.5)
-        for (Index k = 0; k < points; ++k)
-            if (std::abs(direction_at(k)) > d_manifold->limit())
-                d_scan(k) = 0;
-
-    Index peak = 0;
-    while (additions.size() < count && d_scan.maxCoeff(&peak) > 0) {
-        additions.conservativeResize(additions.size() + 1);
-        additions(additions.size() - 1) = direction_at(peak);
-        // Clears the lobe down to the valley on either side.
-        const float top = std::exchange(d_scan(peak), 0.0f);
-        for (const Index direction : {Index(1), points - 1}) {
-            float height = top;
-            for (Index k = (peak + direction) % points; d_scan(k) > 0 && d_scan(k) <= height;
-                 k = (k + direction) % points)
-                height = std::exchange(d_scan(k), 0.0f);
-        }
-    }
-    return additions;
+    return d_manifold->scan().peaks(d_spectrum, count);
 }
 
 PerSource PlaneWaveFitter::removal_costs(const Directions& present)
@@ -137,13 +113,8 @@ double PlaneWaveFitter::centroid(const Directions& present, Index first)
     const double apart = d_manifold->difference(present(second), present(first));
     if (!std::isfinite(evaluate(present).residual))
         return present(first);
-    const Lane *one = d_waves.col(first), *other = d_waves.col(second);
-    Complex overlap = 0;
-    double own = 0;
-    for (Index m = 0; m < d_manifold->sensors(); ++m) {
-        overlap += std::conj(entry(one, m)) * entry(other, m);
-        own += std::norm(entry(one, m));
-    }
+    const Complex overlap = d_steering.col(first).dot(d_steering.col(second));
+    const double own = d_steering.col(first).squaredNorm();
     const MatrixXcd amplitudes = d_projections[0].amplitudes();
     const Complex aligned = amplitudes(second, 0) * overlap / own;
     return d_manifold->confine(

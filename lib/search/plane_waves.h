@@ -46,10 +46,10 @@ private:
 
     std::vector<Projection> d_projections;
     std::shared_ptr<const Manifold> d_manifold;
-    LaneMatrix d_waves, d_slopes; // of the last fit evaluated
+    MatrixXcd d_steering, d_derivatives; // of the last fit evaluated
     MatrixXd d_curvature, d_damped;
     VectorXd d_gradient;
-    Eigen::VectorXf d_scan;
+    Scan::Spectrum d_spectrum;
 };
 
 } // namespace gr::wlidoa

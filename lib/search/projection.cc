@@ -8,40 +8,44 @@ namespace gr::wlidoa
 {
 
 Projection::Projection(const Manifold& manifold, const Group& group, Index max_count)
-    : d_manifold(manifold), d_sensors(group.sensors),
-      d_whole(d_sensors.size() == manifold.sensors() &&
-              std::is_sorted(d_sensors.begin(), d_sensors.end())),
+    : d_scan(manifold.scan()), d_sensors(group.sensors),
+      d_rows(VectorXi::Zero(lanes_for(d_sensors.size()) * lane_width)),
       d_snapshots(group.columns.cols()), d_gains(d_sensors.size(), 1), d_columns(group.columns),
       d_derivatives(d_sensors.size(), max_count),
       d_basis(d_sensors.size(), max_count + d_snapshots),
       d_triangle(max_count, max_count + d_snapshots), d_overlaps(max_count),
-      d_scan_inputs(d_sensors.size(), max_count + d_snapshots)
+      d_scan_inputs(d_sensors.size(), max_count + d_snapshots),
+      d_scan_energies(d_scan.energies(group.sensors, group.gains))
 {
+    d_rows.head(d_sensors.size()) = d_sensors;
     for (Index m = 0; m < d_sensors.size(); ++m)
         set_entry(d_gains.col(0), m, group.gains(m));
 }
 
-// This group's sensors of the manifold's, after the gains.
-inline void Projection::take(const Lane* whole, Lane* out) const
+// This group's sensors of the manifold's, after the gains. Those are zero in the padding.
+inline void Projection::take(const Complex* whole, Lane* out) const
 {
-    if (!d_whole) {
-        for (Index m = 0; m < d_sensors.size(); ++m)
-            set_entry(out, m, entry(whole, d_sensors(m)));
-        whole = out;
-    }
     const Lane* gains = d_gains.col(0);
-    for (Index l = 0, end = d_gains.lanes(); l < end; ++l)
-        out[l] = {gains[l].real * whole[l].real, gains[l].real * whole[l].imag};
+    for (Index l = 0, end = d_gains.lanes(); l < end; ++l) {
+        Lane lane = {};
+#pragma GCC unroll 4
+        for (Index i = 0; i < lane_width; ++i) {
+            const Complex value = whole[d_rows(l * lane_width + i)];
+            lane.real[i] = value.real();
+            lane.imag[i] = value.imag();
+        }
+        out[l] = {gains[l].real * lane.real, gains[l].real * lane.imag};
+    }
 }
 
 // Modified Gram-Schmidt, by rows of R so that no step waits for the one before it.
-double Projection::project(const LaneMatrix& waves, Index count)
+double Projection::project(const MatrixXcd& steering, Index count)
 {
     const Index lanes = d_basis.lanes(), end = count + d_snapshots;
     d_count = count;
     PerSource energies(count);
     for (Index k = 0; k < count; ++k) {
-        take(waves.col(k), d_basis.col(k));
+        take(&steering(0, k), d_basis.col(k));
         energies(k) = energy(d_basis.col(k), lanes);
     }
     std::copy_n(d_columns.col(0), lanes * d_snapshots, d_basis.col(count));
@@ -71,14 +75,14 @@ void Projection::solve_amplitudes()
     }
 }
 
-void Projection::add_linearisation(const LaneMatrix& slopes, MatrixXd& curvature,
+void Projection::add_linearisation(const MatrixXcd& derivatives, MatrixXd& curvature,
                                    VectorXd& gradient)
 {
     const Index lanes = d_basis.lanes(), count = d_count, end = count + d_snapshots;
     solve_amplitudes();
     for (Index k = 0; k < count; ++k) {
         Lane* derivative = d_derivatives.col(k);
-        take(slopes.col(k), derivative);
+        take(&derivatives(0, k), derivative);
         for (Index j = 0; j < count; ++j)
             d_overlaps(j) = dot(d_basis.col(j), derivative, lanes);
         for (Index j = 0; j < count; ++j)
@@ -98,43 +102,15 @@ void Projection::add_linearisation(const LaneMatrix& slopes, MatrixXd& curvature
     }
 }
 
-// The scan only proposes starts, so single precision is enough and twice as fast.
-void Projection::add_scan(Eigen::VectorXf& gains, double scale)
+void Projection::add_scan(Scan::Spectrum& spectrum, double scale)
 {
-    using Block = ScanTable::Block;
-    const ScanTable& table = d_manifold.scan_table();
     const Index sensors = d_sensors.size(), end = d_count + d_snapshots;
     for (Index j = 0; j < end; ++j)
         for (Index m = 0; m < sensors; ++m)
             d_scan_inputs(m, j) =
                 std::complex<float>(entry(d_basis.col(j), m) * entry(d_gains.col(0), m).real() *
                                     (j < d_count ? 1 : scale));
-    const bool first = d_scan_energies.size() == 0;
-    if (first)
-        d_scan_energies.setZero(gains.size());
-    for (Index b = 0; b < table.blocks(); ++b) {
-        const Block* waves = &table.waves[size_t(2 * b * d_manifold.sensors())];
-        auto energies = d_scan_energies.segment<ScanTable::block>(b * ScanTable::block);
-        for (Index m = 0; first && m < sensors; ++m)
-            energies += float(std::norm(entry(d_gains.col(0), m))) *
-                        (waves[2 * d_sensors(m)].square() + waves[2 * d_sensors(m) + 1].square());
-        Block inside = Block::Zero(), explained = Block::Zero();
-        for (Index j = 0; j < end; ++j) {
-            Block rr = Block::Zero(), ii = rr, ri = rr, ir = rr;
-            for (Index m = 0; m < sensors; ++m) {
-                const Block* wave = waves + 2 * d_sensors(m);
-                const std::complex<float> input = d_scan_inputs(m, j);
-                rr += wave[0] * input.real();
-                ii += wave[1] * input.imag();
-                ri += wave[0] * input.imag();
-                ir += wave[1] * input.real();
-            }
-            (j < d_count ? inside : explained) += (rr + ii).square() + (ri - ir).square();
-        }
-        // Dividing by the energy outside the span lets the scan see a wave inside another's beam.
-        gains.segment<ScanTable::block>(b * ScanTable::block).array() +=
-            explained / (1.001f * energies - inside + 1e-30f);
-    }
+    d_scan.add_beam(d_scan_inputs.leftCols(end), d_count, d_sensors, d_scan_energies, spectrum);
 }
 
 MatrixXcd Projection::amplitudes()

@@ -7,16 +7,6 @@
 
 namespace gr::wlidoa
 {
-namespace
-{
-// Off the grid an alias takes a search to find, and the posterior has already met any that there
-// is.
-bool has_alias(const Manifold& manifold, double direction, double deviation)
-{
-    const double margin = std::min(3 * deviation + 1e-7, manifold.beamwidth());
-    return manifold.on_grid() && std::abs(direction) + manifold.scale().spacing + margin >= 1;
-}
-} // namespace
 
 LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const VectorXd& directions)
 {
@@ -25,10 +15,11 @@ LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const Vec
     VectorXd energies = VectorXd::Zero(count), leaks = energies;
     LinearFit fit;
     for (const Snapshots& group : problem.groups) {
-        const MatrixXcd waves = manifold.steering_vectors(directions, group.sensors);
-        MatrixXcd inverse = waves.adjoint(), gram = times(inverse, waves);
+        const MatrixXcd steering = manifold.steering_vectors(directions, group.sensors);
+        MatrixXcd inverse = steering.adjoint(), gram = times(inverse, steering);
         // The ridge makes sense of coinciding waves, and of more waves than sensors.
-        gram.diagonal().array() += 1e-12 * std::max(double(waves.rows()), gram.trace().real() / 16);
+        gram.diagonal().array() +=
+            1e-12 * std::max(double(steering.rows()), gram.trace().real() / 16);
         require(cholesky(gram), "directions must be finite");
         solve_lower(gram, inverse);
         solve_upper(gram, inverse);
@@ -37,7 +28,7 @@ LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const Vec
             energies(k) += amplitudes.row(k).squaredNorm();
             leaks(k) += (group.count - 1) * inverse.row(k).squaredNorm();
         }
-        fit.residual += (group.columns - times(waves, amplitudes)).squaredNorm();
+        fit.residual += (group.columns - times(steering, amplitudes)).squaredNorm();
     }
     fit.noise_power =
         fit.residual / std::max(problem.values() - double(count) * (problem.count() + 0.5), 0.5);
@@ -54,7 +45,7 @@ Report report(const Manifold& manifold, const VectorXd& directions, const Vector
             "each direction must be finite, and have a power and a variance");
     std::vector<std::pair<double, Index>> order;
     for (Index k = 0; k < count; ++k)
-        order.emplace_back(manifold.angle_deg(directions(k)), k);
+        order.emplace_back(manifold.field_of_view().angle_deg(directions(k)), k);
     std::sort(order.begin(), order.end());
 
     Report result{VectorXd(count), VectorXd(count), VectorXd(count)};
@@ -63,13 +54,15 @@ Report report(const Manifold& manifold, const VectorXd& directions, const Vector
         const double deviation = std::sqrt(variances(k));
         result.angles_deg(s) = order[size_t(s)].first;
         result.powers_db(s) = 10 * std::log10(std::max(powers(k), 1e-30)) + 20 * std::log10(scale);
-        result.std_deg(s) = manifold.deviation_deg(directions(k), deviation);
+        result.std_deg(s) = manifold.field_of_view().deviation_deg(directions(k), deviation);
         if (powers(k) == powers.maxCoeff())
             result.strongest_deg = result.angles_deg(s);
         const bool merged = next != k && manifold.distance(directions(k), directions(next)) <
                                              deviation + std::sqrt(variances(next));
-        result.confusable |= merged || deviation > prior::near_beams * manifold.beamwidth() ||
-                             has_alias(manifold, directions(k), deviation);
+        // Off a grid an alias takes a search to find, and the posterior has met any that there is.
+        result.confusable |=
+            merged || deviation > prior::near_beams * manifold.beamwidth() ||
+            !manifold.grating_lobes_deg(directions(k), 3 * deviation + 1e-7).empty();
     }
     return result;
 }

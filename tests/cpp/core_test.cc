@@ -5,7 +5,7 @@
 #include "completion/reweighting.h"
 #include "linalg/algebra.h"
 #include "linalg/products.h"
-#include "manifold/response.h"
+#include "manifold/manifold.h"
 #include "model/signal_rank.h"
 #include "search/adaptive.h"
 #include <gnuradio/wlidoa/estimator.h>
@@ -57,7 +57,8 @@ Group group_of(const VectorXi& elements, Index snapshots)
 
 Measurements on_grid(std::vector<Group> groups, double limit = 0.5)
 {
-    return {std::make_shared<Response>(grid(21), 21, limit), std::move(groups)};
+    return {std::make_shared<Manifold>(grid(21).cast<double>(), 21, FieldOfView::line(limit)),
+            std::move(groups)};
 }
 
 const VectorXi sparse = (VectorXi(8) << 0, 1, 4, 6, 11, 15, 18, 20).finished();
@@ -211,8 +212,8 @@ TEST(AtomicNorm, IsTheSumOfTwoDistantWavesAmplitudes)
                         measure = MatrixXcd::Identity(size, size);
         EXPECT_NEAR(minimise_gridless({}, signal, 0).powers.sum(), 1.7, 1e-4);
         EXPECT_NEAR(minimise_gridless(measure, signal, 0).powers.sum(), 1.7, 1e-4);
-        const MatrixXcd atoms =
-            Response(grid(size), size, 0.5).waves(Eigen::Vector3d(low, 0, high), grid(size));
+        const MatrixXcd atoms = Manifold(grid(size).cast<double>(), size, FieldOfView::line(0.5))
+                                    .steering_vectors(Eigen::Vector3d(low, 0, high), grid(size));
         EXPECT_NEAR(minimise_on_grid(atoms, signal, 1e-5).powers.sum(), 1.7, 1e-4);
     }
 }
@@ -233,18 +234,20 @@ TEST(Adaptive, FindsTwoWavesInOneGroupOrSeveral)
     }
 }
 
-TEST(Adaptive, FindsTwoWavesThroughAnyResponse)
+TEST(Adaptive, FindsTwoWavesThroughAnyManifold)
 {
     const MatrixXcd series = MatrixXcd::Random(9, 21);
     const VectorXd positions = sparse.cast<double>();
-    const std::shared_ptr<const Response> responses[] = {
-        std::make_shared<Response>(series, MatrixXcd::Random(9, 21), VectorXd(), Scale{0, 0.05}),
-        std::make_shared<Response>(Response(sparse, 21, 0.5).from_virtual_line(), MatrixXcd(),
-                                   positions, Scale{0.45, 0.05})};
-    for (const auto& response : responses) {
-        Group group = group_of(grid(int(response->sensors())), 1);
-        group.columns = response->from_virtual_line().lazyProduct(two_waves(grid(21), 1));
-        const Summary summary = fit_adaptive({response, {group}}).summary;
+    const std::shared_ptr<const Manifold> manifolds[] = {
+        std::make_shared<Manifold>(series, MatrixXcd::Random(9, 21), VectorXd(),
+                                   FieldOfView::compass(), 0.05),
+        std::make_shared<Manifold>(
+            Manifold(positions, 21, FieldOfView::line(0.5)).from_virtual_line(), MatrixXcd(),
+            positions, FieldOfView::line(0.45), 0.05)};
+    for (const auto& manifold : manifolds) {
+        Group group = group_of(grid(int(manifold->sensors())), 1);
+        group.columns = manifold->from_virtual_line().lazyProduct(two_waves(grid(21), 1));
+        const Summary summary = fit_adaptive({manifold, {group}}).summary;
         ASSERT_EQ(summary.directions.size(), 2);
         EXPECT_NEAR(summary.directions.minCoeff(), low, 1e-7);
     }
@@ -257,7 +260,7 @@ TEST(Adaptive, SearchesNoiseAndItsFaultsToTheEnd)
             Group noise = group_of(sparse.head(sensors), std::min<Index>(signals, sensors - 1));
             noise.columns.setRandom();
             noise.noise.setConstant(1e-4);
-            const auto result = fit_adaptive({on_grid({}).response, {noise}, 1000, true});
+            const auto result = fit_adaptive({on_grid({}).manifold, {noise}, 1000, true});
             EXPECT_NEAR(log_total_evidence(result.hypotheses), 0, 1e-9);
         }
     }

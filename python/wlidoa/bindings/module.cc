@@ -56,22 +56,49 @@ void ask_python()
 
 void bind_manifold(py::module_& m)
 {
+    py::class_<FieldOfView>(m, "FieldOfView", py::module_local())
+        .def_static("compass", &FieldOfView::compass)
+        .def_static("line", &FieldOfView::line, "spacing"_a, "broadside_deg"_a)
+        .def_static("sky", &FieldOfView::sky, "lowest_deg"_a)
+        .def_property_readonly("limit", &FieldOfView::limit)
+        .def_property_readonly("extent", &FieldOfView::extent)
+        .def_static("distance", &FieldOfView::distance)
+        .def("confine", py::vectorize(py::overload_cast<double>(&FieldOfView::confine, py::const_)))
+        .def("confine_pair",
+             py::overload_cast<const Eigen::Vector2d&>(&FieldOfView::confine, py::const_))
+        .def("contains", py::vectorize(&FieldOfView::contains))
+        .def("directions", py::vectorize(&FieldOfView::direction_at))
+        .def("angles_deg", py::vectorize(&FieldOfView::angle_deg))
+        .def("mirrors_deg", &FieldOfView::mirrors_deg);
     py::class_<Manifold, std::shared_ptr<Manifold>>(m, "Manifold", py::module_local())
-        .def(py::init<VectorXi, Index, double>(), "points"_a, "size"_a, "spacing"_a)
-        .def(py::init([](const MatrixXcd& series, const MatrixXcd& stretch,
-                         const VectorXd& positions, double spacing, double beamwidth,
-                         double broadside_deg) {
-                 return new Manifold(series, stretch, positions,
-                                     {spacing, beamwidth, broadside_deg});
-             }),
-             "series"_a, "stretch"_a, "positions"_a, "spacing"_a, "beamwidth"_a, "broadside_deg"_a)
-        .def("waves_and_slopes",
+        .def(py::init<VectorXd, Index, FieldOfView>(), "points"_a, "size"_a, "field"_a)
+        .def(py::init<MatrixXcd, MatrixXcd, VectorXd, FieldOfView, double>(), "series"_a,
+             "stretch"_a, "points"_a, "field"_a, "beamwidth"_a)
+        .def(py::init<MatrixXd, FieldOfView, double>(), "positions"_a, "field"_a, "beamwidth"_a)
+        .def("steering_vectors",
              [](const Manifold& manifold, const VectorXd& directions) {
-                 MatrixXcd slopes;
-                 const MatrixXcd waves =
-                     manifold.steering_vectors(directions, manifold.all_sensors(), &slopes);
-                 return py::make_tuple(waves, slopes);
+                 return manifold.steering_vectors(directions, manifold.all_sensors());
              })
+        .def("derivatives",
+             [](const Manifold& manifold, const VectorXd& directions) {
+                 MatrixXcd derivatives;
+                 manifold.steering_vectors(directions, manifold.all_sensors(), &derivatives);
+                 return derivatives;
+             })
+        .def("scan_peaks",
+             [](const Manifold& manifold, const Eigen::MatrixXcf& columns, Index count) {
+                 require(columns.rows() == manifold.sensors() && count >= 0,
+                         "columns need a row for each sensor, and count must be 0 or more");
+                 const Scan& scan = manifold.scan();
+                 const VectorXi all = manifold.all_sensors();
+                 Scan::Spectrum beam = scan.zeros();
+                 scan.add_beam(columns, 0, all, scan.energies(all, VectorXd::Ones(all.size())),
+                               beam);
+                 return scan.peaks(beam, count);
+             })
+        .def("from_virtual_line", &Manifold::from_virtual_line,
+             py::return_value_policy::reference_internal)
+        .def("grating_lobes_deg", &Manifold::grating_lobes_deg)
         .def("phase_deviation_deg", &Manifold::phase_deviation_deg)
         .def("observed", &Manifold::observed)
         .def("linear_fit",
