@@ -39,6 +39,19 @@ inline void set_entry(Lane* column, Index row, Complex value)
     column[row / lane_width].imag[row % lane_width] = value.imag();
 }
 
+//! The `values` at one lane of `rows`.
+inline Lane gather(const Complex* values, const int* rows)
+{
+    const Complex a = values[rows[0]], b = values[rows[1]];
+#ifdef __AVX__
+    const Complex c = values[rows[2]], d = values[rows[3]];
+    return {Reals{a.real(), b.real(), c.real(), d.real()},
+            Reals{a.imag(), b.imag(), c.imag(), d.imag()}};
+#else
+    return {Reals{a.real(), b.real()}, Reals{a.imag(), b.imag()}};
+#endif
+}
+
 //! Complex columns, padded with zeros.
 class LaneMatrix
 {

@@ -92,7 +92,7 @@ Directions PlaneWaveFitter::best_additions(const Directions& present, Index coun
         return {};
     d_spectrum.setZero();
     for (Projection& projection : d_projections)
-        projection.add_spectrum(d_spectrum, 1 / std::sqrt(residual));
+        projection.add_scan(d_spectrum, 1 / std::sqrt(residual));
 
     return d_manifold->scan().peaks(d_spectrum, count);
 }

@@ -27,13 +27,7 @@ inline void Projection::take(const Complex* whole, Lane* out) const
 {
     const Lane* gains = d_gains.col(0);
     for (Index l = 0, end = d_gains.lanes(); l < end; ++l) {
-        Lane lane = {};
-#pragma GCC unroll 4
-        for (Index i = 0; i < lane_width; ++i) {
-            const Complex value = whole[d_rows(l * lane_width + i)];
-            lane.real[i] = value.real();
-            lane.imag[i] = value.imag();
-        }
+        const Lane lane = gather(whole, &d_rows(l * lane_width));
         out[l] = {gains[l].real * lane.real, gains[l].real * lane.imag};
     }
 }

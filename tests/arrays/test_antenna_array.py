@@ -24,7 +24,7 @@ def test_the_antenna_that_faces_a_source_leads_by_its_distance_from_the_others(c
 
 def test_antennas_on_a_grids_points_have_its_angles():
     free = wlidoa.AntennaArray(GRID.positions, SPEED_OF_LIGHT_M_S)
-    assert free.max_angle_deg == 90
+    assert not free.full_circle
     ours, theirs = (wlidoa.estimate(samples(GRID, [-40, 15]), array) for array in (free, GRID))
     np.testing.assert_allclose(ours.angles_deg, theirs.angles_deg, atol=1e-2)
     np.testing.assert_allclose(ours.std_deg, theirs.std_deg, rtol=0.2)

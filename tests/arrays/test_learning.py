@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.arrays.base import response_of, wrapped_deg
+from gnuradio.wlidoa.arrays.base import manifold_of, wrapped_deg
 from gnuradio.wlidoa.arrays.learning import learn
 from gnuradio.wlidoa.estimation.methods import Settings
 from gnuradio.wlidoa.estimation.pipeline import locate
@@ -30,8 +30,10 @@ def test_learns_the_response_between_the_angles(nominal, span):
     assert misfits(array.steering(between_deg), truth).max() < 0.015
     assert array.nominal is nominal and 0.001 < array._expected_error < 0.015
 
-    response = response_of(array)
-    assert misfits(response.waves(response.directions(between_deg)), array.steering(between_deg)).max() < 3e-3
+    response = manifold_of(array)
+    assert (
+        misfits(response.steering_vectors(response.directions(between_deg)), array.steering(between_deg)).max() < 3e-3
+    )
     pair = wlidoa.estimate(truth[:, [3, 9]] @ [1, 0.7j], array)
     np.testing.assert_allclose(pair.angles_deg, between_deg[[3, 9]], atol=1)
     assert wlidoa.complete(truth[:, 3], array).samples.shape == (array.size,)
@@ -70,8 +72,8 @@ def test_says_so_outside_the_angles_and_falls_back(sector):
     behind_deg, all_deg = np.arange(120, 241), np.arange(360)
     ideal = sector.corrections.gains[:, None] * CIRCLE.steering(behind_deg)
     np.testing.assert_allclose(sector.steering(behind_deg), ideal, atol=0.01)
-    response = response_of(sector)
-    assert misfits(response.waves(response.directions(all_deg)), sector.steering(all_deg)).max() < 1e-4
+    response = manifold_of(sector)
+    assert misfits(response.steering_vectors(response.directions(all_deg)), sector.steering(all_deg)).max() < 1e-4
     assert np.abs(sector.steering(all_deg)).max() < 3
 
 

@@ -5,10 +5,10 @@ import matplotlib.image
 import numpy as np
 import pytest
 from gnuradio.wlidoa import AntennaArray, SparseArray
-from gnuradio.wlidoa.arrays.rating import rate_layout
 from gnuradio.wlidoa.cli import array as command
 from gnuradio.wlidoa.cli import main
 from gnuradio.wlidoa.gui.array_figures import draw_layouts
+from gnuradio.wlidoa.planning.rating import rate_layout
 
 
 def rated(capsys, *words):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from gnuradio.wlidoa import AntennaArray
-from gnuradio.wlidoa.arrays.ambient import dipole_coupling
-from gnuradio.wlidoa.arrays.base import response_of
+from gnuradio.wlidoa.arrays.antennas import dipole_coupling
 from gnuradio.wlidoa.bindings import native
+from scipy.spatial.distance import pdist, squareform
 from scipy.special import gammaincinv
 
 
@@ -17,5 +17,5 @@ def test_gamma_quantiles(shape, probability):
 
 @pytest.mark.parametrize("radius_m", [0.03, 0.2, 3])
 def test_the_dipoles_coupling_is_the_closed_form(radius_m):
-    distances = response_of(AntennaArray.circle(6, radius_m, 433.92e6)).distances
+    distances = squareform(pdist(AntennaArray.circle(6, radius_m, 433.92e6).positions))
     np.testing.assert_allclose(native.dipole_coupling(distances), dipole_coupling(distances), atol=3e-3)

@@ -51,14 +51,14 @@ def test_the_evidence_is_the_integral_that_it_stands_for():
     rng, sensors = np.random.default_rng(1), EIGHT.sensors
     samples = EIGHT.steering([20]).T + 0.3 * complex_noise(rng, (1, sensors))
     problem = Problem.of(EIGHT, Frame(samples))
-    solver, y = problem.response.solver, problem.groups[0].rows[0]
-    peak = problem.response.beam_peaks(y[:, None], 1)
+    solver, y = problem.manifold.solver, problem.groups[0].rows[0]
+    peak = problem.manifold.beam_peaks(y[:, None], 1)
     ours = solver.evidence(problem.core, peak) - solver.evidence(problem.core, [])
 
     noise = np.exp(np.linspace(np.log(4e-4), 0, 120))[:, None, None]
     log_powers = np.linspace(-12, 1, 120)
     power = sensors * np.exp(log_powers)[:, None]
-    beams = problem.response.beam(y[:, None], peak + np.linspace(-0.5, 0.5, 801))
+    beams = problem.manifold.beam(y[:, None], peak + np.linspace(-0.5, 0.5, 801))
     none = noise**-sensors * np.exp(-sensors / noise)
     one = noise**-sensors / (1 + power / noise) * np.exp((beams * power / (power + noise) - sensors) / noise)
     power_prior = 0.25 * np.exp(0.25 * np.minimum(log_powers, 0)) * np.diff(log_powers)[0]

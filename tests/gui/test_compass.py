@@ -68,7 +68,7 @@ def test_score_and_table_pair_angles_across_the_wrap():
 
 def history(angles_deg):
     results = ({"angles_deg": [angle], "true_angles_deg": [angle]} for angle in (angles_deg + 180) % 360 - 180)
-    return draw_history(Box(0, 0, 30, 20), LIGHT, readings(CIRCLE, *results), AXIS, 180)
+    return draw_history(Box(0, 0, 30, 20), LIGHT, readings(CIRCLE, *results), AXIS, CIRCLE)
 
 
 def test_history_runs_straight_through_180():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from cable_tools import ARRAY, CABLES_S, GAINS, SKEWS, Receiver
 from gnuradio import wlidoa
-from gnuradio.wlidoa.arrays.base import response_of
+from gnuradio.wlidoa.arrays.base import manifold_of
 from gnuradio.wlidoa.signals.calibration import Calibration, measure_band
 from gnuradio.wlidoa.signals.channeliser import Band, RunningCovariance
 from gnuradio.wlidoa.signals.delays import rms_in_band, table_cycles, widened_std_deg
@@ -130,7 +130,7 @@ def test_widened_deviation_is_the_scatter_that_phase_errors_cause():
     rng, angles_deg = np.random.default_rng(0), np.linspace(30, 50, 2001)
     bent = ARRAY.steering([40]) * np.exp(1j * np.radians(rng.normal(0, 10, (5, 1000))))
     peaks_deg = angles_deg[np.abs(ARRAY.steering(angles_deg).conj().T @ bent).argmax(axis=0)]
-    widened = widened_std_deg(response_of(ARRAY), np.array([40.0]), np.zeros(1), 10)
+    widened = widened_std_deg(manifold_of(ARRAY), np.array([40.0]), np.zeros(1), 10)
     assert widened == pytest.approx([peaks_deg.std()], rel=0.08)
 
 

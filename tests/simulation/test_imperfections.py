@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.arrays.ambient import dipole_coupling
+from gnuradio.wlidoa.arrays.antennas import dipole_coupling
 from scipy.special import j0
 
 ARRAY = wlidoa.SparseArray([0, 1, 4, 7, 9], 0.4)

@@ -1,1 +1,1 @@
-"""Where the antennas are and how they respond, the planner, and the bounds."""
+"""Where the antennas are, and how they respond."""

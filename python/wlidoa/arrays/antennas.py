@@ -7,27 +7,29 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import sici
 
 from ..checks import real_number, whole_number
 from .base import MAX_SENSORS, SPEED_OF_LIGHT_M_S, Array, Channels, plane_waves
-from .response import GridResponse
-from .series import CompassResponse, SeriesResponse, Steering, StraightResponse
+from .manifold import Manifold, uniform_line
+from .series import series_manifold
 
 # An array that is thinner than this, in wavelengths rms, cannot tell front from back through a real array's errors.
 _STRAIGHT = 0.04
+_DIPOLE_OHMS, _LOAD_OHMS = 73.0, 50.0
 
 
 class SeriesArray(Array):
     """An array that is a linear measurement of a virtual line, which is then its completed array."""
 
-    _whole: SeriesResponse
+    _whole: Manifold
     _size: int
 
     @property
     def size(self) -> int:
         return self._size
 
-    def _response(self, channels: Channels) -> SeriesResponse:
+    def _manifold(self, channels: np.ndarray) -> Manifold:
         return self._whole.select(channels)
 
     def _lattice(self, channels: Channels = slice(None)) -> range:
@@ -38,33 +40,37 @@ class SeriesArray(Array):
     def _completed(self, angles_deg: ArrayLike, waves: np.ndarray) -> np.ndarray:
         """The completed array's signal when the sensors' is `waves` (M, K), from `angles_deg`."""
         directions = np.ravel(self._whole.directions(angles_deg))
-        own = self._whole.waves(directions)
+        own = self._whole.steering_vectors(directions)
         factors = np.sum(own.conj() * waves, axis=0) / np.sum(np.abs(own) ** 2, axis=0)
         points = np.arange(self._size) - self._lattice().start
-        return GridResponse(points, self._whole.size).waves(directions) * factors
+        return uniform_line(self._whole.size, points).steering_vectors(directions) * factors
 
 
 class AntennaArray(SeriesArray):
     """Antennas at any positions in the horizontal plane: a circle, a line off the grid, or anything else.
 
     Seen from above, x points forward and y to the left, and an angle runs clockwise from forward. A straight array
-    across the forward direction gives angles from -90 to 90 degrees, and any other from -180 to 180.
+    across the forward direction gives angles from -90 to 90 degrees, and any other from -180 to 180. An antenna at
+    (x, y) responds with exp(+j 2 pi (x cos(angle) - y sin(angle)) / wavelength).
 
     Args:
         positions_m: the x and y of each channel in metres, shape (M, 2).
-        frequency_hz: holds until the radio reports its own.
+        frequency_hz: the carrier frequency, which holds until the radio reports its own.
     """
 
     def __init__(self, positions_m: ArrayLike, frequency_hz: float) -> None:
         self._positions_m = _checked_positions(positions_m)
         self._frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
         self._broadside_deg = broadside_of(self.positions)
-        self._whole = response_for(self.positions, self._broadside_deg)
+        self._whole = series_manifold(self.positions, self._broadside_deg)
         self._size = self._whole.size
 
     @classmethod
     def circle(cls, sensors: int, radius_m: float, frequency_hz: float) -> AntennaArray:
-        """Evenly spaced, with channel 0 forward and the others clockwise, as on a KrakenSDR."""
+        """Make a uniform circular array of radius `radius_m` metres, as on a KrakenSDR.
+
+        Channel m stands at 360 m / sensors degrees, clockwise from forward.
+        """
         sensors = whole_number("the sensors of a circle", sensors, 3, MAX_SENSORS)
         turns = 2 * np.pi * np.arange(sensors) / sensors
         radius_m = real_number("radius_m", radius_m, above=0)
@@ -72,26 +78,24 @@ class AntennaArray(SeriesArray):
 
     @property
     def positions_m(self) -> np.ndarray:
+        """The x and y of each channel in metres, shape (M, 2)."""
         return self._positions_m
 
     @property
     def frequency_hz(self) -> float:
+        """The frequency in Hz that the array is tuned to."""
         return self._frequency_hz
 
     @property
     def positions(self) -> np.ndarray:
         return self._positions_m * (self._frequency_hz / SPEED_OF_LIGHT_M_S)
 
-    @property
-    def max_angle_deg(self) -> float:
-        return 90 if self._broadside_deg == 0 else 180
-
     def _retuned(self, frequency_hz: float) -> AntennaArray | None:
         if frequency_hz == self._frequency_hz:
             return None
         tuned = copy.copy(self)
         tuned._frequency_hz = frequency_hz
-        tuned._whole = response_for(tuned.positions, self._broadside_deg, least_size=self._size)
+        tuned._whole = series_manifold(tuned.positions, self._broadside_deg, least_size=self._size)
         return tuned
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
@@ -114,16 +118,18 @@ def broadside_of(positions: np.ndarray) -> float | None:
     return 90 - (90 + math.degrees(math.atan2(axes[1, 0], axes[0, 0]))) % 180
 
 
-def response_for(
-    positions: np.ndarray,
-    broadside_deg: float | None,
-    steering: Steering | None = None,
-    least_size: int = 0,
-    extra_terms: int = 0,
-) -> SeriesResponse:
-    if broadside_deg is None:
-        return CompassResponse(positions, steering, least_size, extra_terms)
-    return StraightResponse(positions, broadside_deg, steering, least_size, extra_terms)
+def dipole_coupling(distances: np.ndarray) -> np.ndarray:
+    """Return the coupling (M, M) of half-wave dipoles that stand `distances` (M, M) wavelengths apart.
+
+    It is (Z_A + Z_L) (Z + Z_L I)^-1, with the mutual impedances Z, and turns open-circuit voltages into those at the
+    loads. The core's own version is rougher and quicker; the simulator does not share it.
+    """
+    apart = distances + np.eye(len(distances))
+    across = np.hypot(apart, 0.5)
+    sines, cosines = sici(2 * np.pi * np.array([apart, across + 0.5, across - 0.5]))
+    impedances = 30 * np.tensordot([2, -1, -1], cosines - 1j * sines, 1)
+    np.fill_diagonal(impedances, _DIPOLE_OHMS)
+    return np.asarray((_DIPOLE_OHMS + _LOAD_OHMS) * np.linalg.inv(impedances + _LOAD_OHMS * np.eye(len(distances))))
 
 
 def _checked_positions(positions_m: ArrayLike) -> np.ndarray:

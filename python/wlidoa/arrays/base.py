@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import real_number
-from .response import Response
+from .manifold import Manifold
 
 MAX_GRID_POINTS = 2048
 MAX_SENSORS = 256
 SPEED_OF_LIGHT_M_S = 299_792_458.0
-_KEPT_RESPONSE_VALUES = 1 << 18
-_KEPT_RESPONSES = 3
+_KEPT_MANIFOLD_VALUES = 1 << 18
+_KEPT_MANIFOLDS = 3
 
 Channels = np.ndarray | slice
 Same = TypeVar("Same", bound="Array")
@@ -33,6 +33,8 @@ class Array(ABC):
     An antenna at (x, y) responds with exp(+j 2 pi (x cos(theta) - y sin(theta)) / wavelength).
     """
 
+    frequency_hz: Any
+    """The frequency in Hz that the array is tuned to, or None if it knows only wavelengths."""
     _expected_error = 0.0
     """The relative rms error of the elements, if the array itself knows it."""
 
@@ -51,13 +53,24 @@ class Array(ABC):
     def size(self) -> int:
         """The points of the completed array, N. They stay the same at every frequency."""
 
+    @cached_property
+    def full_circle(self) -> bool:
+        """Whether its angles run all round the compass. Those of a line across the forward direction do not."""
+        manifold = manifold_of(self)
+        return not manifold.spacing or manifold.broadside_deg != 0
+
     @property
-    @abstractmethod
     def max_angle_deg(self) -> float:
-        """90 for a straight array across the forward direction, and 180 for any other."""
+        """The largest angle that it reports: 90 for a line across the forward direction, and otherwise 180."""
+        return 180 if self.full_circle else 90
+
+    @property
+    def grid_points(self) -> np.ndarray | None:
+        """The point of the completed array that each channel measures, shape (M,). It is None off a grid."""
+        return None
 
     def at_frequency(self: Same, frequency_hz: float | None) -> Same:
-        """The same antennas at another frequency. A spacing given in wavelengths does not change."""
+        """Return the same antennas at another frequency in Hz. A spacing given in wavelengths does not change."""
         if not frequency_hz:
             return self
         return self._tunings(real_number("frequency_hz", frequency_hz, above=0)) or self
@@ -65,11 +78,11 @@ class Array(ABC):
     @cached_property
     def _tunings(self) -> Callable[[float], Any]:
         """Every frame asks, and each signal in a band has a frequency of its own."""
-        return lru_cache(min(128, 1 + _KEPT_RESPONSE_VALUES // (self.sensors * self.size)))(self._retuned)
+        return lru_cache(min(128, 1 + _KEPT_MANIFOLD_VALUES // (self.sensors * self.size)))(self._retuned)
 
     @cached_property
-    def _responses(self) -> dict[tuple[int, ...], Response]:
-        """By their channels. Every frame asks, and a response keeps what it has worked out."""
+    def _manifolds(self) -> dict[tuple[int, ...], Manifold]:
+        """By their channels. Every frame asks, and a manifold keeps what it has worked out."""
         return {}
 
     @cached_property
@@ -83,31 +96,35 @@ class Array(ABC):
 
     @abstractmethod
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
-        """The response to K directions: shape (M, K), or (N, K) for the `full`, completed array."""
+        """Return the steering vectors of K angles in degrees, as the columns of a complex (M, K) matrix.
+
+        An ideal antenna at (x, y) wavelengths has exp(+j 2 pi (x cos(angle) - y sin(angle))). With `full` the rows are
+        the N points of the completed array.
+        """
 
     @abstractmethod
-    def _response(self, channels: Channels) -> Response: ...
+    def _manifold(self, channels: np.ndarray) -> Manifold: ...
 
     @abstractmethod
     def _lattice(self, channels: Channels) -> range: ...
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy, or an array in another process, works out its response again."""
-        return {name: value for name, value in vars(self).items() if name not in ("_responses", "_places", "_tunings")}
+        """A copy, or an array in another process, works out its manifold again."""
+        return {name: value for name, value in vars(self).items() if name not in ("_manifolds", "_places", "_tunings")}
 
     def _doubt(self, angles_deg: np.ndarray) -> str:
         """Why the array's response is not to be trusted at these angles, if it is not."""
         return ""
 
 
-def response_of(array: Array, channels: Channels | tuple[int, ...] = slice(None)) -> Response:
-    """How these channels respond, for the estimators."""
+def manifold_of(array: Array, channels: Channels | tuple[int, ...] = slice(None)) -> Manifold:
+    """Return the manifold of these channels, through which the estimators know the array."""
     key = channels if isinstance(channels, tuple) else tuple(np.arange(array.sensors)[channels].tolist())
-    if (response := array._responses.get(key)) is None:
-        if len(array._responses) >= _KEPT_RESPONSES:
-            array._responses.clear()
-        response = array._responses[key] = array._response(np.array(key))
-    return response
+    if (manifold := array._manifolds.get(key)) is None:
+        if len(array._manifolds) >= _KEPT_MANIFOLDS:
+            array._manifolds.clear()
+        manifold = array._manifolds[key] = array._manifold(np.array(key))
+    return manifold
 
 
 def by_position(array: Array, channels: tuple[int, ...]) -> tuple[int, ...]:
@@ -116,7 +133,7 @@ def by_position(array: Array, channels: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def lattice_of(array: Array, channels: Channels = slice(None)) -> range:
-    """The points of the completed array that make up that response's virtual line. They may reach past its ends."""
+    """The points of the completed array that make up that manifold's virtual line. They may reach past its ends."""
     return array._lattice(channels)
 
 
@@ -130,9 +147,10 @@ def checked_array(array: object) -> Array:
     return array
 
 
-def checked_angles_deg(angles_deg: ArrayLike, max_angle_deg: float = 90) -> list[float]:
-    angles = np.ravel(angles_deg).tolist()
-    return [real_number("an angle in degrees", angle, -max_angle_deg, max_angle_deg) for angle in angles]
+def checked_angles_deg(angles_deg: ArrayLike, array: Array | None = None) -> list[float]:
+    """Return the angles, once they are known to be ones that `array` reports. Without it, one turn either way."""
+    edge_deg = 360 if array is None else array.max_angle_deg
+    return [real_number("an angle in degrees", angle, -edge_deg, edge_deg) for angle in np.ravel(angles_deg).tolist()]
 
 
 def wrapped_deg(angles_deg: ArrayLike) -> np.ndarray:
@@ -142,6 +160,6 @@ def wrapped_deg(angles_deg: ArrayLike) -> np.ndarray:
 
 
 def plane_waves(positions: np.ndarray, angles_deg: ArrayLike) -> np.ndarray:
-    """The response of ideal antennas at `positions` (M, 2), in wavelengths; shape (M, K)."""
+    """Return the steering vectors (M, K) of ideal antennas at `positions` (M, 2), in wavelengths."""
     angles = np.radians(np.ravel(angles_deg))
     return np.exp(2j * np.pi * (np.outer(positions[:, 0], np.cos(angles)) - np.outer(positions[:, 1], np.sin(angles))))

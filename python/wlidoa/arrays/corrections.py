@@ -30,7 +30,7 @@ class Axis:
 
     @classmethod
     def of(cls, array: Array) -> Axis:
-        return cls(0.0 if array.max_angle_deg == 90 else broadside_of(array.positions))
+        return cls(broadside_of(array.positions) if array.full_circle else 0.0)
 
     def folded_deg(self, angles_deg: np.ndarray) -> np.ndarray:
         """On the side of a straight array where its results lie."""

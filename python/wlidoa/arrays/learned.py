@@ -8,12 +8,12 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .antennas import SeriesArray, response_for
-from .base import SPEED_OF_LIGHT_M_S, Array
+from .antennas import SeriesArray
+from .base import Array
 from .corrections import Axis, Corrections, unit_columns
 from .coverage import Coverage, near_frequency
-from .series import SeriesResponse
-from .sparse import SparseArray
+from .manifold import Manifold
+from .series import series_manifold
 
 Nominal = TypeVar("Nominal", bound=Array)
 
@@ -53,10 +53,6 @@ class LearnedArray(SeriesArray):
     def positions(self) -> np.ndarray:
         return self.nominal.positions
 
-    @property
-    def max_angle_deg(self) -> float:
-        return self.nominal.max_angle_deg
-
     def _retuned(self, frequency_hz: float) -> LearnedArray | None:
         if frequency_hz == self.frequency_hz:
             return None
@@ -70,17 +66,18 @@ class LearnedArray(SeriesArray):
         waves = self.corrections.steering(self.nominal, self._axis, angles, self.coverage.share(angles))
         return self._completed(angles, waves) if full else waves
 
-    def _series(self, least_size: int) -> SeriesResponse:
+    def _series(self, least_size: int) -> Manifold:
         fades = bool(self.corrections.coupling.any() or self.corrections.series.any())
         extra_terms = self._axis.virtual_points(self.corrections.order + fades * self.coverage.order)
         angles_deg = self._axis.grid_deg(1)
         wanted = unit_columns(self.steering(angles_deg))
         # A straight array's virtual line only approximates its response, and must not add to the array's errors.
         for spare in _SPARE_POINTS:
-            series = response_for(
+            series = series_manifold(
                 self.positions, self._axis.broadside_deg, self.steering, least_size, extra_terms + spare
             )
-            alike = np.abs(np.mean(wanted.conj() * unit_columns(series.waves(series.directions(angles_deg))), axis=0))
+            fitted = unit_columns(series.steering_vectors(series.directions(angles_deg)))
+            alike = np.abs(np.mean(wanted.conj() * fitted, axis=0))
             if np.mean(1 - alike**2) < max(self._expected_error / 4, _CLOSE_ENOUGH) ** 2:
                 break
         return series
@@ -102,12 +99,6 @@ class LearnedArray(SeriesArray):
 def nominal_of(array: Array) -> Array:
     """The geometry behind an array, without anything that was learned."""
     return getattr(array, "nominal", array)
-
-
-def frequency_of(array: Array) -> float | None:
-    if isinstance(array, SparseArray):
-        return array.spacing_m and array.spacing * SPEED_OF_LIGHT_M_S / array.spacing_m
-    return getattr(array, "frequency_hz", None)
 
 
 def kept(nominal: Nominal) -> Nominal:

@@ -14,7 +14,7 @@ from ..checks import real_number
 from .base import Array, checked_angles_deg, checked_array, wrapped_deg
 from .corrections import Axis, Corrections, Model, fit, shared_column, unit_columns
 from .coverage import Coverage
-from .learned import LearnedArray, frequency_of, kept, nominal_of
+from .learned import LearnedArray, kept, nominal_of
 
 NOMINAL = "nominal"
 LEAST_PLACES = 3
@@ -91,7 +91,7 @@ def learn(array: Array, angles_deg: ArrayLike, responses: ArrayLike, frequency_h
     """`learn_array`, with the evidence for its choice."""
     if frequency_hz is not None:
         frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
-    frequency_hz = frequency_hz or frequency_of(checked_array(array))
+    frequency_hz = frequency_hz or checked_array(array).frequency_hz
     nominal = nominal_of(checked_array(array)).at_frequency(frequency_hz)
     angles, measured = _checked(nominal, angles_deg, responses)
     used = np.ones(len(angles), bool)
@@ -244,7 +244,7 @@ def _places(angles_deg: np.ndarray) -> np.ndarray:
 
 def known_angles_deg(array: Array, angles_deg: ArrayLike) -> np.ndarray:
     """Checked, and with 350 read as -10."""
-    angles = wrapped_deg(checked_angles_deg(angles_deg, 360))
+    angles = wrapped_deg(checked_angles_deg(angles_deg))
     if (behind := np.abs(angles) > array.max_angle_deg).any():
         raise ValueError(
             f"an angle of {np.ravel(angles_deg)[behind][0]:g} degrees is behind this straight array; "

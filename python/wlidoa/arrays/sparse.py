@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import real_number, whole_number
-from .base import MAX_GRID_POINTS, MAX_SENSORS, SPEED_OF_LIGHT_M_S, AmbiguityWarning, Array, Channels
-from .response import GridResponse
+from .base import MAX_GRID_POINTS, MAX_SENSORS, SPEED_OF_LIGHT_M_S, AmbiguityWarning, Array, Channels, plane_waves
+from .manifold import Manifold, uniform_line
 
 
 class SparseArray(Array):
-    """Sensors on some of the points of a uniform line.
+    """A sparse linear array: M sensors on some of the N points of a uniform line.
 
     Grid point n responds with exp(-j 2 pi n spacing sin(theta)). Theta is measured from broadside
     and is positive toward the end with grid point 0.
@@ -64,7 +64,10 @@ class SparseArray(Array):
     def from_metres(
         cls, elements: Iterable[int], spacing_m: float, frequency_hz: float, size: int | None = None
     ) -> SparseArray:
-        """An array whose spacing follows the radio. `frequency_hz` holds until the radio reports its own."""
+        """Make an array whose grid points are `spacing_m` metres apart, so that its spacing follows the radio.
+
+        The spacing in wavelengths is spacing_m frequency_hz / c. `frequency_hz` holds until the radio reports its own.
+        """
         spacing_m = real_number("spacing_m", spacing_m, above=0)
         frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
         array = cls(elements, spacing_m * frequency_hz / SPEED_OF_LIGHT_M_S, size)
@@ -73,21 +76,16 @@ class SparseArray(Array):
 
     @property
     def elements(self) -> np.ndarray:
-        """The grid index of each channel."""
+        """The grid index of each channel, shape (M,)."""
         return self._elements
-
-    @property
-    def sensors(self) -> int:
-        """The number of channels, M."""
-        return len(self._elements)
 
     @property
     def positions(self) -> np.ndarray:
         return np.outer(self._elements, [0, self._spacing])
 
     @property
-    def max_angle_deg(self) -> float:
-        return 90
+    def grid_points(self) -> np.ndarray:
+        return self._elements
 
     @property
     def size(self) -> int:
@@ -103,6 +101,11 @@ class SparseArray(Array):
     def spacing_m(self) -> float | None:
         """The distance between grid points in metres, if the array was described that way."""
         return self._spacing_m
+
+    @property
+    def frequency_hz(self) -> float | None:
+        """The frequency that it is tuned to, if the array was described in metres."""
+        return self._spacing_m and self._spacing * SPEED_OF_LIGHT_M_S / self._spacing_m
 
     @cached_property
     def step(self) -> int:
@@ -125,19 +128,18 @@ class SparseArray(Array):
         return tuned
 
     def steering(self, angles_deg: ArrayLike, full: bool = False) -> np.ndarray:
-        """The response to K directions: shape (M, K), or (N, K) for the `full` grid."""
-        response = GridResponse(np.arange(self._size) if full else self._elements, self._size, self._spacing)
-        return response.waves(np.ravel(response.directions(angles_deg)))
+        points = np.arange(self._size) if full else self._elements
+        return plane_waves(np.outer(points, [0, self._spacing]), angles_deg)
 
     def _lattice(self, channels: Channels) -> range:
         """The coarsest run of grid points that holds these channels. Other points add only aliases."""
         elements = self._elements[channels]
         return range(elements.min(), elements.max() + 1, common_step(elements) or 1)
 
-    def _response(self, channels: Channels) -> GridResponse:
+    def _manifold(self, channels: np.ndarray) -> Manifold:
         lattice = self._lattice(channels)
         points = (self._elements[channels] - lattice.start) // lattice.step
-        return GridResponse(points, len(lattice), self._spacing * lattice.step)
+        return uniform_line(len(lattice), points, self._spacing * lattice.step)
 
     def __repr__(self) -> str:
         return f"SparseArray({self._elements.tolist()}, spacing={self._spacing:g}, size={self._size})"

@@ -62,6 +62,7 @@ void bind_manifold(py::module_& m)
         .def_static("sky", &FieldOfView::sky, "lowest_deg"_a)
         .def_property_readonly("limit", &FieldOfView::limit)
         .def_property_readonly("extent", &FieldOfView::extent)
+        .def_static("difference", py::vectorize(&FieldOfView::difference))
         .def_static("distance", &FieldOfView::distance)
         .def("confine", py::vectorize(py::overload_cast<double>(&FieldOfView::confine, py::const_)))
         .def("confine_pair",
@@ -72,8 +73,13 @@ void bind_manifold(py::module_& m)
         .def("mirrors_deg", &FieldOfView::mirrors_deg);
     py::class_<Manifold, std::shared_ptr<Manifold>>(m, "Manifold", py::module_local())
         .def(py::init<VectorXd, Index, FieldOfView>(), "points"_a, "size"_a, "field"_a)
-        .def(py::init<MatrixXcd, MatrixXcd, VectorXd, FieldOfView, double>(), "series"_a,
-             "stretch"_a, "points"_a, "field"_a, "beamwidth"_a)
+        .def(py::init([](const MatrixXcd& series, const std::optional<MatrixXcd>& stretch,
+                         const std::optional<VectorXd>& points, FieldOfView field,
+                         double beamwidth) {
+                 return new Manifold(series, stretch.value_or(MatrixXcd()),
+                                     points.value_or(VectorXd()), field, beamwidth);
+             }),
+             "series"_a, "stretch"_a, "points"_a, "field"_a, "beamwidth"_a)
         .def(py::init<MatrixXd, FieldOfView, double>(), "positions"_a, "field"_a, "beamwidth"_a)
         .def("steering_vectors",
              [](const Manifold& manifold, const VectorXd& directions) {

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays.base import Array, checked_array, lattice_of, response_of
-from ..arrays.sparse import SparseArray
+from ..arrays.base import Array, checked_array, lattice_of, manifold_of
 from ..estimation import pipeline
 from ..estimation.methods import Settings
 from ..estimation.results import Completion
@@ -52,7 +51,7 @@ class doa_sink(ResultBlock):
 
 
 def _at_sensors(array: Array, completed: np.ndarray, frequency_hz: float | None) -> np.ndarray:
-    if isinstance(array, SparseArray):
-        return completed[:, array.elements.tolist()]
+    if array.grid_points is not None:
+        return completed[:, array.grid_points]
     tuned = array.at_frequency(frequency_hz)
-    return completed @ response_of(tuned).from_virtual_line()[:, -lattice_of(tuned).start :][:, : array.size].T
+    return completed @ manifold_of(tuned).from_virtual_line()[:, -lattice_of(tuned).start :][:, : array.size].T

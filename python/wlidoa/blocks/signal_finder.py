@@ -10,7 +10,6 @@ import pmt
 from gnuradio import blocks, fft, gr
 
 from ..arrays.base import Array, checked_array
-from ..arrays.learned import frequency_of
 from ..signals.band.channels import Channels, checked_channels
 from ..signals.band.finder import MOST_SIGNALS, STEP_ROWS, Finder, Found, checked_frame_rate
 from ..signals.band.waterfall import Spectrum, columns_of
@@ -229,7 +228,7 @@ class _Run:
         first_row: int,
     ) -> None:
         self._block, self._channeliser = block, Channeliser(state.sample_rate, nominal.size)
-        self._tuned_hz = state.frequency_hz or frequency_of(array)
+        self._tuned_hz = state.frequency_hz or array.frequency_hz
         self._labels, self._phase_errors_deg = dict(state.labels), state.phase_errors_deg
         self._first_row = first_row
         self._first_time = state.time_of(first_row) or (0, first_row * self._channeliser.row_s)

@@ -56,7 +56,7 @@ class sla_source(gr.sync_block):
     ) -> None:
         self._array = checked_array(array)
         self._snapshots = checked_snapshots(array, snapshots)
-        self._custom = Scene.checked(angles_deg, powers_db, self._array.max_angle_deg)
+        self._custom = Scene.checked(angles_deg, powers_db, self._array)
         self._powers_db = powers_db
         self._preset = _checked_preset(scene)
         self._snr_db = _checked_snr(snr_db)
@@ -74,7 +74,7 @@ class sla_source(gr.sync_block):
     @survives_error
     def set_sources(self, angles_deg: ArrayLike, powers_db: ArrayLike | None = None) -> None:
         """Change angles and powers together, as a change in their number needs."""
-        self._custom, self._powers_db = Scene.checked(angles_deg, powers_db, self._array.max_angle_deg), powers_db
+        self._custom, self._powers_db = Scene.checked(angles_deg, powers_db, self._array), powers_db
 
     def set_angles_deg(self, angles_deg: ArrayLike) -> None:
         self.set_sources(angles_deg, self._powers_db)

@@ -98,7 +98,7 @@ class sla_stream_source(SimulatedSource):
         self._frequency_hz = real_number("frequency_hz", frequency_hz, above=0) if frequency_hz else None
         self._array = array.at_frequency(self._frequency_hz and self._frequency_hz + offset_hz)
         self._faults = Faults.checked(sensors, gains_db, phases_deg, delays_samples, noise_db, dc_offsets)
-        self._scene, self._powers_db = Scene.checked(angles_deg, powers_db, self._array.max_angle_deg), powers_db
+        self._scene, self._powers_db = Scene.checked(angles_deg, powers_db, self._array), powers_db
         noise_std_for(self._scene, snr_db)
         self._snr_db = snr_db
         self._tagged: Scene | None = None
@@ -107,7 +107,7 @@ class sla_stream_source(SimulatedSource):
     @survives_error
     def set_sources(self, angles_deg: ArrayLike, powers_db: ArrayLike | None = None) -> None:
         """Change angles and powers in one step, as a change in the number of sources needs."""
-        self._scene, self._powers_db = Scene.checked(angles_deg, powers_db, self._array.max_angle_deg), powers_db
+        self._scene, self._powers_db = Scene.checked(angles_deg, powers_db, self._array), powers_db
 
     def set_angles_deg(self, angles_deg: ArrayLike) -> None:
         self.set_sources(angles_deg, self._powers_db)

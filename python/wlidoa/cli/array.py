@@ -12,18 +12,23 @@ from dataclasses import asdict
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..arrays import planar_layouts
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import MAX_SENSORS, SPEED_OF_LIGHT_M_S, AmbiguityWarning, Array
-from ..arrays.beams import is_straight
-from ..arrays.imitation import LEAST_MISMATCH
-from ..arrays.layouts import propose, uniform
-from ..arrays.learned import frequency_of, nominal_of
-from ..arrays.planar_layouts import TEMPLATE_RADII_M, template_band
-from ..arrays.rating import COUPLING_DISTANCE, Band, Rating, rate_layout, span
+from ..arrays.learned import nominal_of
 from ..arrays.sparse import SparseArray
 from ..checks import real_number, whole_number
 from ..files.writing import json_line
+from ..planning.layouts import (
+    TEMPLATE_RADII_M,
+    TEMPLATE_SENSORS,
+    circle,
+    free,
+    propose,
+    template_band,
+    template_radii_m,
+    uniform,
+)
+from ..planning.rating import COUPLING_DISTANCE, LEAST_MISMATCH, Band, Rating, is_straight, rate_layout, span
 from .options import add_array_options, array_from, checked_plot_path, frequency_hz, layout_option
 
 _SHAPES = ("line", "circle", "free")
@@ -80,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _band(args: argparse.Namespace, own: Array | None) -> Band | None:
-    highest_hz = args.frequency or (frequency_of(own) if own else None)
+    highest_hz = args.frequency or (own.frequency_hz if own else None)
     if args.lowest_frequency and not (highest_hz and args.lowest_frequency <= highest_hz):
         raise ValueError(
             "--lowest-frequency needs a higher --frequency, as in --lowest-frequency 400MHz --frequency 470MHz"
@@ -124,15 +129,15 @@ def _proposals(
     # Without a frequency, a metre stands for a wavelength.
     planned, length_m = band or (SPEED_OF_LIGHT_M_S, SPEED_OF_LIGHT_M_S), args.length_m or math.inf
     if "circle" in shapes:
-        layouts["circle"] = planar_layouts.circle(sensors, planned, length_m)
-        if band and sensors == planar_layouts.TEMPLATE_SENSORS:
-            radii_m = planar_layouts.template_radii_m(band, length_m)
+        layouts["circle"] = circle(sensors, planned, length_m)
+        if band and sensors == TEMPLATE_SENSORS:
+            radii_m = template_radii_m(band, length_m)
             notes.append(template_note(radii_m))
             if radii_m:
                 layouts["kraken-template"] = AntennaArray.circle(sensors, radii_m[0], band[1])
     if "free" in shapes:
         missing = "free layout was found that fits, has low sidelobes and passes the imitation test"
-        if found := planar_layouts.free(sensors, planned, length_m):
+        if found := free(sensors, planned, length_m):
             layouts["free"] = found
         elif layouts:
             notes.append(f"No {missing}.")

@@ -15,7 +15,6 @@ import numpy as np
 from tqdm import tqdm
 
 from ..arrays.base import Array
-from ..arrays.learned import frequency_of
 from ..checks import real_number
 from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
@@ -118,7 +117,7 @@ def _results(
         return recording.read(segment.part(start, count))
 
     for segment, first_s in zip(recording.segments, starts_s, strict=False):
-        channeliser, tuned_hz = Channeliser(segment.sample_rate_hz or 0), segment.frequency_hz or frequency_of(array)
+        channeliser, tuned_hz = Channeliser(segment.sample_rate_hz or 0), segment.frequency_hz or array.frequency_hz
         on_spectrum = functools.partial(figure.add_spectrum, channeliser, first_s, tuned_hz) if figure else None
         finder = Finder(channeliser, array.sensors, args.frame_rate, tuned_hz, on_spectrum=on_spectrum)
         finder.choose(checked_channels("--watch", args.watch), checked_channels("--ignore", args.ignore))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays.response import difference
+from ..arrays.manifold import difference
 from ..bindings import native
 from .problem import Problem
 from .results import SolverInfo, Sources, linear_fit
@@ -24,7 +24,7 @@ _FAULTS = {
 def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None) -> Sources:
     """`start` is one more place for the search to look."""
     given = -1 if sources is None else min(sources, 2**31)
-    found, posterior, array_error, (kind, *sensors), hypotheses, effort = problem.response.solver.solve(
+    found, posterior, array_error, (kind, *sensors), hypotheses, effort = problem.manifold.solver.solve(
         problem.core, given, start
     )
     fault = kind and _FAULTS[kind].format(*sorted(problem.groups[0].channels[sensors]))
@@ -41,11 +41,11 @@ def assess(problem: Problem, found: Sources, sources: int | None) -> Sources:
     given = sources if sources is not None and sources <= placeable else None
     model = solve(problem, given, found.directions[np.argsort(-found.powers)])
     apart = np.abs(difference(found.directions[:, None], model.directions))
-    near = apart < native.NEAR_BEAMS * problem.response.beamwidth
+    near = apart < native.NEAR_BEAMS * problem.manifold.beamwidth
     pairs = linear_sum_assignment(np.where(near, apart, 1))
     ours, theirs = (index[near[pairs]] for index in pairs)
 
-    variances = np.full(len(found.directions), problem.response.beamwidth**2)
+    variances = np.full(len(found.directions), problem.manifold.beamwidth**2)
     variances[ours] = model.variances[theirs] + apart[ours, theirs] ** 2
     ghosts_only = sources is None and len(ours) == len(model.directions)
     unmatched = not ghosts_only and len(ours) < len(found.directions)

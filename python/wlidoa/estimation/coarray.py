@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays.base import MAX_GRID_POINTS
-from ..arrays.information import variances
-from ..arrays.response import GridResponse, Response, difference
+from ..arrays.manifold import Manifold, difference, uniform_line, variances
 from ..bindings import native
 from ..threads import checkpoint
 from .adaptive import assess
@@ -40,8 +39,8 @@ class _Model:
     powers: np.ndarray
     noise: np.ndarray
 
-    def covariance(self, response: Response) -> np.ndarray:
-        steering = response.waves(self.directions)
+    def covariance(self, manifold: Manifold) -> np.ndarray:
+        steering = manifold.steering_vectors(self.directions)
         return (steering * self.powers) @ steering.conj().T + np.diag(self.noise)
 
 
@@ -55,9 +54,8 @@ class _Fit:
 
 def solve(problem: Problem, sources: int | None) -> Sources:
     [group] = problem.groups
-    response, sensors = group.response, len(group.channels)
-    assert isinstance(response, GridResponse)
-    if response.size > MAX_GRID_POINTS // 2:
+    manifold, sensors = group.manifold, len(group.channels)
+    if manifold.size > MAX_GRID_POINTS // 2:
         raise ValueError(f"method coarray is limited to {MAX_GRID_POINTS // 2} grid points; use adaptive instead")
     if group.count < 2 * sensors:
         raise ValueError(
@@ -65,7 +63,7 @@ def solve(problem: Problem, sources: int | None) -> Sources:
             f"this frame has {group.count}"
         )
     sample = group.rows.T @ group.rows.conj() / group.count + _LOADING * np.eye(sensors)
-    lags, gains, column = _lag_snapshot(sample, response)
+    lags, gains, column = _lag_snapshot(sample, manifold)
     most = min(max(lags.sensors // 2 - 1, 1), _MAX_SOURCES)
     if sources is not None and sources > most:
         raise ValueError(f"{sources} sources are more than this array's lags can place; the most is {most}")
@@ -79,7 +77,7 @@ def solve(problem: Problem, sources: int | None) -> Sources:
         return float(1 / (1 / group.count + error**2 * sensitivity))
 
     snapshots = effective_snapshots(_LEAST_ARRAY_ERROR)
-    cost_a_source = np.log(6 * response.size / _FALSE_ALARM)
+    cost_a_source = np.log(6 * manifold.size / _FALSE_ALARM)
     fits: list[_Fit] = []
     chosen = 0
     proposals, info = [np.empty(0)], SolverInfo()
@@ -91,8 +89,8 @@ def solve(problem: Problem, sources: int | None) -> Sources:
             proposals, info = proposals[: top + 1], SolverInfo(*effort)
         starts = [proposals[count]] if len(proposals[count]) == count else []
         if fits:
-            starts.append(_with_one_more(sample, response, fits[-1].model))
-        fits.append(min((_polish(sample, response, s) for s in starts), key=lambda f: f.divergence))
+            starts.append(_with_one_more(sample, manifold, fits[-1].model))
+        fits.append(min((_polish(sample, manifold, s) for s in starts), key=lambda f: f.divergence))
         if snapshots * (fits[chosen].divergence - fits[-1].divergence) > cost_a_source * (count - chosen):
             chosen = count
         if sources is None and (snapshots * fits[chosen].divergence < cost_a_source or count == chosen + _LOOKAHEAD):
@@ -113,23 +111,24 @@ def solve(problem: Problem, sources: int | None) -> Sources:
     return found if beyond else assess(problem, found, sources)
 
 
-def _lag_snapshot(sample: np.ndarray, line: GridResponse) -> tuple[GridResponse, np.ndarray, np.ndarray]:
+def _lag_snapshot(sample: np.ndarray, line: Manifold) -> tuple[Manifold, np.ndarray, np.ndarray]:
     """The lags, their weights and their weighted mean covariances. Lag 0 holds the noise, so it is left out."""
+    assert line.points is not None
     lags = np.subtract.outer(line.points, line.points)
     apart = lags != 0
     present, index, repeats = np.unique(lags[apart], return_inverse=True, return_counts=True)
     means = (np.bincount(index, sample[apart].real) + 1j * np.bincount(index, sample[apart].imag)) / repeats
-    longer = GridResponse(present - present[0], 2 * line.size - 1, line.spacing)
+    longer = uniform_line(2 * line.size - 1, present - present[0], line.spacing)
     return longer, np.sqrt(repeats), (means * np.sqrt(repeats))[:, None]
 
 
-def _with_one_more(sample: np.ndarray, response: Response, model: _Model) -> np.ndarray:
+def _with_one_more(sample: np.ndarray, manifold: Manifold, model: _Model) -> np.ndarray:
     """The model's directions and the one at which a further source would raise the likelihood most."""
-    whitening = np.linalg.inv(np.linalg.cholesky(model.covariance(response))).conj().T
-    points = response.scan_points()
-    seen = response.scan(whitening @ whitening.conj().T @ np.linalg.cholesky(sample), points)
+    whitening = np.linalg.inv(np.linalg.cholesky(model.covariance(manifold))).conj().T
+    points = manifold.scan_points()
+    seen = manifold.scan(whitening @ whitening.conj().T @ np.linalg.cholesky(sample), points)
     grid = difference(np.arange(points) / points)
-    ratio = np.where(np.abs(grid) <= response.limit, seen / response.scan(whitening, points), 0)
+    ratio = np.where(manifold.contains(grid), seen / manifold.scan(whitening, points), 0)
     return np.append(model.directions, grid[np.argmax(ratio)])
 
 
@@ -138,30 +137,30 @@ def _divergence(sample: np.ndarray, covariance: np.ndarray) -> float:
     return float(np.trace(ratio).real - np.linalg.slogdet(ratio)[1] - len(sample))
 
 
-def _polish(sample: np.ndarray, response: Response, directions: np.ndarray) -> _Fit:
+def _polish(sample: np.ndarray, manifold: Manifold, directions: np.ndarray) -> _Fit:
     """Damped Fisher scoring on the directions and the logarithms of all powers."""
-    count, sensors = len(directions), response.sensors
-    steering = response.waves(directions)
+    count, sensors = len(directions), manifold.sensors
+    steering = manifold.steering_vectors(directions)
     off_diagonal = sample - np.diag(np.diag(sample))
     beams = np.sum(steering.conj() * (off_diagonal @ steering), axis=0).real
     powers = np.linalg.lstsq(np.abs(steering.conj().T @ steering) ** 2 - sensors, beams, rcond=1e-6)[0].clip(1e-3, 2)
     floor = np.linalg.eigvalsh(sample)[0] / 2
     model = _Model(directions, powers, np.maximum(np.diag(sample).real - powers.sum(), floor))
-    divergence = _divergence(sample, model.covariance(response))
+    divergence = _divergence(sample, model.covariance(manifold))
 
     damping = 1e-3
     for _ in range(40):
-        gradient, information = _score(sample, response, model)
+        gradient, information = _score(sample, manifold, model)
         for _ in range(8):
             checkpoint()
             step = np.linalg.solve(information + np.diag(damping * np.diag(information) + 1e-12), gradient)
             factors = np.exp(step[count:].clip(-2, 2))
             trial = _Model(
-                difference(model.directions + step[:count]).clip(-response.limit, response.limit),
+                manifold.confine(model.directions + step[:count]),
                 model.powers * factors[:count],
                 np.maximum(model.noise * factors[count:], _LOADING / 2),
             )
-            gain = divergence - _divergence(sample, trial.covariance(response))
+            gain = divergence - _divergence(sample, trial.covariance(manifold))
             if gain > 0:
                 model, divergence, damping = trial, divergence - gain, damping / 5
                 break
@@ -171,13 +170,13 @@ def _polish(sample: np.ndarray, response: Response, directions: np.ndarray) -> _
     return _Fit(model, divergence, information)
 
 
-def _score(sample: np.ndarray, response: Response, model: _Model) -> tuple[np.ndarray, np.ndarray]:
+def _score(sample: np.ndarray, manifold: Manifold, model: _Model) -> tuple[np.ndarray, np.ndarray]:
     """One snapshot's score and Fisher information. Each derivative of R has the form u v^H + v u^H."""
-    steering = response.waves(model.directions)
-    identity = np.eye(response.sensors)
+    steering = manifold.steering_vectors(model.directions)
+    identity = np.eye(manifold.sensors)
     u = np.hstack([steering * model.powers, steering * model.powers / 2, identity * model.noise / 2])
-    v = np.hstack([response.slopes(model.directions), steering, identity])
-    inverse = np.linalg.inv(model.covariance(response))
+    v = np.hstack([manifold.derivatives(model.directions), steering, identity])
+    inverse = np.linalg.inv(model.covariance(manifold))
     gradient = 2 * np.sum(v.conj() * ((inverse @ sample @ inverse - inverse) @ u), axis=0).real
     cross = v.conj().T @ inverse @ u
     return gradient, 2 * (cross * cross.T + (v.conj().T @ inverse @ v) * (u.conj().T @ inverse @ u).T).real

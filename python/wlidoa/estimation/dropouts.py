@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays.response import GridResponse, Response
+from ..arrays.manifold import Manifold
 from ..bindings import native
 from ..signals.frame import outer_sum
 from ..threads import checkpoint
@@ -99,32 +99,32 @@ def _batches(live: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             yield snapshots, np.nonzero(~live[snapshots])[1].reshape(-1, gaps)
 
 
-def affordable(sets: list[LiveSet], response: Response) -> list[LiveSet]:
+def affordable(sets: list[LiveSet], manifold: Manifold) -> list[LiveSet]:
     """`sets` itself if the search has room for them all, or else fewer that keep as many samples as they can."""
     if len(sets) == 1:
         return sets
     widths = np.array([mask.sum() for mask, _ in sets])
     lengths = np.array([len(snapshots) for _, snapshots in sets])
-    if np.sum(_set_bytes(response, widths) + np.minimum(widths, lengths) * _scan_bytes(response)) <= _TABLE_BYTES:
+    if np.sum(_set_bytes(manifold, widths) + np.minimum(widths, lengths) * _scan_bytes(manifold)) <= _TABLE_BYTES:
         return sets
     # Equal sets go in a scrambled order, or a switch that steps along the array would leave only one end of it.
     scrambled = np.argsort([snapshots[0] for _, snapshots in sets])[np.random.default_rng(0).permutation(len(sets))]
     order = scrambled[np.argsort(-(widths * lengths)[scrambled], kind="stable")]
     # Merging narrows a set, and may bring it any of the other snapshots.
     columns = np.minimum(np.cumsum(widths[order]), lengths.sum())
-    needs = np.cumsum(_set_bytes(response, widths[order])) + columns * _scan_bytes(response)
+    needs = np.cumsum(_set_bytes(manifold, widths[order])) + columns * _scan_bytes(manifold)
     return _merged([sets[k] for k in order], max(2, int(np.searchsorted(needs, _TABLE_BYTES))))
 
 
-def _scan_bytes(response: Response) -> float:
+def _scan_bytes(manifold: Manifold) -> float:
     """One column of the C++ search's tables, which have four points a beam in single precision."""
-    return 8 * max(64, 4 / response.beamwidth)
+    return 8 * max(64, 4 / manifold.beamwidth)
 
 
-def _set_bytes(response: Response, widths: np.ndarray) -> np.ndarray:
-    """A column for each sensor and each trial source, two square matrices, and off the grid copies of the response."""
-    series = 0 if isinstance(response, GridResponse) else 96 * response.size
-    return np.asarray((widths + np.minimum(widths, 64)) * _scan_bytes(response) + widths * (32 * widths + series))
+def _set_bytes(manifold: Manifold, widths: np.ndarray) -> np.ndarray:
+    """A column for each sensor and each trial source, two square matrices, and off the grid copies of the manifold."""
+    series = 0 if manifold.on_grid else 96 * manifold.size
+    return np.asarray((widths + np.minimum(widths, 64)) * _scan_bytes(manifold) + widths * (32 * widths + series))
 
 
 def _merged(sets: list[LiveSet], room: int) -> list[LiveSet]:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.base import Array, checked_array, response_of
-from ..arrays.sparse import SparseArray
+from ..arrays.base import Array, checked_array, manifold_of
 from ..messages import (
     BAD_SETTINGS,
     INVALID_INPUT,
@@ -188,8 +187,8 @@ def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /,
     if found.status == OK:  # only the table's last row is left
         found = replace(found, status=Facts(calibration=frame.calibration).status)
     if frame.phase_error_deg and len(found.angles_deg):
-        response = response_of(tuned, live)
-        std_deg = widened_std_deg(response, found.angles_deg, found.std_deg, frame.phase_error_deg)
+        manifold = manifold_of(tuned, live)
+        std_deg = widened_std_deg(manifold, found.angles_deg, found.std_deg, frame.phase_error_deg)
         found = replace(found, std_deg=std_deg)
     return Result(
         **vars(found),
@@ -214,7 +213,7 @@ def check_channels(samples: np.ndarray, array: Array) -> None:
 
 
 def _problem(array: Array, frame: Frame, settings: Settings) -> Problem:
-    if settings.row.needs_grid and not isinstance(array, SparseArray):
+    if settings.row.needs_grid and array.grid_points is None:
         raise ValueError(
             f"method {settings.method} needs antennas on a grid, as a SparseArray has; use adaptive instead"
         )

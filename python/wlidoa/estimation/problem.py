@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.base import Array, by_position, lattice_of, response_of
-from ..arrays.response import GridResponse, Response
+from ..arrays.base import Array, by_position, lattice_of, manifold_of
+from ..arrays.manifold import Manifold, uniform_line
 from ..bindings import native
 from ..checks import real_number, whole_number
 from ..messages import Frame
@@ -35,8 +35,8 @@ class Group:
     channels: np.ndarray
     """In the order of their positions, so that the order of the cables changes no result."""
     sensors: np.ndarray
-    """The same as indices into the problem's response."""
-    response: Response
+    """The same as indices into the problem's manifold."""
+    manifold: Manifold
     snapshots: np.ndarray
     """Which rows of the frame these are."""
     rows: np.ndarray
@@ -50,7 +50,7 @@ class Problem:
     """Samples are in units of `scale`, which gives each independent live sample unit mean power."""
 
     array: Array
-    response: Response
+    manifold: Manifold
     """Of the channels that are live in any snapshot."""
     samples: np.ndarray
     live: np.ndarray
@@ -81,9 +81,9 @@ class Problem:
 
         array = array.at_frequency(frame.frequency_hz)
         channels = by_position(array, channels)
-        response, used = response_of(array, channels), np.array(channels)
+        manifold, used = manifold_of(array, channels), np.array(channels)
 
-        def group(sensors: np.ndarray, part: Response, snapshots: np.ndarray, rows: np.ndarray) -> Group:
+        def group(sensors: np.ndarray, part: Manifold, snapshots: np.ndarray, rows: np.ndarray) -> Group:
             count = max(1, round(len(snapshots) * raw_a_row / oversampling))
             return Group(used[sensors], sensors, part, snapshots, compress(rows) * oversampling**-0.5, count)
 
@@ -93,13 +93,13 @@ class Problem:
                 checkpoint()
                 sensors = np.flatnonzero(mask[used])
                 rows = samples[np.ix_(snapshots, used[sensors])]
-                groups.append(group(sensors, response.select(sensors), snapshots, rows))
+                groups.append(group(sensors, manifold.select(sensors), snapshots, rows))
             return tuple(groups)
 
         all_groups = None
         groups: tuple[Group, ...]
         if steady:
-            groups = (group(np.arange(len(used)), response, np.arange(len(samples)), samples.take(used, axis=1)),)
+            groups = (group(np.arange(len(used)), manifold, np.arange(len(samples)), samples.take(used, axis=1)),)
         elif len(sets := dropouts.live_sets(live)) > dropouts.FEW_SETS and (
             pool := dropouts.pooled(samples[:, used] / np.sqrt(raw_a_row), live[:, used])
         ):
@@ -107,9 +107,9 @@ class Problem:
             samples[:, used] = pool.samples * np.sqrt(raw_a_row)
             count, oversampling = max(1, round(pool.snapshots * raw_a_row)), len(snapshots) / pool.snapshots
             rows = covariance_rows(pool.covariance * count)
-            groups = (Group(used, np.arange(len(used)), response, snapshots, rows, count),)
+            groups = (Group(used, np.arange(len(used)), manifold, snapshots, rows, count),)
         else:
-            kept = dropouts.affordable(sets, response)
+            kept = dropouts.affordable(sets, manifold)
             groups, all_groups = grouped(kept), None if kept is sets else partial(grouped, sets)
 
         scale = rms / math.sqrt(raw_a_row)
@@ -119,7 +119,7 @@ class Problem:
         array_error = array_error or array._expected_error
         overdrive = bool(frame.overdrive) or (frame.sample_count is None and is_clipped(frame.samples[:, used]))
         return cls(
-            array, response, samples, live, groups, scale, noise_std, array_error, oversampling, overdrive, all_groups
+            array, manifold, samples, live, groups, scale, noise_std, array_error, oversampling, overdrive, all_groups
         )
 
     @cached_property
@@ -135,7 +135,7 @@ class Problem:
 
     def subspaces(self) -> list[Any]:
         """For each group: how many independent signals it holds, and the columns that span them."""
-        return list(self.response.solver.analyse(self.core))
+        return list(self.manifold.solver.analyse(self.core))
 
     @cached_property
     def whole(self) -> Problem:
@@ -144,7 +144,7 @@ class Problem:
 
     @cached_property
     def lattice(self) -> range:
-        """The grid points that make up the response's virtual line."""
+        """The grid points that make up the manifold's virtual line."""
         return lattice_of(self.array, self.live.any(axis=0))
 
     def check_completion_fits(self) -> None:
@@ -154,11 +154,11 @@ class Problem:
                 f"{_MAX_COMPLETED_VALUES:,} values; split the record, or estimate with the adaptive method"
             )
 
-    def completed_waves(self, directions: np.ndarray) -> np.ndarray:
-        """At every point of the completed array, in the phase of the response's own waves; shape (N, K)."""
+    def completed_steering(self, directions: np.ndarray) -> np.ndarray:
+        """At every point of the completed array, in the phase of the manifold's own; shape (N, K)."""
         self.check_completion_fits()
         points = (np.arange(self.array.size) - self.lattice.start) / self.lattice.step
-        return GridResponse(points, self.array.size).waves(directions)
+        return uniform_line(self.array.size, points).steering_vectors(directions)
 
     @property
     def count(self) -> int:

@@ -7,9 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays.information import pseudo_inverse
-from ..arrays.response import GridResponse
-from ..arrays.sparse import SparseArray
+from ..arrays.manifold import pseudo_inverse
 from ..messages import AMBIGUOUS, OK, POOR_FIT, Estimate
 from .problem import Problem
 from .status import Facts
@@ -82,7 +80,7 @@ class LinearFit:
 
 
 def linear_fit(problem: Problem, directions: np.ndarray) -> LinearFit:
-    return LinearFit(*problem.response.core.linear_fit(problem.core, directions))
+    return LinearFit(*problem.manifold.core.linear_fit(problem.core, directions))
 
 
 def sources_at(problem: Problem, directions: np.ndarray) -> Sources:
@@ -93,28 +91,28 @@ def sources_at(problem: Problem, directions: np.ndarray) -> Sources:
 
 def beam_peaks(problem: Problem, most: int) -> np.ndarray:
     """The plain beamformer's highest peaks, highest first."""
-    points = problem.response.scan_points()
-    return problem.response.peaks(
-        np.sum([group.response.scan(group.rows.T, points) for group in problem.groups], axis=0),
-        lambda directions: np.sum([group.response.beam(group.rows.T, directions) for group in problem.groups], axis=0),
+    points = problem.manifold.scan_points()
+    return problem.manifold.peaks(
+        np.sum([group.manifold.scan(group.rows.T, points) for group in problem.groups], axis=0),
+        lambda directions: np.sum([group.manifold.beam(group.rows.T, directions) for group in problem.groups], axis=0),
         most,
     )
 
 
 def to_estimate(problem: Problem, sources: Sources) -> Estimate:
-    response = problem.response
-    angles_deg, powers_db, std_deg, confusable, best_guess_deg = response.core.report(
+    manifold = problem.manifold
+    angles_deg, powers_db, std_deg, confusable, best_guess_deg = manifold.core.report(
         sources.directions, sources.powers, sources.variances, problem.scale
     )
-    aliases_deg = response.mirror_deg(angles_deg)
+    aliases_deg = manifold.mirror_deg(angles_deg)
     facts = sources.facts._replace(empty=not len(angles_deg), confusable=confusable or len(aliases_deg) > 0)
     fault = sources.fault
     if facts.status == OK and (uncovered := problem.array._doubt(angles_deg)):
         facts, fault = facts._replace(uncovered=True), uncovered
     status = facts.status
     # Off the grid an alias takes a search to find, and the posterior has already met any that there is.
-    if status == AMBIGUOUS and (isinstance(response, GridResponse) or sources.facts.status == AMBIGUOUS):
-        aliases = map(response.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
+    if status == AMBIGUOUS and (manifold.on_grid or sources.facts.status == AMBIGUOUS):
+        aliases = map(manifold.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
         aliases_deg = np.concatenate([aliases_deg, *aliases])
     aliases_deg.sort()
     return Estimate(
@@ -123,7 +121,7 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
         powers_db,
         std_deg,
         10 * math.log10(max(sources.residual / problem.core.energy(), 1e-30)),
-        best_guess_deg if len(angles_deg) else float(response.angles_deg(beam_peaks(problem, 1))[0]),
+        best_guess_deg if len(angles_deg) else float(manifold.angles_deg(beam_peaks(problem, 1))[0]),
         sources.dual,
         sources.array_error,
         fault,
@@ -138,14 +136,14 @@ def interpolate(problem: Problem, sources: Sources) -> np.ndarray:
     full = np.zeros((len(problem.samples), array.size), complex)
     for directions, weight in hypotheses:
         fit = linear_fit(problem, directions)
-        steering = problem.completed_waves(directions)
+        steering = problem.completed_steering(directions)
         ridge = fit.noise_power / np.maximum(fit.powers, 1e-30)
         for group in problem.whole.groups:
-            mixing = steering @ pseudo_inverse(group.response.waves(directions), ridge)
+            mixing = steering @ pseudo_inverse(group.manifold.steering_vectors(directions), ridge)
             full[group.snapshots] += weight * problem.samples[group.snapshots][:, group.channels] @ mixing.T
     full /= sum(weight for _, weight in hypotheses)
     unexplained = sources.facts.status == POOR_FIT or not any(len(directions) for directions, _ in hypotheses)
-    if unexplained and isinstance(array, SparseArray):
+    if unexplained and array.grid_points is not None:
         # The model is no better than the measurements.
-        full[:, array.elements] = np.where(problem.live, problem.samples, full[:, array.elements])
+        full[:, array.grid_points] = np.where(problem.live, problem.samples, full[:, array.grid_points])
     return full

@@ -27,7 +27,7 @@ def bartlett(problem: Problem, sources: int | None) -> Sources:
 
 def capon(problem: Problem, sources: int | None) -> Sources:
     [group] = problem.groups
-    response, sensors = group.response, len(group.channels)
+    manifold, sensors = group.manifold, len(group.channels)
     if len(group.rows) < sensors:
         raise ValueError(
             f"method capon needs {sensors} snapshots or more, to invert their covariance; use bartlett instead"
@@ -35,9 +35,9 @@ def capon(problem: Problem, sources: int | None) -> Sources:
     count = _count(problem.subspaces()[0], sources)
     energies, vectors = np.linalg.eigh(group.rows.T @ group.rows.conj())
     whitening = vectors / np.sqrt(np.maximum(energies, 1e-10 * energies[-1]))
-    directions = response.peaks(
-        -response.scan(whitening, response.scan_points(64)),
-        lambda trial: -response.beam(whitening, trial),
+    directions = manifold.peaks(
+        -manifold.scan(whitening, manifold.scan_points(64)),
+        lambda trial: -manifold.beam(whitening, trial),
         max(count, 1),
     )
     return assess(problem, sources_at(problem, directions[:count]), sources)
@@ -58,18 +58,18 @@ def _subspaces(problem: Problem, sources: int | None) -> tuple[np.ndarray, np.nd
 def music(problem: Problem, sources: int | None) -> Sources:
     signal, _, count = _subspaces(problem, sources)
     # A wave nearest the signal subspace is furthest from the noise subspace.
-    directions = problem.response.beam_peaks(signal, max(count, 1), points_a_beam=64)
+    directions = problem.manifold.beam_peaks(signal, max(count, 1), points_a_beam=64)
     return assess(problem, sources_at(problem, directions[:count]), sources)
 
 
 def root_music(problem: Problem, sources: int | None) -> Sources:
-    response = problem.response
-    if response.size > _MAX_ROOT_POINTS:
+    manifold = problem.manifold
+    if manifold.size > _MAX_ROOT_POINTS:
         raise ValueError(
-            f"method root-music takes {_MAX_ROOT_POINTS} points at most, not {response.size}; use music instead"
+            f"method root-music takes {_MAX_ROOT_POINTS} points at most, not {manifold.size}; use music instead"
         )
     _, noise, count = _subspaces(problem, sources)
-    rows = noise.conj().T @ response.from_virtual_line()
+    rows = noise.conj().T @ manifold.from_virtual_line()
     polynomial = np.sum([np.correlate(row, row, "full") for row in rows], axis=0)
     # Leading terms that are only rounding would ruin the companion matrix.
     first = np.argmax(np.abs(polynomial) > 1e-12 * np.abs(polynomial).max())
@@ -77,5 +77,5 @@ def root_music(problem: Problem, sources: int | None) -> Sources:
     # They come in pairs at one angle, inside and outside the unit circle.
     inner = roots[np.argsort(np.abs(roots))[: len(roots) // 2]][::-1]
     directions = np.angle(inner) / (2 * np.pi)
-    visible = directions[np.abs(directions) <= response.limit + response.beamwidth / 4]
-    return assess(problem, sources_at(problem, visible[:count].clip(-response.limit, response.limit)), sources)
+    visible = directions[manifold.contains(directions, manifold.beamwidth / 4)]
+    return assess(problem, sources_at(problem, manifold.confine(visible[:count])), sources)

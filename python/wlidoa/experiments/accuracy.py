@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array, wrapped_deg
-from ..arrays.bounds import cramer_rao_bound_deg
 from ..arrays.sparse import SparseArray
 from ..estimation.methods import DEFAULT_METHOD, TABLE
 from ..estimation.pipeline import complete, estimate
 from ..messages import NO_SOURCE, OK, Estimate
+from ..planning.bounds import cramer_rao_bound_deg
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
 from . import accuracy_arrays, accuracy_band
 from .scoring import (
@@ -218,7 +218,7 @@ def _real_array_cases(
         yield Case(f"{kind}, {name}: right / wrong / covered / beam / MUSIC", trial, accuracy_arrays.summary)
     yield Case(f"{kind}, random phases: ok", partial(accuracy_arrays.uncalibrated, arrays))
     for method, row in TABLE.items():
-        if isinstance(arrays[0], SparseArray) or not row.needs_grid:
+        if arrays[0].grid_points is not None or not row.needs_grid:
             name = f"{kind}, silence, {method}: ok if counted / told one"
             yield Case(name, partial(_silence, arrays, method), trials=None if method == DEFAULT_METHOD else 50)
 

@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.antennas import AntennaArray
-from ..arrays.base import SPEED_OF_LIGHT_M_S, Array, response_of, wrapped_deg
+from ..arrays.base import SPEED_OF_LIGHT_M_S, Array, manifold_of, wrapped_deg
 from ..arrays.learning import learn_array
-from ..arrays.response import difference
+from ..arrays.manifold import difference
 from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..messages import OK, Estimate
@@ -90,7 +90,7 @@ class Draw:
     def of(cls, situation: Situation, array: Array, rng: Rng) -> Draw:
         """At 10 to 40 dB. On a line the sources are a beam or more apart, within 60 degrees of broadside."""
         count, apart = len(situation.powers_db), situation.wanted is None
-        if array.max_angle_deg == 90:
+        if not array.full_circle:
             beam = 1 / (np.ptp(array.positions[:, 1]) * (1 + 1 / (array.size - 1)))
             angles_deg = rng.permutation(separated_angles_deg(rng, count, apart * beam))
         else:
@@ -112,9 +112,9 @@ class Draw:
 
     def near(self, found_deg: np.ndarray) -> np.ndarray:
         """Whether each true angle (rows) is within a third of a beam of each that was found."""
-        response = response_of(self.array)
-        apart = difference(response.directions(self.angles_deg)[:, None], response.directions(found_deg))
-        return np.asarray(np.abs(apart) < response.beamwidth / 3)
+        manifold = manifold_of(self.array)
+        apart = difference(manifold.directions(self.angles_deg)[:, None], manifold.directions(found_deg))
+        return np.asarray(np.abs(apart) < manifold.beamwidth / 3)
 
 
 def trial(situation: Situation, arrays: Sequence[Array], rng: Rng, peers: bool = True) -> list[float]:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.antennas import AntennaArray
-from ..arrays.base import Array, response_of, wrapped_deg
-from ..arrays.response import difference
+from ..arrays.base import Array, manifold_of, wrapped_deg
+from ..arrays.manifold import difference
 from ..arrays.sparse import SparseArray
 from ..estimation.pipeline import estimate
 from ..estimation.scanning import Emission, scan
@@ -35,14 +35,14 @@ _SWEEP = np.linspace(-0.5, 0.5, 8) * _FRAME_S
 
 
 def any_angle_deg(array: Array, rng: Rng) -> float:
-    return float(rng.uniform(-1, 1) * (60 if array.max_angle_deg == 90 else 180))
+    return float(rng.uniform(-1, 1) * (60 if not array.full_circle else 180))
 
 
 def is_near(array: Array, true_deg: float, found_deg: np.ndarray) -> np.ndarray:
     """Within a third of a beam."""
-    response = response_of(array)
-    apart = difference(response.directions(found_deg), response.directions(true_deg))
-    return np.asarray(np.abs(apart) < response.beamwidth / 3)
+    manifold = manifold_of(array)
+    apart = difference(manifold.directions(found_deg), manifold.directions(true_deg))
+    return np.asarray(np.abs(apart) < manifold.beamwidth / 3)
 
 
 def scanned(array: Array, transmitters: Sequence[Transmitter], duration_s: float, rng: Rng) -> list[Emission]:

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays.bounds import cramer_rao_bound_deg, ziv_zakai_bound_deg
 from ..arrays.sparse import SparseArray
 from ..estimation import pipeline
 from ..estimation.completion.tuning import Tuning
 from ..estimation.completion.weights import leverage_scores
 from ..estimation.methods import DEFAULT_METHOD, Settings
 from ..messages import Estimate, Frame
+from ..planning.bounds import cramer_rao_bound_deg, ziv_zakai_bound_deg
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
 from .baselines import Program
 from .paper_trials import Outcome, Setting, Trial

@@ -14,10 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..arrays.base import Array
-from ..arrays.beams import facing_deg, pattern_db
 from ..arrays.learned import LearnedArray
 from ..arrays.learning import NOMINAL, Learning
-from ..arrays.rating import Rating
+from ..planning.rating import Rating, facing_deg, pattern_db
 
 _LAYOUT_COLOUR, _UNIFORM_COLOUR, _SIDELOBE_COLOUR = "#0072b2", "#d0d0d0", "#d55e00"
 _FLOOR_DB = -25
@@ -37,7 +36,7 @@ def save_layouts(
 def draw_layouts(layouts: Mapping[str, Array], ratings: Mapping[str, Rating], wavelength_m: float | None) -> Figure:
     """One row a layout. The pattern of the one named "uniform" is drawn behind those of the other lines."""
     scale, unit = (100 * wavelength_m, "cm") if wavelength_m else (1.0, "wavelengths")
-    lines = [name for name, array in layouts.items() if array.max_angle_deg == 90]
+    lines = [name for name, array in layouts.items() if not array.full_circle]
     heights = [_LINE_INCHES if name in lines else _PLANE_INCHES for name in layouts]
     figure = Figure(figsize=(11, 0.9 + sum(heights)), constrained_layout=True)
     rows = figure.subplots(len(layouts), 2, squeeze=False, gridspec_kw={"height_ratios": heights})

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays.base import Array
 from ..messages import OK, Result
 from ..signals.band.waterfall import Spectrum
 from ..tracking.track import Channel
@@ -28,8 +29,8 @@ _TABLE_SHARE = 0.42
 class BandPicture:
     """Row k covers the time from `times_s[k]` to the next row's. Rows that are still empty have NaN."""
 
-    def __init__(self, first: Spectrum, rows: int, max_angle_deg: float) -> None:
-        self.band, self._max_angle_deg = first, max_angle_deg
+    def __init__(self, first: Spectrum, rows: int, array: Array) -> None:
+        self.band, self._array = first, array
         self.times_s = np.full(rows, np.nan)
         self.brightness = np.zeros((rows, len(first.power_db)), np.uint8)
         self._tints = np.zeros((*self.brightness.shape, 3), np.uint8)
@@ -53,7 +54,7 @@ class BandPicture:
         first, last = np.clip(edges * columns, -1, columns).astype(int)
         parts = np.array_split(np.arange(max(first, 0), min(last + 1, columns)), max(1, len(result.angles_deg)))
         for angle_deg, part in zip(result.angles_deg, parts, strict=False):
-            self._tints[np.ix_(rows, part)] = list(bytes.fromhex(direction_colour(angle_deg, self._max_angle_deg)[1:]))
+            self._tints[np.ix_(rows, part)] = list(bytes.fromhex(direction_colour(angle_deg, self._array)[1:]))
 
     @property
     def pixels(self) -> np.ndarray:
@@ -73,7 +74,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class BandView(Moment):
-    max_angle_deg: float
+    array: Array
     waterfall: np.ndarray | None
     """Pixels, with the newest row first."""
 
@@ -153,7 +154,7 @@ class BandView(Moment):
             if not box.left <= across <= box.right:
                 continue
             tip = complex(across, box.top + 2 * LINE_EM - 0.1)
-            shapes.append(Marks(np.array([tip]), direction_colour(angle_deg, self.max_angle_deg), "triangle", 0.6))
+            shapes.append(Marks(np.array([tip]), direction_colour(angle_deg, self.array), "triangle", 0.6))
             for place in (tip - 0.9j, tip - 2j):
                 if all(abs(place.real - other.real) > _LABEL_EM for other in taken if other.imag == place.imag):
                     taken.append(place)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array
-from ..arrays.sparse import SparseArray
 from .reading import Reading
 from .shapes import LINE_EM, Area, Box, Entry, Line, Marks, Shape, Text, Theme, angle_label, key
 
@@ -26,9 +25,9 @@ _MOST_LABELS = 16
 
 
 class Compass:
-    def __init__(self, box: Box, theme: Theme, max_angle_deg: float) -> None:
-        self._box, self._theme, self._reach_deg = box, theme, round(max_angle_deg)
-        self._full = max_angle_deg > 90
+    def __init__(self, box: Box, theme: Theme, array: Array) -> None:
+        self._box, self._theme, self._reach_deg = box, theme, round(array.max_angle_deg)
+        self._full = array.full_circle
         if self._full:
             self._radius = max(1.0, min((box.width - SIDE_EM) / 2 - _RIM_EM - 1.5, box.height / 2 - _RIM_EM))
             self._centre = complex(box.left + (box.width + SIDE_EM) / 2 - 0.6, box.top + box.height / 2)
@@ -171,9 +170,9 @@ def draw_line(box: Box, theme: Theme, array: Array, live: np.ndarray) -> list[Sh
     right, length = complex(box.right - 1.8, box.top + 1.1), box.width - 4.6
     entries: list[Entry] = [("triangle", theme.source, f"{live.sum()} measured")]
     shapes: list[Shape]
-    if isinstance(array, SparseArray):
+    if array.grid_points is not None:
         grid = right - np.linspace(0, length, array.size)
-        points, gaps, pitch = grid[array.elements], np.delete(grid, array.elements), abs(grid[1] - grid[0])
+        points, gaps, pitch = grid[array.grid_points], np.delete(grid, array.grid_points), abs(grid[1] - grid[0])
         entries.append(("ring", theme.faint, f"{len(gaps)} filled in"))
         shapes = [
             # Rings that would overlap become a line.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.base import wrapped_deg
+from ..arrays.base import Array, wrapped_deg
 from .reading import Reading
 from .shapes import LINE_EM, Box, Line, Marks, Shape, Text, Theme, angle_label
 
@@ -29,9 +29,7 @@ class TimeAxis:
     least_step: float = 0.0
 
 
-def draw_history(
-    box: Box, theme: Theme, readings: Sequence[Reading], axis: TimeAxis, max_angle_deg: float
-) -> list[Shape]:
+def draw_history(box: Box, theme: Theme, readings: Sequence[Reading], axis: TimeAxis, array: Array) -> list[Shape]:
     plot = Box(box.left + 3.2, box.top + 0.5, box.right - 0.6, box.bottom - 2 * LINE_EM)
     readings = [reading for reading in readings if reading.time >= axis.first]
     trusted = _points([(reading.time, reading.angles_deg) for reading in readings if reading.ok])
@@ -39,14 +37,14 @@ def draw_history(
     aliases = _points([(reading.time, reading.aliases_deg) for reading in readings if len(reading.aliases_deg)])
     known = [(reading.time, reading.true_angles_deg) for reading in readings if reading.true_angles_deg is not None]
     angles_deg = np.concatenate([trusted, doubtful, aliases, _points(known)]).imag
-    middle_deg = _middle_deg(angles_deg) if max_angle_deg > 90 else 0.0
+    middle_deg = _middle_deg(angles_deg) if array.full_circle else 0.0
 
     def unwrapped(angles_deg: np.ndarray) -> np.ndarray:
         return middle_deg + wrapped_deg(angles_deg - middle_deg)
 
     trusted, doubtful, aliases = (points.real + 1j * unwrapped(points.imag) for points in (trusted, doubtful, aliases))
     truths = _true_tracks([(time, np.sort(unwrapped(angles))) for time, angles in known])
-    low, high, step_deg = _angle_range(unwrapped(angles_deg), plot.height, middle_deg, max_angle_deg)
+    low, high, step_deg = _angle_range(unwrapped(angles_deg), plot.height, middle_deg, array.max_angle_deg)
 
     def place(points: ArrayLike) -> np.ndarray:
         across = (np.real(points) - axis.first) / (axis.last - axis.first)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.base import Array, response_of, wrapped_deg
-from ..arrays.response import GridResponse, Response, difference
+from ..arrays.base import Array, manifold_of, wrapped_deg
+from ..arrays.manifold import Manifold, difference, uniform_line
 from ..arrays.sparse import SparseArray, common_step, unambiguous_sector_deg
 from ..messages import OK, Result
 from ..signals.frame import compress
@@ -26,7 +26,7 @@ class Reading(Result):
     array: Array
     time: float
     """Its place on the history's axis."""
-    response: Response
+    manifold: Manifold
     """Of all channels, at this frame's frequency."""
     main_deg: float | None
     live: np.ndarray
@@ -43,9 +43,9 @@ class Reading(Result):
             raise ValueError(f"a result has angles past ±{limit_deg:g} degrees; give the display the DOA Sink's array")
         if isinstance(array, SparseArray):
             spacing = result.spacing or array.spacing
-            response: Response = GridResponse(array.elements, array.size, spacing)
+            manifold = uniform_line(array.size, array.elements, spacing)
         else:
-            spacing, response = None, response_of(array.at_frequency(result.frequency_hz or None))
+            spacing, manifold = None, manifold_of(array.at_frequency(result.frequency_hz or None))
         measured = None if measured is None else np.reshape(measured, (-1, array.sensors))
         filled_in: dict[str, Any] = {
             "true_angles_deg": truth,
@@ -56,7 +56,7 @@ class Reading(Result):
             "dual": None if result.dual is None else np.atleast_2d(result.dual),
         }
         main_deg = _main_deg(result.angles_deg, result.powers_db, last_main_deg)
-        return cls(**vars(result) | filled_in, array=array, time=time, response=response, main_deg=main_deg)
+        return cls(**vars(result) | filled_in, array=array, time=time, manifold=manifold, main_deg=main_deg)
 
     @property
     def ok(self) -> bool:
@@ -65,9 +65,9 @@ class Reading(Result):
     @property
     def unambiguous_deg(self) -> float:
         """The largest angle that the live antennas confuse with no other. A dead channel or a retune can lower it."""
-        if not isinstance(self.array, SparseArray) or self.spacing is None:
+        if self.array.grid_points is None or self.spacing is None:
             return self.array.max_angle_deg
-        elements = self.array.elements[self.live]
+        elements = self.array.grid_points[self.live]
         step = common_step(elements) if len(elements) > 1 else 1
         return unambiguous_sector_deg(step * self.spacing)
 
@@ -84,7 +84,7 @@ class Reading(Result):
         scale = np.abs(samples).max(initial=0)
         if not 0 < scale < math.inf:
             return None
-        power = self._pattern(self.response.select(self.live), compress(samples / scale))
+        power = self._pattern(self.manifold.select(self.live), compress(samples / scale))
         mean_power = power / (self.live.sum() * self.sample_count)
         return 10 * np.log10(np.maximum(mean_power, 1e-30)) + 20 * math.log10(scale)
 
@@ -93,17 +93,17 @@ class Reading(Result):
         """The dual polynomial's norm at `pattern_angles_deg`. It reaches 1 at the sources."""
         if self.dual is None:
             return None
-        line = GridResponse.full(self.dual.shape[1])
+        line = uniform_line(self.dual.shape[1])
         return np.sqrt(line.size * self._pattern(line, self.dual))
 
-    def _pattern(self, scanner: Response, rows: np.ndarray) -> np.ndarray:
+    def _pattern(self, scanner: Manifold, rows: np.ndarray) -> np.ndarray:
         """The beam of `rows` (T, sensors), as the highest value near each of `pattern_angles_deg`."""
         angles_deg, points = self.pattern_angles_deg, max(scanner.scan_points(), 1024)
         # A long array's lobes are narrower than a step of the plot, and would fall between its points.
-        stride = np.abs(difference(np.diff(self.response.directions(angles_deg)))).max()
+        stride = np.abs(difference(np.diff(self.manifold.directions(angles_deg)))).max()
         reach = min(int(32 * stride / scanner.beamwidth), 64)
         between = (angles_deg[1] - angles_deg[0]) * np.arange(-reach, reach + 1) / (2 * reach + 1)
-        cycles = self.response.directions(angles_deg[:, None] + between)
+        cycles = self.manifold.directions(angles_deg[:, None] + between)
         return np.interp(cycles, np.arange(points) / points, scanner.scan(rows.T, points), period=1).max(axis=1)
 
 

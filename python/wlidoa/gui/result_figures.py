@@ -91,7 +91,7 @@ class ScanFigure:
     """Its memory does not grow with the recording. After a retune the axis is the offset from the tuned frequency."""
 
     def __init__(self, array: Array, duration_s: float) -> None:
-        self._limit_deg, self._duration_s = array.max_angle_deg, duration_s
+        self._array, self._duration_s = array, duration_s
         self._picture: BandPicture | None = None
         self._tunings_hz: set[float | None] = set()
         self._points: list[tuple[float, float, bool]] = []
@@ -116,7 +116,7 @@ class ScanFigure:
             rows = edges[:-1] == edges[start]
             spectrum = Spectrum(columns_of(power[rows].mean(axis=0)), columns_of(floor), channeliser.sample_rate, 0.0)
             if self._picture is None:
-                self._picture = BandPicture(spectrum, _ROWS, self._limit_deg)
+                self._picture = BandPicture(spectrum, _ROWS, self._array)
                 self._picture.times_s = np.arange(_ROWS) * (self._duration_s / _ROWS)
             if self._picture.band.same_band(spectrum):
                 shown = self._picture.brightness[edges[start] : max(edges[start + rows.sum()], edges[start] + 1)]
@@ -136,7 +136,7 @@ class ScanFigure:
             self._labels.setdefault(track.id, (track.angle_deg, time_s))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        figure, limit = Figure(figsize=(11, 6), constrained_layout=True), self._limit_deg
+        figure, limit = Figure(figsize=(11, 6), constrained_layout=True), self._array.max_angle_deg
         band, directions = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": (2, 1)})
         tuned_hz = next(iter(self._tunings_hz)) if len(self._tunings_hz) == 1 else None
         if self._picture:
@@ -150,7 +150,7 @@ class ScanFigure:
         )
         band.set_title("Coloured where the direction is ok", fontsize="medium")
 
-        colours = ListedColormap([direction_colour(angle, limit) for angle in np.linspace(-limit, limit, 181)])
+        colours = ListedColormap([direction_colour(angle, self._array) for angle in np.linspace(-limit, limit, 181)])
         scale, ticks = Normalize(-limit, limit), np.linspace(-limit, limit, 5)
         angles_deg, times_s, ok = np.array(self._points).reshape(-1, 3).T
         good = ok > 0

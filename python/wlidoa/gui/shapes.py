@@ -12,6 +12,8 @@ from typing import Literal
 
 import numpy as np
 
+from ..arrays.base import Array
+
 Marker = Literal["dot", "ring", "cross", "triangle", "diamond", "square"]
 Entry = tuple[Marker, str, str]
 """Of a key: marker, colour and meaning."""
@@ -108,9 +110,9 @@ class Picture:
 Shape = Line | Area | Marks | Text | Picture
 
 
-def direction_colour(angle_deg: float, max_angle_deg: float) -> str:
+def direction_colour(angle_deg: float, array: Array) -> str:
     """Return a hue for the direction, bright enough for a dark waterfall. A line's two ends do not meet."""
-    turn = angle_deg / 360 if max_angle_deg > 90 else angle_deg / 230
+    turn = angle_deg / 360 if array.full_circle else angle_deg / 230
     return "#{:02x}{:02x}{:02x}".format(*(round(255 * part) for part in colorsys.hsv_to_rgb((turn + 0.4) % 1, 0.65, 1)))
 
 

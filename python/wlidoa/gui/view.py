@@ -107,7 +107,7 @@ class View:
         if not np.size(found):
             return words
         # Round a compass, the first angle found may belong to any of the true ones.
-        turns = range(len(truth) if self.array.max_angle_deg > 90 else 1)
+        turns = range(len(truth) if self.array.full_circle else 1)
         squares = [np.mean(wrapped_deg(np.array(found) - np.roll(truth, turn)) ** 2, axis=1) for turn in turns]
         return f"{words}, rms error {np.sqrt(np.mean(np.min(squares, axis=0))):.2g}°"
 
@@ -173,12 +173,12 @@ class View:
     def _picture(self, box: Box, theme: Theme) -> list[Shape]:
         array, latest = self.array, self.latest
         live = np.ones(array.sensors, bool) if latest is None else latest.live
-        if array.max_angle_deg > 90:
+        if array.full_circle:
             plan = draw_plan(replace(box, right=box.left + SIDE_EM), theme, array, live)
         else:
             plan = draw_line(replace(box, top=box.bottom - _ARRAY_EM), theme, array, live)
             box = replace(box, bottom=box.bottom - _ARRAY_EM - 0.6)
-        compass = Compass(box, theme, array.max_angle_deg)
+        compass = Compass(box, theme, array)
         return [*compass.draw(latest, self.trusted), *compass.others(self.band.others if self.band else []), *plan]
 
     def _figures(self, box: Box, theme: Theme) -> list[Shape]:
@@ -189,7 +189,7 @@ class View:
         return [
             *draw_main(main, theme, self.latest, self.trusted),
             *draw_table(table, theme, self.latest, self.trusted),
-            *draw_history(replace(box, top=table.bottom), theme, self.readings, self.axis, self.array.max_angle_deg),
+            *draw_history(replace(box, top=table.bottom), theme, self.readings, self.axis, self.array),
         ]
 
 
@@ -227,7 +227,7 @@ class Presenter:
         band = None
         if self.model.is_band:
             pixels = self._picture.pixels[::-1] if self._picture else None
-            band = BandView(**vars(now), max_angle_deg=self._array.max_angle_deg, waterfall=pixels)
+            band = BandView(**vars(replace(now, array=self._array)), waterfall=pixels)
             if not readings:
                 alarm = alarm or "no signal yet"
             elif (age_s := now.now_s - readings[-1].time) >= LIVE_S:
@@ -240,7 +240,7 @@ class Presenter:
         results, self._results_drawn = self.model.results.since(self._results_drawn)
         for _, spectrum in spectra:
             if self._picture is None or not self._picture.band.same_band(spectrum):
-                self._picture = BandPicture(spectrum, _WATERFALL_ROWS, self._array.max_angle_deg)
+                self._picture = BandPicture(spectrum, _WATERFALL_ROWS, self._array)
             self._picture.scroll(spectrum)
         if self._picture:
             for _, result in results:
@@ -283,9 +283,7 @@ def draw_main(box: Box, theme: Theme, reading: Reading | None, trusted: bool) ->
         more = f" or {len(aliases) - _MOST_ALIASES} more" if len(aliases) > _MOST_ALIASES else ""
         notes.append((f"or {', '.join(aliases[:_MOST_ALIASES])}{more}", theme.warning))
     if angle_deg is not None and trusted and reading.heading_deg is not None:
-        mirror = (
-            f", or {bearing_label(reading.heading_deg + 180 - angle_deg)}" if reading.array.max_angle_deg == 90 else ""
-        )
+        mirror = f", or {bearing_label(reading.heading_deg + 180 - angle_deg)}" if not reading.array.full_circle else ""
         notes.append((f"bearing {bearing_label(reading.heading_deg + angle_deg)}{mirror}", theme.text))
     if reading.frequency_hz:
         # Heimdall v2 reports it in single precision.

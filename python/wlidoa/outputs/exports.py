@@ -219,7 +219,7 @@ def _antenna_type(array: Array) -> str:
 
 
 def _is_line(array: Array | None) -> bool:
-    return array is not None and array.max_angle_deg == 90
+    return array is not None and not array.full_circle
 
 
 def _duration_ms(entry: Entry) -> int:

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array, checked_array
 from ..arrays.corrections import Corrections
-from ..arrays.learned import LearnedArray, frequency_of, kept
+from ..arrays.learned import LearnedArray, kept
 from ..arrays.sparse import SparseArray
 from ..checks import real_number
 from ..files.tables import parse_table
@@ -69,7 +69,7 @@ def save_array(path: str | os.PathLike[str], array: Array) -> None:
     """
     ARRAY_FILE.check_writable(path)
     array = array.as_learned if isinstance(array, LearnedArray) else checked_array(array)
-    content = ARRAY_FILE.header() | geometry_fields(array) | {"frequency_hz": frequency_of(array)}
+    content = ARRAY_FILE.header() | geometry_fields(array) | {"frequency_hz": array.frequency_hz}
     if isinstance(array, LearnedArray):
         content["expected_error"] = array._expected_error
         content["angles_deg"] = (array.angles_deg.round(6) + 0.0).tolist()

@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays.base import Array, plane_waves, response_of
-from ..arrays.response import difference
-from ..arrays.sparse import SparseArray
+from ..arrays.base import Array, manifold_of, plane_waves
 from ..checks import real_number
 from .channeliser import CHANCE_COHERENCE, RunningCovariance, live_channels, name_channels
 from .delays import DelayFit, Measurement
@@ -122,11 +120,10 @@ def checked_pilot(pilot_deg: float | None, array: Array, name: str = "pilot_deg"
 
 def with_geometry(calibration: Calibration, array: Array) -> Calibration:
     """`calibration` with a record of where the antennas of `array` are, at that array's frequency."""
-    nominal = getattr(array, "nominal", array)
-    if not isinstance(nominal, SparseArray):
+    if (elements := getattr(array, "nominal", array).grid_points) is None:
         return replace(calibration, elements=None, spacing=None, positions=array.positions)
-    spacing = float(array.positions[:, 1].max() / nominal.elements.max())
-    return replace(calibration, elements=tuple(nominal.elements.tolist()), spacing=spacing, positions=None)
+    spacing = float(array.positions[:, 1].max() / elements.max())
+    return replace(calibration, elements=tuple(elements.tolist()), spacing=spacing, positions=None)
 
 
 def _places(measurement: Measurement, usual_spacing: float | None) -> np.ndarray | None:
@@ -342,10 +339,10 @@ def still_fits(covariance: np.ndarray, count: int, array: Array) -> bool | None:
     sources = next((k for k in range(1, len(values) - 1) if excess[k] < 0.1 * excess[k - 1]), 0)
     if not sources or excess[sources - 1] < 3 * noise:
         return None
-    response = response_of(array, live)
-    points = response.scan_points(64)
-    explained = response.scan(vectors[:, :sources], points)
-    visible = np.abs(difference(np.arange(points) / points)) <= response.limit + 1 / points
+    manifold = manifold_of(array, live)
+    points = manifold.scan_points(64)
+    explained = manifold.scan(vectors[:, :sources], points)
+    visible = manifold.contains(np.arange(points) / points, 1 / points)
     misfit_rad = math.sqrt(max(0.0, 1 - explained[visible].max()))
     if misfit_rad < _FITS_RAD:
         return True
@@ -358,9 +355,9 @@ def still_fits(covariance: np.ndarray, count: int, array: Array) -> bool | None:
 
 def _comes_from_above(signals: np.ndarray, array: Array, live: np.ndarray) -> bool:
     """Whether a raised source explains `signals`. To it the array looks smaller, which moves the phases alone."""
-    if array.max_angle_deg == 90:
+    if not array.full_circle:
         return False  # A line takes it for another angle, and those have been tried.
-    angles_deg = np.linspace(-180, 180, response_of(array).scan_points(), endpoint=False)
+    angles_deg = np.linspace(-180, 180, manifold_of(array).scan_points(), endpoint=False)
     waves, positions = array.steering(angles_deg)[live], array.positions[live]
     positions = positions - positions.mean(axis=0)
     shrinkage = 1 - math.cos(_HIGHEST_SOURCE_RAD)

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.response import Response
+from ..arrays.manifold import Manifold
 
 _CABLE_STD_S = 5e-9
 """A metre of coaxial cable."""
@@ -175,10 +175,10 @@ def rms_in_band(table: np.ndarray, centre_cycles: float, width_cycles: float) ->
     return float(np.sqrt(np.mean(np.interp(cycles, table_cycles(len(table)), table) ** 2)))
 
 
-def widened_std_deg(response: Response, angles_deg: np.ndarray, std_deg: np.ndarray, error_deg: float) -> np.ndarray:
+def widened_std_deg(manifold: Manifold, angles_deg: np.ndarray, std_deg: np.ndarray, error_deg: float) -> np.ndarray:
     """`std_deg`, or if that is more, the deviation that independent phase errors of `error_deg` rms cause.
 
     The part of them that looks like a change of direction leaves no residual, so the data cannot show it.
     """
-    directions = response.directions(angles_deg).tolist()
-    return np.maximum(std_deg, [response.core.phase_deviation_deg(direction, error_deg) for direction in directions])
+    directions = manifold.directions(angles_deg).tolist()
+    return np.maximum(std_deg, [manifold.core.phase_deviation_deg(direction, error_deg) for direction in directions])

@@ -64,7 +64,7 @@ def busy_band(array: Array, sample_rate: float, others: Sequence[Transmitter] = 
 
     In a band under 1 MHz they move closer together. For a line, the usual ones gather in front of it.
     """
-    closer, inward = min(1.0, sample_rate / 1e6), 1.0 if array.max_angle_deg > 90 else 0.4
+    closer, inward = min(1.0, sample_rate / 1e6), 1.0 if array.full_circle else 0.4
     front = [replace(one, angle_deg=one.angle_deg * inward, swing_deg=one.swing_deg * inward) for one in _BUSY]
     return [
         replace(one, offset_hz=one.offset_hz * closer, bandwidth_hz=one.bandwidth_hz * closer)

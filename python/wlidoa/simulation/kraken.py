@@ -105,7 +105,7 @@ class SimulatedKraken:
         self._antennas = Antennas(array, coupling, element_error, np.random.default_rng([seed, 1]))
         self._delays_s = cable_delays_s(cable_lengths_m, self.channels)
         self._cables = Faults.checked(self.channels, cable_gains_db, cable_phases_deg)
-        scene = Scene.checked(angles_deg, powers_db, array.max_angle_deg)
+        scene = Scene.checked(angles_deg, powers_db, array)
         share = real_number("the ambient share", ambient_share, 0, 1)
         own_std, self._ambient_std = noise_std_for(scene, snr_db) * np.sqrt([1 - share, share])
         self._noise = np.zeros((self.channels, _NOISE_BLOCKS * BLOCK), np.complex64)
@@ -118,7 +118,7 @@ class SimulatedKraken:
         self._transmitters = [(PlaneWaves(sample_rate, signal, self._rng), scene, offset_hz)]
         if pilot_deg is not None:
             carrier = PlaneWaves(sample_rate, Signal(-offset_hz, bandwidth_hz), self._rng)
-            self._transmitters.append((carrier, Scene.checked([pilot_deg], None, array.max_angle_deg), -offset_hz))
+            self._transmitters.append((carrier, Scene.checked([pilot_deg], None, array), -offset_hz))
         others = busy_band(array, sample_rate) if busy is True else busy or []
         self._band = Transmissions(others, sample_rate, noise_std_for(scene, snr_db), np.random.default_rng([seed, 2]))
         self._noise_source = PlaneWaves(sample_rate, Signal(0, sample_rate, "noise"), self._rng)

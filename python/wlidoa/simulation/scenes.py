@@ -7,8 +7,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
+from scipy.special import j0
 
-from ..arrays.ambient import dipole_coupling, isotropic_correlations
+from ..arrays.antennas import dipole_coupling
 from ..arrays.base import Array, checked_angles_deg, checked_array
 from ..arrays.sparse import SparseArray
 from ..checks import one_of, real_number, whole_number
@@ -24,9 +25,9 @@ class Scene:
     powers_db: tuple[float, ...]
 
     @classmethod
-    def checked(cls, angles_deg: ArrayLike, powers_db: ArrayLike | None = None, max_angle_deg: float = 90) -> Scene:
+    def checked(cls, angles_deg: ArrayLike, powers_db: ArrayLike | None, array: Array | None = None) -> Scene:
         """A scene from what a user typed. One power, or none, serves all sources."""
-        angles = checked_angles_deg(angles_deg, max_angle_deg)
+        angles = checked_angles_deg(angles_deg, array)
         given = [] if powers_db is None else np.ravel(powers_db).tolist()
         powers = [real_number("a power in dB", power, -300, 300) for power in given] or [0.0]
         if len(powers) == 1:
@@ -138,7 +139,7 @@ class RealArray:
 
 def ambient_factor(positions: np.ndarray) -> np.ndarray:
     """An (M, M) matrix F such that F F^H is the covariance of unit noise from the whole horizon."""
-    values, vectors = np.linalg.eigh(isotropic_correlations(cdist(positions, positions))[0])
+    values, vectors = np.linalg.eigh(j0(2 * np.pi * cdist(positions, positions)))
     return np.asarray(vectors * np.sqrt(values.clip(0)))
 
 
@@ -199,7 +200,7 @@ def simulate(
         noiseless signal at all N points of the completed array. `waveforms` (T, K) is each source's signal at the
         origin. `noise_std` is the standard deviation of one complex noise sample.
     """
-    scene = Scene.checked(angles_deg, powers_db, checked_array(array).max_angle_deg)
+    scene = Scene.checked(angles_deg, powers_db, checked_array(array))
     rng = np.random.default_rng(seed)
     count = len(scene.angles_deg)
     shape = (whole_number("snapshots", snapshots, minimum=1), 1 if coherent else count)

@@ -10,7 +10,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from ..arrays.ambient import dipole_coupling
+from ..arrays.antennas import dipole_coupling
 from ..arrays.base import SPEED_OF_LIGHT_M_S, Array
 from ..checks import one_of, real_number
 from .scenes import SIGNALS, Scene, ambient_factor, complex_noise

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays.base import Array, response_of, wrapped_deg
+from ..arrays.base import Array, manifold_of, wrapped_deg
 from ..bindings import native
 from ..messages import Result, Track
 from ..signals.delays import widened_std_deg
@@ -231,17 +231,17 @@ class TrackFilter:
             misfit.imag @ misfit.imag / (len(misfit) - 2), np.vdot(misfit, misfit).real / (2 * len(misfit) - 3)
         )
         angle_deg, error_deg = np.array([latest.angle_deg]), math.degrees(math.sqrt(phases))
-        variance = float(widened_std_deg(response_of(latest.array), angle_deg, np.zeros(1), error_deg)[0] ** 2)
+        variance = float(widened_std_deg(manifold_of(latest.array), angle_deg, np.zeros(1), error_deg)[0] ** 2)
         # The mean misfit still holds some noise.
         return max(variance - self._scatter / min(self._misfits, 2 * _MEMORY_RESULTS), variance / 2)
 
-    def message(self, heading_deg: float | None, max_angle_deg: float) -> Track:
+    def message(self, heading_deg: float | None, array: Array) -> Track:
         angle_deg = math.remainder(self.motion.angle_deg - (heading_deg or 0), 360)
-        angle_deg = min(max(angle_deg, -max_angle_deg), max_angle_deg)
+        angle_deg = min(max(angle_deg, -array.max_angle_deg), array.max_angle_deg)
         bearing_deg = mirror_deg = None
         if heading_deg is not None:
             bearing_deg = (heading_deg + angle_deg) % 360
-            mirror_deg = (heading_deg + 180 - angle_deg) % 360 if max_angle_deg == 90 else None
+            mirror_deg = None if array.full_circle else (heading_deg + 180 - angle_deg) % 360
         return Track(
             id=self.number,
             angle_deg=angle_deg,

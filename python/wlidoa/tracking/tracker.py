@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays.base import Array, checked_array, response_of, wrapped_deg
+from ..arrays.base import Array, checked_array, manifold_of, wrapped_deg
 from ..checks import real_number
 from ..messages import OK, Result, Track
 from .track import Measurement, Motion, TrackFilter
@@ -74,10 +74,10 @@ class Tracker:
     """
 
     def __init__(self, array: Array, heading_deg: float | None = None, hold_s: float = USUAL_HOLD_S) -> None:
-        self._array, self._max_angle_deg = checked_array(array), array.max_angle_deg
-        response = response_of(array)
+        self._array = checked_array(array)
+        manifold = manifold_of(array)
         self._unresolved_deg = float(
-            np.abs(wrapped_deg(np.diff(response.angles_deg(np.array([0, response.beamwidth / 2]))))[0])
+            np.abs(wrapped_deg(np.diff(manifold.angles_deg(np.array([0, manifold.beamwidth / 2]))))[0])
         )
         self._hold_s = real_number("hold_s", hold_s, above=0)
         self.start_afresh(heading_deg)
@@ -106,7 +106,7 @@ class Tracker:
         return replace(result, tracks=tracks, hold_s=self._hold_s, heading_deg=heading_deg, bearings_deg=bearings_deg)
 
     def _messages(self, tracks: list[TrackFilter]) -> list[Track]:
-        return [track.message(self._heading_deg, self._max_angle_deg) for track in tracks]
+        return [track.message(self._heading_deg, self._array) for track in tracks]
 
     def _turn_to(self, heading_deg: float | None) -> None:
         """Tracks are in bearings while there is a heading, and otherwise in angles."""

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from gnuradio import wlidoa
-from gnuradio.wlidoa.arrays.response import GridResponse
+from gnuradio.wlidoa.arrays.manifold import uniform_line
 from gnuradio.wlidoa.estimation.completion import total_variation
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
@@ -13,7 +13,7 @@ SPARSE = np.array([0, 1, 3, 4, 7, 10, 12, 13])
 
 def draw(positions, snapshots, noise_std):
     rng = np.random.default_rng(snapshots)
-    columns = GridResponse(positions, SIZE).waves(FREQUENCIES) @ complex_noise(rng, (3, snapshots))
+    columns = uniform_line(SIZE, positions).steering_vectors(FREQUENCIES) @ complex_noise(rng, (3, snapshots))
     return columns + noise_std * complex_noise(rng, columns.shape), noise_std * np.sqrt(columns.size)
 
 
@@ -36,7 +36,7 @@ def test_gridless_matches_the_semidefinite_program(positions, snapshots, noise_s
     assert solution.converged
     assert solution.norm == pytest.approx(optimum, rel=1e-3)
     assert dual_value(solution, positions, columns, radius) == pytest.approx(optimum, rel=1e-3)
-    assert SIZE * GridResponse.full(SIZE).scan(solution.dual, 4096).max() < 1 + 1e-4
+    assert SIZE * uniform_line(SIZE).scan(solution.dual, 4096).max() < 1 + 1e-4
     np.testing.assert_allclose(solution.signal, signal.value, atol=0.02)
 
 
@@ -45,7 +45,7 @@ def test_basis_pursuit_matches_cvxpy(snapshots, noise_std):
     columns, radius = draw(SPARSE, snapshots, noise_std)
     grid = np.linspace(-0.5, 0.5, 256, endpoint=False)
     x = cp.Variable((len(grid), snapshots), complex=True)
-    fits = cp.norm(GridResponse(SPARSE, SIZE).waves(grid) @ x - columns, "fro") <= radius + 1e-7
+    fits = cp.norm(uniform_line(SIZE, SPARSE).steering_vectors(grid) @ x - columns, "fro") <= radius + 1e-7
     optimum = cp.Problem(cp.Minimize(cp.sum(cp.norm(cp.hstack([cp.real(x), cp.imag(x)]), axis=1))), [fits]).solve()
     solution = total_variation.on_grid(np.eye(SIZE)[SPARSE], columns, radius, grid)
     assert solution.norm == pytest.approx(optimum, rel=1e-3)

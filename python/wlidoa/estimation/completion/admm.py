@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.base import response_of
-from ...arrays.sparse import SparseArray
+from ...arrays.base import manifold_of
 from ...bindings import native
 from ...threads import checkpoint
 from ..problem import Problem
@@ -28,12 +27,12 @@ def _can_compress(problem: Problem, shape: Shape, tuning: Tuning) -> bool:
 
 def _size(problem: Problem) -> int:
     """The points to complete. After a retune, a virtual line may reach past the completed array's ends."""
-    return max(problem.array.size, problem.response.size)
+    return max(problem.array.size, problem.manifold.size)
 
 
 def _measurement_matrix(problem: Problem) -> np.ndarray | None:
     """From those points to every channel, for an array off the grid."""
-    return None if isinstance(problem.array, SparseArray) else response_of(problem.array).from_virtual_line()
+    return None if problem.manifold.on_grid else manifold_of(problem.array).from_virtual_line()
 
 
 def _solver(problem: Problem, lifting: Any, weights: Weights, *options: float) -> Any:
@@ -46,7 +45,7 @@ def _solver(problem: Problem, lifting: Any, weights: Weights, *options: float) -
 def _samples(problem: Problem, compressed: bool) -> tuple[np.ndarray, np.ndarray]:
     """The samples and which of them are live, with one row a grid point, or off the grid one row a channel."""
     columns = sum(len(group.rows) for group in problem.groups) if compressed else len(problem.samples)
-    maps = 0 if isinstance(problem.array, SparseArray) else columns * problem.array.sensors * _size(problem)
+    maps = 0 if problem.manifold.on_grid else columns * problem.array.sensors * _size(problem)
     if maps > _MAX_MAP_VALUES:
         raise ValueError(
             f"off a grid, snapshots times antennas times virtual points may be {_MAX_MAP_VALUES:,} at most, and here "
@@ -59,11 +58,11 @@ def _samples(problem: Problem, compressed: bool) -> tuple[np.ndarray, np.ndarray
             rows[part, group.channels], live[part, group.channels] = group.rows, True
     else:
         rows, live = problem.samples / np.sqrt(problem.oversampling), problem.live
-    if not isinstance(problem.array, SparseArray):
+    if (points := problem.array.grid_points) is None:
         return rows.T, live.T
     samples = np.zeros((problem.array.size, len(rows)), complex)
     observed = np.zeros(samples.shape, bool)
-    samples[problem.array.elements], observed[problem.array.elements] = rows.T, live.T
+    samples[points], observed[points] = rows.T, live.T
     return samples, observed
 
 
@@ -93,8 +92,8 @@ def design(problem: Problem, variant: Variant, tuning: Tuning) -> Weights:
     rows, cols = lifting.source.shape
     if not variant.weighted:
         return np.ones(rows), np.ones(cols)
-    on_grid = isinstance(problem.array, SparseArray)
-    seen = observed if on_grid else np.tile(problem.response.core.observed(), samples.shape[1])
+    on_grid = problem.manifold.on_grid
+    seen = observed if on_grid else np.tile(problem.manifold.core.observed(), samples.shape[1])
     if tuning.design == "leverage":
         first_pass = _solver(problem, lifting, (np.ones(rows), np.ones(cols)), 0, 0, 3e-3).solve(samples, observed)[0]
         return leverage_weights(lifting, first_pass, seen, tuning.weight_bounds)

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import qr, toeplitz
 
-from ...arrays.response import GridResponse
+from ...arrays.manifold import uniform_line
 from ...bindings import native
 from ...signals.frame import compress
 from ..adaptive import assess, noise_power_for_convex
@@ -55,7 +55,7 @@ def gridless(measure: np.ndarray | None, columns: np.ndarray, radius: float) -> 
         np.empty((0, 0)) if measure is None else measure, columns, radius
     )
     dual = dual if measure is None else measure.conj().T @ dual
-    line = GridResponse.full(size := len(dual))
+    line = uniform_line(size := len(dual))
     norms = size * line.scan(dual, line.scan_points(64))
     peaks = line.peaks(np.where(norms > 0.99 * _REACHES_ONE, norms, 0), partial(_squared_norm, dual))
     support = peaks[_squared_norm(dual, peaks) > _REACHES_ONE]
@@ -73,7 +73,7 @@ def on_grid(measure: np.ndarray, columns: np.ndarray, radius: float, frequencies
     start = gridless(measure, columns, radius)
     if not start.support.size:
         return start
-    atoms = measure @ GridResponse.full(size).waves(frequencies)
+    atoms = measure @ uniform_line(size).steering_vectors(frequencies)
     nearest = np.searchsorted(frequencies, start.support[: 2 * size])
     # Some that span every sensor's sample, so that the data can always be met.
     steps, active = start.steps, qr(atoms, mode="r", pivoting=True)[1][:sensors]
@@ -89,7 +89,7 @@ def on_grid(measure: np.ndarray, columns: np.ndarray, radius: float, frequencies
         if not nearest.size:
             break
     dual = measure.conj().T @ at_sensors
-    signal = GridResponse.full(size).waves(frequencies[active]) @ (
+    signal = uniform_line(size).steering_vectors(frequencies[active]) @ (
         powers[:, None] * (atoms[:, active].conj().T @ at_sensors)
     )
     # A source between two grid points makes both active. Report it once, at the stronger.
@@ -114,13 +114,13 @@ def _sources_on_support(
 ) -> Sources:
     """The sources where the dual polynomial reaches one, with amplitudes by least squares on `columns`."""
     size = len(columns)
-    directions = solution.support[np.abs(solution.support) < problem.response.limit + 0.5 / size]
-    amplitudes = np.linalg.lstsq(GridResponse.full(size).waves(directions), columns, rcond=1e-6)[0]
+    directions = solution.support[problem.manifold.contains(solution.support, 0.5 / size)]
+    amplitudes = np.linalg.lstsq(uniform_line(size).steering_vectors(directions), columns, rcond=1e-6)[0]
     powers = np.sum(np.abs(amplitudes) ** 2, axis=1) / problem.whole.count
     # A poor completion needs a wave for nearly every point, but the sensors cannot show more than their number.
-    most = min(np.sum(powers > _DYNAMIC_RANGE * powers.max(initial=0)), problem.response.sensors)
+    most = min(np.sum(powers > _DYNAMIC_RANGE * powers.max(initial=0)), problem.manifold.sensors)
     kept = np.argsort(-powers)[: most if sources is None else sources]
-    directions = np.clip(directions[kept], -problem.response.limit, problem.response.limit)
+    directions = problem.manifold.confine(directions[kept])
 
     # The dual's coefficients go back on the array's own grid.
     dual = np.zeros((solution.dual.shape[1], problem.array.size), complex)
@@ -138,7 +138,7 @@ def atomic_norm(problem: Problem, sources: int | None) -> Sources:
 
 
 def basis_pursuit(problem: Problem, sources: int | None) -> Sources:
-    grid = np.linspace(-1, 1, BP_GRID_POINTS, endpoint=False) * problem.response.limit
+    grid = np.linspace(-1, 1, BP_GRID_POINTS, endpoint=False) * problem.manifold.limit
     return _recover(problem, sources, partial(on_grid, frequencies=grid))
 
 
@@ -150,7 +150,7 @@ def _recover(problem: Problem, sources: int | None, minimise: Callable[..., Atom
         min(lattice.start % lattice.step, lattice.start), max(problem.array.size, lattice.stop), lattice.step
     )
     measure = np.zeros((len(group.channels), len(points)), complex)
-    measure[:, (lattice.start <= points) & (points < lattice.stop)] = group.response.from_virtual_line()
+    measure[:, (lattice.start <= points) & (points < lattice.stop)] = group.manifold.from_virtual_line()
     solution = minimise(measure, group.rows.T, np.sqrt(noise_power * problem.values))
     completed, inside = (
         np.zeros((problem.array.size, len(group.rows)), complex),

@@ -3,9 +3,9 @@ from dataclasses import astuple
 import numpy as np
 import pytest
 from gnuradio.wlidoa import AntennaArray, SparseArray
-from gnuradio.wlidoa.arrays import planar_layouts
 from gnuradio.wlidoa.arrays.base import SPEED_OF_LIGHT_M_S
-from gnuradio.wlidoa.arrays.rating import rate_layout
+from gnuradio.wlidoa.planning import layouts
+from gnuradio.wlidoa.planning.rating import rate_layout
 from scipy.spatial.distance import pdist
 
 
@@ -42,7 +42,7 @@ def test_a_range_finds_a_weak_frequency_between_its_ends():
     assert both.sidelobe_db >= max(low.sidelobe_db, high.sidelobe_db)
 
 
-@pytest.mark.parametrize("propose", [planar_layouts.circle, planar_layouts.free])
+@pytest.mark.parametrize("propose", [layouts.circle, layouts.free])
 @pytest.mark.parametrize(("sensors", "length_m"), [(5, np.inf), (8, 0.7)])
 def test_proposals_fit_and_pass_over_the_range(propose, sensors, length_m):
     array = propose(sensors, (400e6, 470e6), length_m)
@@ -54,6 +54,6 @@ def test_proposals_fit_and_pass_over_the_range(propose, sensors, length_m):
 
 
 def test_the_ranges_of_the_template():
-    bands = [planar_layouts.template_band(radius_m) for radius_m in planar_layouts.TEMPLATE_RADII_M]
+    bands = [layouts.template_band(radius_m) for radius_m in layouts.TEMPLATE_RADII_M]
     assert np.ravel(bands) / 1e6 == pytest.approx([510, 1275, 340, 850, 255, 638, 204, 510], abs=0.6)
-    assert planar_layouts.template_radii_m((400e6, 470e6), length_m=0.45) == [0.2, 0.15]
+    assert layouts.template_radii_m((400e6, 470e6), length_m=0.45) == [0.2, 0.15]

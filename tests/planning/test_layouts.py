@@ -3,9 +3,8 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.wlidoa import SparseArray
-from gnuradio.wlidoa.arrays import layouts
-from gnuradio.wlidoa.arrays.beams import pattern_db, sidelobe_db
-from gnuradio.wlidoa.arrays.rating import rate_layout
+from gnuradio.wlidoa.planning import layouts
+from gnuradio.wlidoa.planning.rating import pattern_db, rate_layout, sidelobe_db
 
 
 def distances(elements):

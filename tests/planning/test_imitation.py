@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.wlidoa import AntennaArray, Imperfections, SparseArray, estimate, simulate
-from gnuradio.wlidoa.arrays.base import SPEED_OF_LIGHT_M_S, response_of
-from gnuradio.wlidoa.arrays.imitation import closest_imitation
-from gnuradio.wlidoa.arrays.layouts import propose
+from gnuradio.wlidoa.arrays.base import SPEED_OF_LIGHT_M_S, manifold_of
+from gnuradio.wlidoa.planning.layouts import propose
+from gnuradio.wlidoa.planning.rating import closest_imitation
 
 
 def mismatch(array, angles_deg):
@@ -35,7 +35,7 @@ def test_no_three_distinct_directions_are_worse_than_those_found(seed):
     array = AntennaArray(rng.uniform(-0.5, 0.5, (5, 2)), SPEED_OF_LIGHT_M_S)
     found = closest_imitation(array)
     assert found.mismatch == pytest.approx(mismatch(array, found.angles_deg), abs=1e-4)
-    gap_deg = 0.75 * 360 * response_of(array).beamwidth
+    gap_deg = 0.75 * 360 * manifold_of(array).beamwidth
     for triple in rng.uniform(-180, 180, (2000, 3)):
         if all(gap_deg < abs(a - b) < 360 - gap_deg for a, b in itertools.combinations(triple, 2)):
             assert mismatch(array, triple) > found.mismatch - 0.01
