@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from tqdm import tqdm
 
 from ..arrays.base import Array
 from ..arrays.coverage import near_frequency
@@ -28,20 +29,23 @@ from ..signals.calibration import (
     strongest_response,
     with_geometry,
 )
+from ..signals.channeliser import Band, RunningCovariance
 from .options import (
     ListOption,
     add_array_options,
     add_recording_options,
+    add_signal_options,
     array_from,
+    band_from,
     checked_plot_path,
     layout_option,
+    lowest_rate_hz,
     recording_from,
-    signed_hz,
 )
-from .reference_signal import longest_runs, summed
 
 # Above this the estimator takes a fit for a poor one.
 _POOR_MISFIT = 0.28
+_NO_FREQUENCY = "the frequency is unknown, so use at another one will go unnoticed; add --frequency"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -61,10 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", metavar="IMAGE", help="of the errors before and after learning (default: beside the output)"
     )
     parser.add_argument("--calibration", metavar="FILE", help="of the channels, to apply before learning")
-    band = parser.add_argument_group("signal")
-    band.add_argument("--offset", type=signed_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
-    band.add_argument("--bandwidth", type=signed_hz, metavar="HZ", help="to measure in (default: all)")
-    band.add_argument("--sample-rate", type=signed_hz, metavar="HZ", help="if the recording does not say")
+    band = add_signal_options(parser)
     band.add_argument("--keep-dc", action="store_true", help="for a reference exactly on the tuned frequency")
     add_recording_options(parser)
     add_array_options(parser)
@@ -84,7 +85,7 @@ def _calibrate_channels(args: argparse.Namespace) -> int:
         measurements = [_combined(args)]
     else:
         with recording_from(args) as recording:
-            measurements = [_measured_channels(args, recording, run) for run in longest_runs(recording)]
+            measurements = [_measured_channels(args, recording, run) for run in _longest_runs(recording)]
     calibration, *added = measurements
     if args.add and Path(args.output).expanduser().exists():
         calibration, added = load_calibration(args.output, len(calibration.corrections)), measurements
@@ -100,9 +101,7 @@ def _calibrate_channels(args: argparse.Namespace) -> int:
     total = f", which holds {len(calibration.measurements)} measurements" if calibration.earlier else ""
     print(f"saved in {args.output}{total}")
     if calibration.frequency_hz is None:
-        warnings.warn(
-            "the frequency is unknown, so use at another one will go unnoticed; add --frequency", stacklevel=1
-        )
+        warnings.warn(_NO_FREQUENCY, stacklevel=1)
     return 0
 
 
@@ -132,16 +131,52 @@ def _measured_channels(args: argparse.Namespace, recording: Recording, segment: 
     if args.pilot is not None or layout_option(args):
         array = array_from(args, recording).at_frequency(segment.frequency_hz)
         pilot_deg = checked_pilot(args.pilot, array, "--pilot")
-    band, unfiltered = summed(args, recording, segment)
+    band, unfiltered = _summed(args, recording, segment)
     try:
         if band is not None:
             return measure_band(band, array, pilot_deg, segment.frequency_hz, unfiltered)
         assert unfiltered is not None
         return measure_calibration(*unfiltered, array, pilot_deg, segment.frequency_hz)
     except ValueError as error:
-        if segment.frequency_hz and len(longest_runs(recording)) > 1:
+        if segment.frequency_hz and len(_longest_runs(recording)) > 1:
             raise ValueError(f"at {segment.frequency_hz / 1e6:.6g} MHz: {error}") from None
         raise
+
+
+def _longest_runs(recording: Recording) -> list[Segment]:
+    """One for each tuning. Phases may jump at a gap, so a measurement uses one unbroken run."""
+    longest: dict[float | None, Segment] = {}
+    for run in recording.segments:
+        longest[run.frequency_hz] = max(longest.get(run.frequency_hz, run), run, key=lambda each: each.length)
+    return list(longest.values())
+
+
+def _summed(
+    args: argparse.Namespace, recording: Recording, segment: Segment
+) -> tuple[RunningCovariance | None, tuple[np.ndarray, int] | None]:
+    """The band, if the sample rate is known; and the unfiltered covariance with its count, if no band is selected."""
+    band = _band(args, recording, segment)
+    whole = RunningCovariance(recording.channels) if args.bandwidth is None else None
+    with tqdm(total=segment.length, unit="S", unit_scale=True, delay=1, leave=False, disable=None) as progress:
+        for chunk in recording.chunks(segment):
+            for sums in filter(None, [band, whole]):
+                sums.add(chunk.T)
+            progress.update(len(chunk))
+    unfiltered = None if whole is None else (whole.mean(remove_dc=not args.keep_dc), whole.count)
+    if unfiltered and not unfiltered[0].any() and not args.keep_dc:
+        raise ValueError(f"{recording.name} is constant; if the reference is on the tuned frequency, add --keep-dc")
+    return band, unfiltered
+
+
+def _band(args: argparse.Namespace, recording: Recording, segment: Segment) -> RunningCovariance | None:
+    """None if the whole band is measured and the sample rate is unknown."""
+    selects = args.bandwidth is not None or args.offset
+    if selects and args.keep_dc:
+        raise ValueError("--keep-dc works on the whole band; leave out --offset and --bandwidth")
+    if not selects and segment.sample_rate_hz is None:
+        return None
+    band = Band(segment.sample_rate_hz or lowest_rate_hz(recording), *band_from(args, recording))
+    return RunningCovariance(recording.channels, band, by_bin=True)
 
 
 @dataclass(frozen=True)
@@ -178,9 +213,7 @@ def _learn_array(args: argparse.Namespace) -> int:
     save_learning(plot, learning)
     print(f"saved in {output}, with a plot in {plot}")
     if isinstance(learning.array, LearnedArray) and learning.array.learned_hz is None:
-        warnings.warn(
-            "the frequency is unknown, so use at another one will go unnoticed; add --frequency", stacklevel=1
-        )
+        warnings.warn(_NO_FREQUENCY, stacklevel=1)
     return 0
 
 
@@ -226,12 +259,12 @@ def _covariance(args: argparse.Namespace, recording: Recording) -> tuple[np.ndar
     """With its count of independent snapshots, if that is known."""
     if recording.covariance is not None:
         return recording.covariance, None
-    segment, *others = longest_runs(recording)
+    segment, *others = _longest_runs(recording)
     if others:
         raise ValueError("the radio was retuned in it; record each angle at one frequency")
     if segment.fault:
         raise ValueError(segment.fault)
-    band, unfiltered = summed(args, recording, segment)
+    band, unfiltered = _summed(args, recording, segment)
     if unfiltered is not None:
         return unfiltered
     assert band is not None

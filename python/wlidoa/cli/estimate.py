@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..arrays.base import Array
-from ..checks import real_number, whole_number
+from ..checks import whole_number
 from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
 from ..estimation.methods import METHODS, PAPER_METHODS, Settings
 from ..files.text import parse_list, read_text
@@ -29,16 +29,17 @@ from ..recordings.recorded_frames import (
 )
 from ..recordings.recording import Recording
 from ..signals.calibration import Calibration, still_fits
-from ..signals.channeliser import checked_band, live_channels, name_channels
+from ..signals.channeliser import live_channels, name_channels
 from ..threads import one_blas_thread
 from .options import (
     ListOption,
     add_array_options,
     add_recording_options,
+    add_signal_options,
     array_from,
+    band_from,
     checked_plot_path,
     recording_from,
-    signed_hz,
 )
 from .results import ResultTable, calibration_doubt, result_of, with_trust
 
@@ -55,10 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", metavar="OUT.png", help="save the DOA Display's view of the results")
     add_array_options(parser)
     add_recording_options(parser)
-    add = parser.add_argument_group("signal").add_argument
-    add("--offset", type=signed_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
-    add("--bandwidth", type=signed_hz, metavar="HZ", help="to listen in (default: all)")
-    add("--sample-rate", type=signed_hz, metavar="HZ", help="if the recording does not say")
+    add_signal_options(parser)
     add = parser.add_argument_group("estimation").add_argument
     add("--method", default="adaptive", metavar="NAME", help=f"{', '.join(METHODS)} (default: %(default)s)")
     add("--sources", type=int, metavar="K", help="how many there are (default: count them)")
@@ -84,8 +82,7 @@ def run(args: argparse.Namespace) -> int:
     length = None if args.frame_length is None else whole_number("--frame-length", args.frame_length, minimum=1)
     plot_path = checked_plot_path(args.plot)
     plotted: list[Result] = []
-    rate_hz = None if args.sample_rate is None else real_number("--sample-rate", args.sample_rate, above=0)
-    with recording_from(args, sample_rate_hz=rate_hz, allow_covariance=True) as recording, one_blas_thread():
+    with recording_from(args, allow_covariance=True) as recording, one_blas_thread():
         array = array_from(args, recording)
         calibration = load_calibration(args.calibration, array.sensors) if args.calibration is not None else None
         longest = max(segment.length for segment in recording.segments)
@@ -143,7 +140,7 @@ def _frames(
     if in_band:
         if needs_snapshots:
             raise ValueError("--time-pencil needs the whole band; leave out --offset and --bandwidth")
-        return read_band_frames(recording, *_band(args, recording), length, corrections, on_progress)
+        return read_band_frames(recording, *band_from(args, recording), length, corrections, on_progress)
     longest = max(segment.length for segment in recording.segments)
     if needs_snapshots and min(longest, length or longest) > MAX_RAW_SNAPSHOTS:
         raise ValueError(f"--time-pencil needs raw snapshots; give --frame-length {MAX_RAW_SNAPSHOTS} or less")
@@ -159,17 +156,6 @@ def _sample_count(args: argparse.Namespace, recording: Recording) -> int:
         stacklevel=1,
     )
     return _ASSUMED_SAMPLE_COUNT
-
-
-def _band(args: argparse.Namespace, recording: Recording) -> tuple[float, float]:
-    """The offset and the bandwidth, which must fit every segment."""
-    rates_hz = [segment.sample_rate_hz or 0.0 for segment in recording.segments]
-    if not min(rates_hz):
-        raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
-    try:
-        return checked_band(min(rates_hz), args.offset, args.bandwidth)
-    except ValueError as error:
-        raise ValueError(str(error).replace("offset_hz", "--offset").replace("bandwidth_hz", "--bandwidth")) from error
 
 
 def _raw_meanings(recording: Recording) -> dict[str, str]:

@@ -25,6 +25,7 @@ from .options import (
     add_recording_options,
     array_from,
     layout_option,
+    lowest_rate_hz,
     recording_from,
     signed_hz,
 )
@@ -150,10 +151,8 @@ def _array(args: argparse.Namespace) -> dict[str, Any] | None:
 
 
 def _replay(args: argparse.Namespace) -> Replay:
-    with recording_from(args, sample_rate_hz=args.sample_rate) as recording:
-        array, rate = array_from(args, recording), recording.segments[0].sample_rate_hz
-    if not rate:
-        raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
+    with recording_from(args) as recording:
+        array, rate = array_from(args, recording), lowest_rate_hz(recording)
     options = {
         name: getattr(args, name)
         for name in ("channels", "file_channels", "variable", "datatype", "repeat", "sample_rate")

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import AmbiguityWarning, Array
 from ..arrays.sparse import SparseArray
+from ..checks import real_number
 from ..files.text import parse_list
 from ..files.writing import checked_output
 from ..recordings.array_file import METRES_IN, load_array, load_positions, parse_positions
@@ -22,6 +23,7 @@ from ..recordings.formats.stored import USUAL_NAMES
 from ..recordings.geometry import Geometry, Grid
 from ..recordings.recording import Recording, open_recording
 from ..signals.band.channels import USUAL_WIDTH_HZ
+from ..signals.channeliser import checked_band
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _LOWEST_FREQUENCY_HZ = 10_000
@@ -174,9 +176,32 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def recording_from(
-    args: argparse.Namespace, *, sample_rate_hz: float | None = None, allow_covariance: bool = False
-) -> Recording:
+def add_signal_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """--offset, --bandwidth and --sample-rate, for `band_from`."""
+    group = parser.add_argument_group("signal")
+    group.add_argument("--offset", type=signed_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
+    group.add_argument("--bandwidth", type=signed_hz, metavar="HZ", help="to listen in (default: all)")
+    group.add_argument("--sample-rate", type=signed_hz, metavar="HZ", help="if the recording does not say")
+    return group
+
+
+def lowest_rate_hz(recording: Recording) -> float:
+    """The lowest sample rate in the recording, all of which must have one."""
+    if not (rate_hz := min(segment.sample_rate_hz or 0.0 for segment in recording.segments)):
+        raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
+    return rate_hz
+
+
+def band_from(args: argparse.Namespace, recording: Recording) -> tuple[float, float]:
+    """The offset and the bandwidth, which must fit every segment."""
+    rate_hz = lowest_rate_hz(recording)
+    try:
+        return checked_band(rate_hz, args.offset, args.bandwidth)
+    except ValueError as error:
+        raise ValueError(str(error).replace("offset_hz", "--offset").replace("bandwidth_hz", "--bandwidth")) from error
+
+
+def recording_from(args: argparse.Namespace, *, allow_covariance: bool = False) -> Recording:
     """The recording that the options name, with as many channels as the array that they describe."""
     return open_recording(
         args.files or [],
@@ -186,7 +211,7 @@ def recording_from(
         variable=args.variable,
         datatype=args.datatype,
         frequency_hz=args.frequency,
-        sample_rate_hz=sample_rate_hz,
+        sample_rate_hz=None if args.sample_rate is None else real_number("--sample-rate", args.sample_rate, above=0),
         allow_covariance=allow_covariance,
     )
 

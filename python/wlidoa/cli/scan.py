@@ -15,7 +15,6 @@ import numpy as np
 from tqdm import tqdm
 
 from ..arrays.base import Array
-from ..checks import real_number
 from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
 from ..files.writing import json_line
@@ -34,6 +33,7 @@ from .options import (
     add_recording_options,
     array_from,
     checked_plot_path,
+    lowest_rate_hz,
     recording_from,
     signed_hz,
 )
@@ -67,11 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     plot_path, heading_deg = checked_plot_path(args.plot), checked_heading(args.heading, "--heading")
-    rate_hz = None if args.sample_rate is None else real_number("--sample-rate", args.sample_rate, above=0)
-    with recording_from(args, sample_rate_hz=rate_hz) as recording, one_blas_thread():
+    with recording_from(args) as recording, one_blas_thread():
         array, segments = array_from(args, recording), recording.segments
-        if not all(segment.sample_rate_hz for segment in segments):
-            raise ValueError(f"{recording.name} does not give its sample rate; add --sample-rate")
+        lowest_rate_hz(recording)
         longest = max(segments, key=lambda segment: segment.length)
         check_long_enough(recording.name, longest.length, Channeliser(longest.sample_rate_hz or 0))
         starts_s = [0.0, *itertools.accumulate(segment.length / (segment.sample_rate_hz or 0) for segment in segments)]

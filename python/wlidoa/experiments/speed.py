@@ -150,8 +150,9 @@ def two_threads() -> Iterator[Row]:
     yield _faster("100 such frames on two threads", times_s, peer="one thread", target="1.7")
 
 
-def _status_mb(key: str) -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
+def memory_mb(key: str = "VmRSS", process: int | str = "self") -> float:
+    """A process's resident memory, or with the key "VmHWM" its peak."""
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(key)) / 1024
 
 
@@ -163,9 +164,9 @@ def _time_and_memory(size: int, sensors: int, count: int) -> tuple[float, float,
     # Hand freed memory back and reset the peak, or the slack would hide all that a small array needs.
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
-    before_mb = _status_mb("VmRSS")
+    before_mb = memory_mb()
     time_s = np.median([seconds(partial(estimate, *frame)) for frame in frames])
-    return float(time_s), before_mb, _status_mb("VmHWM")
+    return float(time_s), before_mb, memory_mb("VmHWM")
 
 
 def scaling() -> Iterator[Row]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import json
-import mmap
 import multiprocessing
 import os
 import socket
@@ -45,7 +44,7 @@ from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
 from ..simulation.scenes import PAPER_SCENES, random_array, simulate
 from .accuracy_band import SAMPLE_RATE, TUNED_HZ
-from .speed import Row, median_seconds, seconds
+from .speed import Row, median_seconds, memory_mb, seconds
 
 _ANGLES_DEG = (-30.0, 15.0)
 _FIVE = SparseArray([0, 1, 4, 7, 9])
@@ -103,15 +102,15 @@ def _stream_seconds(array: SparseArray, sample_rate: float, duration_s: float) -
     samples = array.steering(_ANGLES_DEG) @ tones + simulate(array, [], snr_db=0, snapshots=length, seed=rng).samples.T
 
     flowgraph = gr.top_block()
-    folder = snapshots(array, sample_rate, _FRAME_RATE_HZ, _OFFSET_HZ, _BANDWIDTH_HZ)
+    framer = snapshots(array, sample_rate, _FRAME_RATE_HZ, _OFFSET_HZ, _BANDWIDTH_HZ)
     for channel, stream in enumerate(samples):
         source = blocks.vector_source_c(stream.tolist(), True)
         head = blocks.head(gr.sizeof_gr_complex, int(duration_s * sample_rate))
         for block in (source, head):
             enlarge_outputs(block, 1, sample_rate)  # as the radio sources do
         # The first stream to end stops them all.
-        flowgraph.connect(source, *([] if channel else [head]), (folder, channel))
-    sink = connect_solver(flowgraph, folder, array, array.sensors)
+        flowgraph.connect(source, *([] if channel else [head]), (framer, channel))
+    sink = connect_solver(flowgraph, framer, array, array.sensors)
     time_s = seconds(flowgraph.run)
     right = [np.min(np.abs(result["best_guess_deg"] - np.array(_ANGLES_DEG))) < 1 for result in sink.results()]
     if len(right) < duration_s * _FRAME_RATE_HZ - 2 or not all(right):
@@ -143,9 +142,8 @@ def soak(duration_s: float) -> Iterator[tuple[float, int, float]]:
     try:
         for tenth in range(1, 11):
             time.sleep(duration_s / 10)
-            pages = int(Path("/proc/self/statm").read_text().split()[1])
             frames = sum(result["frame"] + 1 for result in sink.results()[-1:])
-            yield tenth * duration_s / 10, frames, pages * mmap.PAGESIZE / 2**20
+            yield tenth * duration_s / 10, frames, memory_mb()
     finally:
         flowgraph.stop()
         flowgraph.wait()
@@ -239,14 +237,7 @@ class _Station:
         port, calibration = closing.enter_context(_radio(_NINE))
         program = "import sys; from gnuradio.wlidoa.cli import main; sys.exit(main())"
         options = f"live --port 0 --kraken {HOST}:{port} --circle 5,{_RADIUS_M} --frequency {USUAL_FREQUENCY_HZ}"
-        command = [
-            sys.executable,
-            "-c",
-            program,
-            *options.split(),
-            "--settings",
-            str(calibration.with_name("station.json")),
-        ]
+        command = [sys.executable, "-c", program, *options.split(), f"--settings={calibration.parent}/station.json"]
         self._process = closing.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         closing.callback(self._process.terminate)
         assert self._process.stdout is not None
@@ -275,9 +266,8 @@ class _Station:
         """Its share of a core, its results a second, and then its resident megabytes."""
         used_s, results = self._used_s(), self.results
         time.sleep(duration_s)
-        pages = int(Path(f"/proc/{self._process.pid}/statm").read_text().split()[1])
         share, rate_hz = (self._used_s() - used_s) / duration_s, (self.results - results) / duration_s
-        return share, rate_hz, pages * mmap.PAGESIZE / 2**20
+        return share, rate_hz, memory_mb(process=self._process.pid)
 
 
 def whole_band() -> Iterator[Row]:
