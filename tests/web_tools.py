@@ -6,16 +6,38 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
+import uuid
 from urllib.parse import urlsplit
 from xml.etree import ElementTree
 
+import numpy as np
+from gnuradio import wlidoa
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
 from stream_tools import wait_for
 
 # The least that holds the emulator's signal, which keeps the tests light.
 EMULATED = ("--emulate", "--sample-rate", "250k")
+
+
+def two_free_ports():
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as first, socket.socket() as second:
+            port = first.getsockname()[1]
+            if second.connect_ex(("127.0.0.1", port + 1)):
+                return port
+
+
+def replayed(folder, cables_deg=0):
+    """Options that replay a pilot straight ahead, 25 kHz below 433.92 MHz, and a stronger signal at 50 degrees."""
+    array, times_s = wlidoa.AntennaArray.circle(5, 0.2, 433.92e6), np.arange(200_000) / 100e3
+    carriers = np.exp(2j * np.pi * np.outer(times_s, [-25e3, 20e3])) * [2, 8]
+    noise = np.random.default_rng(1).standard_normal((len(times_s), 10)).view(complex)
+    samples = (carriers @ array.steering([0, 50]).T + noise) * np.exp(1j * np.radians(cables_deg))
+    np.save(folder / "band.npy", (0.01 * samples).astype(np.complex64))
+    return folder / "band.npy", "--repeat", "--sample-rate", "100k", "--frequency", "433.92M", "--circle", "0.2"
 
 
 class Client:
@@ -53,6 +75,12 @@ class Client:
         wait_for(lambda: states.append(self.state()) or condition(states[-1]))
         return states[-1]
 
+    def note_with(self, words):
+        def found(state):
+            return [note for note in state["notes"] if words in note]
+
+        return found(self.state_once(found))[0]
+
     def live_tracks(self, condition=lambda track: True):
         def live(state):
             return [track for track in state["tracks"] if track["live"] and condition(track)]
@@ -70,14 +98,14 @@ class Client:
 def station(home, *options):
     """`wlidoa live`, which must end with status 0 when it is told to."""
     command = [sys.executable, FLOWGRAPHS_DIR / "wlidoa", "live", "--port", "0", *map(str, options)]
-    output = home / "output.txt"
+    output = (home if home.is_dir() else home.parent) / f"output-{uuid.uuid4().hex}.txt"
     with output.open("w") as file:
         process = subprocess.Popen(command, stdout=file, stderr=file, env={**os.environ, "HOME": str(home)})
     try:
         wait_for(lambda: "Ctrl-C" in output.read_text() or process.poll() is not None)
         assert process.poll() is None, output.read_text()
         client = Client(re.search(r"http\S+token=[\w-]+", output.read_text())[0])
-        client.process = process
+        client.process, client.output = process, output
         yield client
         process.send_signal(signal.SIGTERM)
         assert process.wait(15) == 0

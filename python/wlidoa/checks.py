@@ -5,8 +5,13 @@ from __future__ import annotations
 import difflib
 import math
 import numbers
+import unicodedata
+import warnings
 from collections.abc import Collection
 from typing import Any
+
+LEAST_LIKELY_HZ = 7e3
+"""A number of hertz below this was probably meant in MHz: no tuner reaches 7 GHz, and no sound card samples slower."""
 
 
 def _is_real(value: Any) -> bool:
@@ -33,6 +38,37 @@ def real_number(
         allowed = " and ".join(f"{words} {limit:g}" for words, limit in limits if math.isfinite(limit))
         raise ValueError(f"{name} must be a finite number{', ' if allowed else ''}{allowed}, not {value!r}")
     return float(value)
+
+
+def hertz(name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf) -> float:
+    """Return a radio frequency or a sample rate in Hz, which is above 0 and within the limits.
+
+    One that looks as if it had another unit is named: in the ValueError if it is refused, and otherwise in a warning.
+    """
+    try:
+        value_hz = real_number(name, value, minimum or -math.inf, maximum, above=-math.inf if minimum else 0)
+    except ValueError as error:
+        units = {"MHz": 6, "kHz": 3, "GHz": 9} if _is_real(value) and 0 < value < minimum else {}
+        meant = (_meant(value, unit, power) for unit, power in units.items() if minimum <= value * 10**power <= maximum)
+        raise ValueError(f"{error}{next(meant, '')}") from None
+    if value_hz < LEAST_LIKELY_HZ:
+        warnings.warn(f"{name} is only {value_hz:g} Hz{_meant(value_hz, 'MHz', 6)}", stacklevel=1)
+    return value_hz
+
+
+def _meant(value: float, unit: str, power: int) -> str:
+    return f"; if you mean {value:.10g} {unit}, write {value:.10g}e{power}"
+
+
+def line_of_text(name: str, value: Any) -> str:
+    """Return `value` if it is one line of text in any script, with any kind of space, and otherwise raise."""
+    if not isinstance(value, str):
+        raise ValueError(f"{name} must be text, not {value!r:.80}")
+    for character in value:
+        # Control characters, halves of a character and line breaks. XML cannot hold the last two code points either.
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") or character in "\ufffe\uffff":
+            raise ValueError(f"{name} must be one line of text, without the character {character!a}")
+    return value
 
 
 def one_of(name: str, value: Any, choices: Collection[str], any_case: bool = False) -> str:

@@ -1,5 +1,6 @@
 import csv
 import json
+import shutil
 
 import numpy as np
 import pmt
@@ -63,3 +64,17 @@ def test_waiting_results_are_written_at_the_stop(tmp_path):
 def test_the_name_must_give_the_format(tmp_path):
     with pytest.raises(ValueError, match=r"\.csv or \.jsonl"):
         wlidoa.doa_log(tmp_path / "a.txt")
+
+
+@pytest.mark.parametrize(
+    "rotate",
+    [lambda path: path.rename(f"{path}.1"), lambda path: path.write_text(""), lambda path: shutil.rmtree(path.parent)],
+)
+def test_a_rotated_log_is_begun_again_with_its_header(tmp_path, rotate):
+    log = wlidoa.doa_log(tmp_path / "logs" / "a.csv")
+    log.handle_result(to_pmt({"status": "ok", "frame": 0, "snr_db": 9.0}))
+    rotate(log.path)
+    log.handle_result(to_pmt({"status": "ok", "frame": 1, "snr_db": 8.0}))
+    assert [(row["frame"], row["snr_db"]) for row in csv.DictReader(log.path.read_text().splitlines())] == [
+        ("1", "8.0")
+    ]

@@ -49,6 +49,11 @@ def test_does_not_guess_whether_a_comma_groups_thousands(text):
         parse_mhz(text)
 
 
+def test_hertz_typed_into_the_box_is_named():
+    with pytest.raises(ValueError, match="the box is in MHz"):
+        parse_mhz("433920000")
+
+
 @pytest.mark.parametrize("name", ["kraken", "calibrate", "usrp"])
 def test_radio_flowgraphs_have_the_box(name):
     assert "FrequencyBox(" in compiled(name).read_text()

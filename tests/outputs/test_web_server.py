@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import socket
 import time
 from xml.etree import ElementTree
@@ -111,13 +112,14 @@ def test_silence_is_no_bearing_anywhere():
 
 
 @pytest.mark.parametrize("unknown", [{"fix": None}, {"heading_deg": None}])
-def test_without_a_position_or_a_heading_no_map_gets_a_line_or_a_zero(unknown):
+def test_without_a_position_or_a_heading_no_map_gets_a_line(unknown):
     with serving(**unknown) as client:
         client.hear(30)
         [fields], xml = client.csv_lines(), client.xml()
     assert (fields[1], xml["CONF"]) == ("30", "0")
     assert np.isnan(np.array(fields[8:10] if "fix" in unknown else fields[10:12], float)).all()
-    assert "fix" not in unknown or np.isnan([float(xml["LATITUDE"]), float(xml["LONGITUDE"])]).all()
+    # DF-Aggregator drops every station from its map if one of them sends a NaN.
+    assert np.isfinite([float(xml[key]) for key in set(xml) - {"DATA", "STATION_ID", "LOCATION"}]).all()
 
 
 def test_the_selected_track_comes_first():
@@ -224,3 +226,18 @@ def test_clients_that_stall_are_dropped_and_hold_no_one_up(monkeypatch):
 def test_a_port_in_use_is_named():
     with serving() as client, pytest.raises(OSError, match="in use"):
         WebServer(ViewModel(CIRCLE), Surroundings, "127.0.0.1", client.port, "secret").start()
+
+
+@pytest.mark.parametrize(
+    "name", ["North\u00a0roof", "東京\u3000駅", "\u067e\u200c\u0628", "\U0001fae8\u200d\u2640\ufe0f"]
+)
+def test_a_name_may_have_any_space_or_joiner(name):
+    with serving(name=connections.checked_name(name)) as client:
+        client.hear(30)
+        assert client.xml()["STATION_ID"] == name and len(client.csv_lines()[0]) == 377
+
+
+@pytest.mark.parametrize("character", ["\n", "\x00", "\x85", "\u2028", "\ud800", "\uffff"], ids=ascii)
+def test_a_name_that_xml_or_a_line_cannot_hold_is_refused_by_its_character(character):
+    with pytest.raises(ValueError, match=re.escape(ascii(character))):
+        connections.checked_name(f"a{character}b")

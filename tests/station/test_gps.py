@@ -65,7 +65,7 @@ def test_a_moving_station_gets_its_position_and_bearings_and_says_when_it_loses_
             assert int(xml["CONF"]) > 10
         client.state_once(lambda state: state["position"] is None and state["heading_deg"] is None)
         client.live_tracks(lambda track: "bearing_deg" not in track)
-        assert (client.xml()["CONF"], client.xml()["LATITUDE"]) == ("0", "NaN")
+        assert (client.xml()["CONF"], client.xml()["LATITUDE"]) == ("0", "0.0000000")
 
 
 def test_standing_still_gives_no_heading_and_no_fix_gives_no_position(tmp_path, port):

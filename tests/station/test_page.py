@@ -10,7 +10,7 @@ import pytest
 from band_tools import CIRCLE, RATE, Band
 from gnuradio import gr, wlidoa
 from stream_tools import feed, running, wait_for
-from web_tools import EMULATED, Client, station
+from web_tools import EMULATED, Client, replayed, station
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is missing; set WLIDOA_ALL_TESTS=1")
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is missing; set WLIDOA_ALL_TESTS=1")
@@ -117,6 +117,8 @@ def test_a_viewer_watches_an_owner_changes_and_old_data_looks_old(page, tmp_path
         client.state_once(lambda state: state["heading_deg"] == 12.5 and state["position"]["longitude_deg"] == -0.1)
         submit(page, "tuning", frequency_hz="4")
         expect(page.locator("#toast")).to_contain_text("frequency")
+        submit(page, "tuning", frequency_hz="440500000")
+        expect(page.locator("#toast")).to_contain_text("did you mean 440.5?")
         submit(page, "tuning", frequency_hz="440,5")
         client.state_once(lambda state: state["frequency_hz"] == 440.5e6)
 
@@ -142,3 +144,21 @@ def test_a_first_time_user_is_asked_for_the_array(page, tmp_path):
         submit(page, "array-form", radius_mm="100")
         state = client.state_once(lambda state: not state["station"]["needs_array"])
         assert state["station"]["array"] == {"shape": "circle", "sensors": 5, "radius_m": 0.1}
+
+
+def test_the_user_picks_and_confirms_a_pilot_that_has_no_track(page, tmp_path):
+    with station(tmp_path, *replayed(tmp_path, cables_deg=[0, 100, -70, 160, 40])) as client:
+        page.goto(client.address)
+        expect(page.locator("#calibration option")).to_have_count(4)
+        assert not client.state()["tracks"]
+        submit(page, "calibration", pilot_deg="0")
+        expect(page.locator("#toast")).to_contain_text("choose the reference")
+        # The weaker signal, 25 kHz down, by a tap on the waterfall.
+        page.click("#waterfall", position={"x": page.locator("#waterfall").bounding_box()["width"] * 0.25, "y": 30})
+        submit(page, "calibration")
+        expect(page.locator("#confirmation")).to_contain_text("433.895 MHz your transmitter, standing at +0.0°")
+        expect(page.locator("#band-pilot")).to_be_visible()
+        assert "measuring" not in client.state()["conditions"]["calibration"]["text"]
+        submit(page, "confirmation")
+        client.live_tracks(lambda track: track["offset_hz"] > 0 and abs(track["angle_deg"] - 50) < 1)
+        expect(page.locator("#band-pilot")).to_be_hidden()

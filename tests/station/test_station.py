@@ -1,7 +1,6 @@
 """`wlidoa live`, as its users start it."""
 
 import json
-import socket
 
 import numpy as np
 import pytest
@@ -10,22 +9,14 @@ from gnuradio.wlidoa.cli import main
 from gnuradio.wlidoa.simulation.kraken import SimulatedKraken
 from gnuradio.wlidoa.simulation.kraken_emulator import KrakenEmulator
 from gnuradio.wlidoa.station.flowgraph import Usrp
-from gnuradio.wlidoa.station.settings import StationSettings, load_settings, save_settings
+from gnuradio.wlidoa.station.settings import SettingsFile, StationSettings, load_settings, save_settings
 from gnuradio.wlidoa.station.station import Station
 from stream_tools import wait_for
-from web_tools import EMULATED, station
+from web_tools import EMULATED, station, two_free_ports
 
 
 def near(name, value, margin=1.0):
     return lambda track: abs(track.get(name, np.inf) - value) < margin
-
-
-def two_free_ports():
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as first, socket.socket() as second:
-            port = first.getsockname()[1]
-            if second.connect_ex(("127.0.0.1", port + 1)):
-                return port
 
 
 def test_it_obeys_the_page_records_and_remembers(tmp_path):
@@ -104,12 +95,12 @@ def test_a_usrp_that_cannot_be_opened_is_tried_again(tmp_path, monkeypatch):
     monkeypatch.setattr(usrp, "usrp_source", stand_in)
     changes = {"usrp": {"device_address": "addr=x"}, "frequency_hz": 433.92e6, "sample_rate": 250e3}
     settings = StationSettings().changed({**changes, "array": {"shape": "circle", "sensors": 5, "radius_m": 0.2}})
-    live = Station(Usrp(), settings, tmp_path / "station.json", None, said.append)
+    live = Station(Usrp(), settings, SettingsFile(tmp_path / "station.json", settings), None, said.append)
     try:
         wait_for(lambda: live.tend() or live.model.moment().selected)
     finally:
         live.close()
-    assert said == ["no device"] and calls[1] == (5, 250e3, 433.92e6, 40, {"device_address": "addr=x"})
+    assert said == ["no device"] and calls[1] == (5, 250e3, 433.92e6 - 250e3 / 8, 40, {"device_address": "addr=x"})
     assert live.model.moment().selected.track.angle_deg == pytest.approx(70, abs=1)
 
 
@@ -144,6 +135,7 @@ def test_settings_that_cannot_be_used_are_named_and_kept(tmp_path, capsys, text,
         ("--location 51", "latitude and a longitude"),
         ("--elements 0,1,2", "--spacing-m"),
         ("--gain 70", "gain"),
+        ("--sample-rate 2.4", "write 2.4e6"),
         ("a.npy", "one source"),
     ],
 )

@@ -10,11 +10,14 @@ from gnuradio import gr
 from ..messages import Result
 from ..outputs.result_log import ResultLog
 from .support.base import keep_alive, log, survives_error
+from .support.diagnostics import Upstream
 from .support.pmts import Pmt, decoded, symbol
 
 
 class doa_log(gr.basic_block):
     """Writes the results that arrive on the `doa` port to a new file.
+
+    If the file cannot be written, a DOA Display or DOA Web Server that gets the same results says so.
 
     Args:
         path: ends in .csv for one row a source, or in .jsonl for one JSON object a frame. If the file
@@ -23,7 +26,7 @@ class doa_log(gr.basic_block):
 
     def __init__(self, path: str | os.PathLike[str] = "bearings.csv") -> None:
         self._log = ResultLog(path)
-        self._lost = 0
+        self._lost, self._upstream = 0, Upstream()
         gr.basic_block.__init__(self, name="doa_log", in_sig=None, out_sig=None)
         keep_alive(self)
         self.message_port_register_in(symbol("doa"))
@@ -34,6 +37,10 @@ class doa_log(gr.basic_block):
     def path(self) -> Path:
         """The file that is being written."""
         return self._log.path
+
+    def start(self) -> bool:
+        self._upstream.find(self)
+        return True
 
     def stop(self) -> bool:
         # The scheduler abandons the messages that are still waiting.
@@ -47,9 +54,12 @@ class doa_log(gr.basic_block):
             self._log.write(Result.from_dict(decoded(message)))
         except OSError as error:
             self._lost += 1
+            words = f"the log {self.path} cannot be written ({error.strerror}), so results are being lost"
+            self._upstream.post(str(self.path), words)
             if self._lost == 1:
-                log(self, "error", f"{self.path} cannot be written ({error.strerror}); results are being lost")
+                log(self, "error", words)
             return
         if self._lost:
             log(self, "warn", f"writing again, after {self._lost} results were lost")
+            self._upstream.post(str(self.path), None)
             self._lost = 0

@@ -46,16 +46,19 @@ class recorder(gr.sync_block):
         self._frequency_hz = None if frequency_hz is None else real_number("frequency_hz", frequency_hz, above=0)
         self._duration_s = math.inf if duration_s is None else real_number("duration_s", duration_s, above=0)
         self._description = str(description)
-        self._stem = checked_stem(path).absolute()
+        self._stem = self._checked_stem(path)
         self._paths: list[Path] = []
         self._begin()
         gr.sync_block.__init__(self, "recorder", [np.complex64] * array.sensors, None)
         keep_alive(self)
 
+    def _checked_stem(self, path: str | os.PathLike[str]) -> Path:
+        return checked_stem(path).absolute()
+
     def _begin(self) -> None:
         self._state = StreamState(self._sample_rate)
         self._writer: SigmfWriter | None = None
-        self._needs_capture, self._failed = True, False
+        self._needs_capture, self._failure = True, ""
         self._left_s = self._duration_s
 
     @property
@@ -88,13 +91,13 @@ class recorder(gr.sync_block):
         return WORK_DONE if self._left_s * self._state.sample_rate <= 0.5 else count
 
     def _record(self, item: int, streams: list[np.ndarray]) -> None:
-        if self._failed:
+        if self._failure:
             return
         try:
             self._prepared_writer(item).write(np.stack(streams, axis=1))
         except OSError as error:
             # Ending the stream would end the bearings too.
-            self._failed = True
+            self._failure = str(error)
             log(self, "error", f"recording has stopped: {error}")
 
     def _prepared_writer(self, item: int) -> SigmfWriter:

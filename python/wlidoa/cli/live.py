@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
 import functools
+import json
+import os
 import signal
 import sys
 import threading
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from ..blocks.doa_log import doa_log
 from ..blocks.recording_source import recording_source
 from ..files.text import parse_list
+from ..outputs.result_log import checked_suffix
 from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer
 from ..radios.gpsd import USUAL_ADDRESS
 from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..station.flowgraph import Emulated, Kraken, Replay, Source, Usrp
-from ..station.settings import StationSettings, load_settings
-from ..station.station import Station
+from ..station.settings import GPS_SETTINGS, SettingsFile, StationSettings
+from ..station.station import PAGE_SETTINGS, PASSING_NOTE_S, Station
 from .options import (
     add_array_options,
     add_channel_options,
@@ -35,6 +41,7 @@ _TEND_S = 0.1
 _EMULATED = {
     "name": "Emulated station",
     "frequency_hz": USUAL_FREQUENCY_HZ,
+    "tunes_beside": False,  # the emulated transmitters stand beside whatever is tuned
     "array": {"shape": "circle", "sensors": 5, "radius_m": 0.2},
     "calibration_file": "emulated-calibration.json",
     "heading_deg": 0.0,
@@ -83,39 +90,83 @@ def run(args: argparse.Namespace) -> int:
     kind = "emulated-station" if args.emulate else "replayed-station" if args.files else "station"
     path = Path(args.settings or _FOLDER / f"{kind}.json").expanduser().absolute()
     usual = StationSettings().changed(_EMULATED if args.emulate else {"calibration_file": ""} if args.files else {})
-    settings = load_settings(path, usual)
-    settings = settings.changed(_changes(args, settings))
+    file = SettingsFile(path, usual)
+    changes = _changes(args, file.stored)
+    settings = file.stored.with_typed(changes)
+    if args.gpsd and not file.stored.use_gps:
+        unused = (name for name in GPS_SETTINGS if name not in changes and getattr(settings, name) is not None)
+        settings = replace(settings, set_aside=tuple(unused))
     if args.files:
         source: Source = _replay(args)
     else:
         source = Emulated(args.busy) if args.emulate else Usrp() if settings.radio == "usrp" else Kraken()
 
-    stop = threading.Event()
-    station = Station(source, settings, path, doa_log(args.log) if args.log else None, _say)
+    log, log_failure = None, ""
+    if args.log:
+        checked_suffix(args.log)
+        try:
+            log = doa_log(args.log)
+        except (OSError, ValueError) as error:
+            log_failure = f"the log {args.log} cannot be made, so no results are logged: {error}"
+    station = Station(source, settings, file, log, lambda words: _print(f"wlidoa: {words}", sys.stderr))
+    station.warn("log", log_failure)
+    station.warn("options", "" if file.is_new else _replaced(file.stored, settings), PASSING_NOTE_S)
+    if args.record:
+        station.record_from_the_start()
     server = WebServer(
         station.model, station.surroundings, args.listen, args.port, settings.token, args.allow_host, station.actions
     )
-    handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        server.start()
-        station.save()
-        if args.record:
-            station.record_from_the_start()
-        print(f"The page is at {server.address}")
-        print(f"To change the station, open {server.address}#token={settings.token}")
-        print(f"Its token is {settings.token}, and its settings are in {path}. Ctrl-C stops it.", flush=True)
-        while not stop.wait(_TEND_S):
-            station.tend()
-    finally:
-        server.stop()
-        station.close()
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+    with _stop_signals() as stop, contextlib.closing(station):
+        try:
+            server.start()
+            station.save()
+            _print(f"The page is at {server.address}", sys.stdout)
+            _print(f"To change the station, open {server.address}#token={settings.token}", sys.stdout)
+            _print(f"Its token is {settings.token}, and its settings are in {path}. Ctrl-C stops it.", sys.stdout)
+            while not stop.wait(_TEND_S):
+                station.tend()
+        finally:
+            server.stop()
     return 0
 
 
-def _say(words: str) -> None:
-    print(f"wlidoa: {words}", file=sys.stderr, flush=True)
+@contextlib.contextmanager
+def _stop_signals() -> Iterator[threading.Event]:
+    """Give an event that Ctrl-C or SIGTERM sets. So does closing the terminal, except under nohup."""
+    stop, numbers = threading.Event(), [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+
+    def handle(number: int, _frame: object) -> None:
+        if number == signal.SIGHUP:  # it often comes twice, and Heimdall must still be told goodbye at the exit
+            earlier[signal.SIGHUP] = signal.SIG_IGN
+        stop.set()
+
+    earlier: dict[signal.Signals, Any] = {}
+    earlier |= {number: signal.signal(number, handle) for number in numbers}
+    try:
+        yield stop
+    finally:
+        for number in numbers:
+            signal.signal(number, earlier[number])
+
+
+def _print(words: str, stream: TextIO) -> None:
+    """A console that is gone, or that goes to a full disk, must not stop the station."""
+    try:
+        print(words, file=stream, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _replaced(stored: StationSettings, settings: StationSettings) -> str:
+    """Name the values that the page could have set and the options replace, so that none goes unnoticed."""
+    lost = [
+        f"{name} was {json.dumps(value, ensure_ascii=False)}"
+        for name in PAGE_SETTINGS
+        if (value := stored.typed(name)) not in (None, ()) and name != "use_gps" and value != settings.typed(name)
+    ]
+    return f"the command's options replace what was typed before: {'; '.join(lost)}" if lost else ""
 
 
 def _changes(args: argparse.Namespace, settings: StationSettings) -> dict[str, Any]:
@@ -135,7 +186,7 @@ def _changes(args: argparse.Namespace, settings: StationSettings) -> dict[str, A
     if not args.files:
         changes |= {"frequency_hz": args.frequency, "sample_rate": args.sample_rate, "array": _array(args)}
     given = {name: value for name, value in changes.items() if value is not None}
-    return {"use_gps": True, "gpsd": args.gpsd, "heading_deg": None, "location": None} | given if args.gpsd else given
+    return {"use_gps": True, "gpsd": args.gpsd} | given if args.gpsd else given
 
 
 def _array(args: argparse.Namespace) -> dict[str, Any] | None:

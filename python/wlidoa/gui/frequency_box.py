@@ -14,6 +14,7 @@ from .widget import theme_of
 
 _FREQUENCY = re.compile(r"(\+?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*([kmg]?)(hz)?")
 _HZ_IN = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_HIGHEST_MHZ = 1e5
 
 
 def parse_mhz(text: str) -> float:
@@ -26,6 +27,8 @@ def parse_mhz(text: str) -> float:
         if re.fullmatch(r"\+?[1-9]\d{0,2},\d{3}", number) and prefix != "g" and (prefix != "m" or len(number) < 6):
             raise ValueError(f"Type {number.replace(',', '')} or {number.replace(',', '.')}, not {number}")
         frequency_mhz = round(float(number.replace(",", ".")) * _HZ_IN[prefix] / 1e6, 9)
+        if _HIGHEST_MHZ < frequency_mhz < math.inf:
+            raise ValueError(f"{number} is too high: the box is in MHz, as in 433.92")
         if 0 < frequency_mhz < math.inf:
             return frequency_mhz
     raise ValueError("Type a number, like 433.92")

@@ -16,6 +16,7 @@ from typing import Any
 
 from aiohttp import web
 
+from ..checks import line_of_text
 from ..files.writing import json_line
 
 PATIENCE_S = 10.0
@@ -36,10 +37,11 @@ _SEND_BUFFER_BYTES = 1 << 16
 
 
 def checked_name(name: Any) -> str:
-    """Return a station's name, or raise a ValueError. XML cannot hold control characters at all."""
-    if not isinstance(name, str) or not 0 < len(name.strip()) <= 64 or not name.isprintable():
-        raise ValueError(f"the station's name must be one line of 1 to 64 characters, not {name!r:.80}")
-    return name.strip()
+    """Return a station's name, or raise a ValueError."""
+    text = line_of_text("the station's name", name).strip()
+    if not 0 < len(text) <= 64:
+        raise ValueError(f"the station's name must have 1 to 64 characters, and this one has {len(text)}")
+    return text
 
 
 class Guards:

@@ -32,7 +32,7 @@ _LOBE_DB = 30.0
 _LEAST_POWER_DB = -100.0
 _RASTERS_HZ = (5_000, 12_500)
 _UNKNOWN = "NaN"
-"""Every reader takes this for a number, and none for a place."""
+"""Every reader of the CSV takes this for a number, and none for a place."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,7 @@ def state(model: ViewModel, around: Surroundings) -> dict[str, Any]:
         ],
         "selected": now.selected and now.selected.track.id,
         "chosen": now.chosen is not None,
+        "signals": [{**vars(Channel.of(result)), "snr_db": result.snr_db} for result in model.live_signals()],
         "untrusted": [{"frequency_hz": centre_hz, "text": why} for centre_hz, why in doubts.items()],
         "conditions": {name: vars(condition) for name, condition in conditions.items()},
         "notes": around.notes,
@@ -157,8 +158,9 @@ def aggregator_xml(model: ViewModel, around: Surroundings, mirror: bool = False)
         "GPS_TIME": 0,
         "FREQUENCY": f"{_nominal_hz(now, around.watch, entry) / 1e6:.6f}",
         "LOCATION": {
-            "LATITUDE": f"{fix.latitude_deg:.7f}" if fix else _UNKNOWN,
-            "LONGITUDE": f"{fix.longitude_deg:.7f}" if fix else _UNKNOWN,
+            # A NaN here would make DF-Aggregator drop every station from its map.
+            "LATITUDE": f"{fix.latitude_deg if fix else 0:.7f}",
+            "LONGITUDE": f"{fix.longitude_deg if fix else 0:.7f}",
             "HEADING": _within_a_turn(heading_deg or 0.0),
             "SPEED": f"{fix.speed_m_s if fix else 0:.1f}",
         },

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import math
@@ -32,18 +33,27 @@ _BAND_COLUMNS = (*EMISSION_FIELDS, "heading_deg", "bearing_deg", "mirror_bearing
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+def checked_suffix(path: str | os.PathLike[str]) -> str:
+    """Return the ending of a log's name, or raise a ValueError if it names no format."""
+    if Path(path).suffix.lower() not in (".csv", ".jsonl"):
+        raise ValueError(f"the log's name, {os.fspath(path)!r}, sets its format; end it in .csv or .jsonl")
+    return Path(path).suffix
+
+
 class ResultLog:
-    """A new log at `path`, or under the next free numbered name. The suffix, .csv or .jsonl, sets the format."""
+    """A new log at `path`, or under the next free numbered name. The suffix, .csv or .jsonl, sets the format.
+
+    If the file is moved, deleted or emptied, as when logs are rotated, it is begun again under the same name.
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        suffix = Path(path).suffix
-        if suffix.lower() not in (".csv", ".jsonl"):
-            raise ValueError(f"the log's name, {os.fspath(path)!r}, sets its format; end it in .csv or .jsonl")
+        suffix = checked_suffix(path)
         self._is_csv = suffix.lower() == ".csv"
         self.path = create_unused(checked_output(path).with_suffix(""), [suffix])[0].resolve()
         self._of_band: bool | None = None
-        if self._is_csv:
-            self._append(",".join(_COLUMNS) + "\n")
+        self._header = ",".join(_COLUMNS) + "\n" if self._is_csv else ""
+        with contextlib.suppress(OSError):  # the first result tries again, and reports it
+            self._append("")
 
     def write(self, result: Result) -> None:
         """Add a result to the file, or raise an OSError."""
@@ -51,20 +61,25 @@ class ResultLog:
             if self._of_band is None:
                 self._of_band = result.snr_db is not None or result.tracks is not None
                 if self._of_band:
-                    self.path.write_text(",".join(_COLUMNS + _BAND_COLUMNS) + "\n", encoding="utf-8")
+                    self._header = ",".join(_COLUMNS + _BAND_COLUMNS) + "\n"
+                    self.path.write_bytes(b"")
             self._append(_csv_rows(result, self._of_band))
         else:
             self._append(json_line({**replace(result, measured=None).as_dict(), "version": LOG_VERSION}) + "\n")
 
     def _append(self, text: str) -> None:
         """Whole results only, and at once, so that the log can be followed and outlives a crash."""
-        size_bytes = self.path.stat().st_size
-        try:
-            with self.path.open("a", encoding="utf-8", newline="") as file:
-                file.write(text)
-        except OSError:
-            os.truncate(self.path, size_bytes)
-            raise
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("ab", buffering=0) as file:
+            size_bytes = file.tell()
+            data = (text if size_bytes else self._header + text).encode()
+            try:
+                while data:
+                    data = data[file.write(data) :]
+            except OSError:
+                with contextlib.suppress(OSError):
+                    file.truncate(size_bytes)
+                raise
 
 
 def _csv_rows(result: Result, of_band: bool) -> str:

@@ -211,9 +211,7 @@ class Routes:
             try:
                 await asyncio.get_running_loop().run_in_executor(None, action, fields)
             except (ValueError, OverflowError, OSError) as error:
-                raise web.HTTPBadRequest(
-                    text=ascii(str(error))[1:-1] if not str(error).isprintable() else str(error)
-                ) from None
+                raise web.HTTPBadRequest(text=str(error).encode(errors="backslashreplace").decode()) from None
             return await self._state(request)
 
         return act

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import os
 import shutil
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
 from ..tracking.view_model import ViewModel
-from .settings import StationSettings
+from .settings import Claim, StationSettings
 
 EMULATED_ANGLE_DEG = 30.0
 
@@ -60,6 +61,8 @@ class Source:
     """A source that is not live is not opened again after its end."""
     needs_calibration = True
     label = ""
+    usual_gain_db: float | None = None
+    """For settings that have no gain. None leaves the radio's own."""
 
     def check(self, settings: StationSettings) -> None:
         """Raise a ValueError for what this source can never do."""
@@ -82,7 +85,8 @@ class Kraken(Source):
         self._version, self._probed_s = "", 0.0
 
     def check(self, settings: StationSettings) -> None:
-        Tuner(settings.frequency_hz, max(protocol.highest_hz for protocol in PROTOCOLS.values()))
+        versions = [self._version] if self._version else PROTOCOLS
+        Tuner(settings.frequency_hz, max(PROTOCOLS[version].highest_hz for version in versions))
         real_number("a KrakenSDR's gain in dB", settings.gain_db or 0, 0, 50)
 
     def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
@@ -108,6 +112,7 @@ class Emulated(Kraken):
     needs_calibration = False
 
     def __init__(self, busy: bool) -> None:
+        super().__init__()
         self._busy = busy
 
     def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
@@ -115,6 +120,7 @@ class Emulated(Kraken):
         receiver = SimulatedKraken(
             array, [EMULATED_ANGLE_DEG], frequency_hz=frequency_hz, sample_rate=rate, busy=self._busy
         )
+        self._version = "v1"
         server = closing.enter_context(KrakenEmulator(receiver, "v1", port=0))
         return kraken_source(
             HOST, "v1", array.sensors, frequency_hz, settings.gain_db, server.port, server.control_port
@@ -126,6 +132,7 @@ class Emulated(Kraken):
 
 class Usrp(Source):
     label = "USRP"
+    usual_gain_db = _USRP_GAIN_DB
 
     def check(self, settings: StationSettings) -> None:
         if settings.frequency_hz is None:
@@ -166,8 +173,16 @@ class SwitchedRecorder(recorder):
         self._folder, self._lock = folder, threading.Lock()
         self._recorded_s = self._limit_s = 0.0
         self._outcome = ""
-        # A name whose folder exists, so that none is made before the first recording.
-        super().__init__(Path(tempfile.gettempdir(), "unused"), array, sample_rate)
+        super().__init__(folder, array, sample_rate)
+
+    def _checked_stem(self, path: str | os.PathLike[str]) -> Path:
+        """Nothing is made or checked on the disk before the first recording."""
+        return Path(path)
+
+    @property
+    def trouble(self) -> str:
+        """Why the last recording failed or ended early, or nothing."""
+        return self._failure and f"the recording {self._stem} has stopped: {self._failure}"
 
     @property
     def is_on(self) -> bool:
@@ -182,38 +197,60 @@ class SwitchedRecorder(recorder):
         with self._lock:
             if not self.is_on:
                 self._stem = checked_stem(self._folder / time.strftime("%Y%m%dT%H%M%SZ", time.gmtime()))
-                if shutil.disk_usage(self._folder).free < _SPARE_BYTES:
-                    raise OSError("the station's disk is nearly full, so it does not record")
-                self._writer, self._failed, self._recorded_s, self._limit_s = None, False, 0.0, limit_s
+                self._check_room()
+                self._writer, self._failure, self._recorded_s, self._limit_s = None, "", 0.0, limit_s
 
     def switch_off(self) -> None:
         with self._lock:
-            self._finish("")
+            self._finish()
 
     def stop(self) -> bool:
         self.switch_off()
         return True
 
-    def _finish(self, reason: str) -> None:
+    def _check_room(self) -> None:
+        if shutil.disk_usage(self._folder).free < _SPARE_BYTES:
+            raise OSError(f"the disk that holds {self._folder} is nearly full")
+
+    def _finish(self) -> None:
         if self._limit_s:
-            self._save_metadata()
-            saved = (
-                f"Saved {self._recorded_s:.1f} s as {self._writer.meta_path.name}."
-                if self._writer
-                else "Nothing was recorded."
-            )
-            self._outcome, self._writer, self._limit_s = f"{saved} {reason}".strip(), None, 0.0
+            self._outcome = "Nothing was saved."
+            try:
+                if self._writer:
+                    self._writer.save_metadata()
+                    self._outcome = f"Saved {self._recorded_s:.1f} s as {self._writer.meta_path.name}."
+            except OSError as error:
+                self._failure = self._failure or str(error)
+            self._writer, self._limit_s = None, 0.0
 
     def _record(self, item: int, streams: list[np.ndarray]) -> None:
         with self._lock:
             if not self.is_on:
                 return
             super()._record(item, streams)
-            self._recorded_s += 0 if self._failed else len(streams[0]) / self._state.sample_rate
-            if self._failed or shutil.disk_usage(self._folder).free < _SPARE_BYTES:
-                self._finish("The disk is nearly full, or cannot be written.")
-            elif not self.is_on:
-                self._finish("")
+            if not self._failure:
+                self._recorded_s += len(streams[0]) / self._state.sample_rate
+                try:
+                    self._check_room()
+                except OSError as error:
+                    self._failure = str(error)
+            if self._failure or not self.is_on:
+                self._finish()
+
+
+@contextlib.contextmanager
+def _writable_home() -> Iterator[None]:
+    """GNU Radio makes no FFT unless it can write a lock file in the home folder, which may be read-only."""
+    home = Path.home()
+    if home.is_dir() and os.access(home, os.W_OK):
+        yield
+        return
+    with tempfile.TemporaryDirectory() as spare:
+        os.environ["HOME"] = spare
+        try:
+            yield
+        finally:
+            os.environ["HOME"] = str(home)
 
 
 class Run:
@@ -229,15 +266,14 @@ class Run:
         log: doa_log | None,
     ) -> None:
         sensors, self.array = array.sensors, array
-        self.failure = ""
+        self.failure = self.note = ""
         inbox = Inbox(model)
         self.upstream, self._graph = inbox.upstream, gr.top_block("station")
         with contextlib.ExitStack() as closing:
             self.radio, rate = source.open(settings, array, closing)
-            path = folder / Path(settings.calibration_file).expanduser() if settings.calibration_file else ""
-            self.calibration = calibration(array, rate, path)
-            self.calibration._needs_file = False
-            self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
+            self.calibration = self._calibration(settings.calibration_file, folder, rate, closing)
+            with _writable_home():
+                self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
             sink, outlet = PipelineBlock(array, Settings()), ViewSink("station", inbox)
             links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.recorder)
@@ -251,8 +287,24 @@ class Run:
             self._closing = closing.pop_all()
         self._waiter = threading.Thread(target=self._wait, daemon=True)
 
+    def _calibration(self, name: str, folder: Path, rate: float, closing: contextlib.ExitStack) -> calibration:
+        path = folder / Path(name).expanduser()
+        block = calibration(self.array, rate, path if name and os.path.isfile(path) else "")
+        block._needs_file, block._path = False, None
+        if name:
+            claim = Claim(Path(os.path.realpath(path)))
+            closing.callback(claim.release)
+            if claim.take():
+                block._path = path
+            else:
+                self.note = (
+                    f"another station is using {path}, so no calibration is saved; name another with --calibration"
+                )
+        return block
+
     def start(self) -> None:
-        self._graph.start()
+        with _writable_home():
+            self._graph.start()
         self._waiter.start()
 
     @property

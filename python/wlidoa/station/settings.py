@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import fcntl
 import json
+import math
+import os
 import re
 import socket
 from collections.abc import Callable, Mapping
@@ -13,7 +17,7 @@ from typing import Any
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array
 from ..arrays.sparse import SparseArray
-from ..checks import one_of, real_number
+from ..checks import hertz, line_of_text, one_of, real_number
 from ..files.text import read_text
 from ..files.writing import check_replaceable, replace_whole
 from ..outputs.connections import checked_name
@@ -27,6 +31,11 @@ FORMAT, FORMAT_VERSION = "gr-wlidoa station", 1
 RADIOS = ("kraken", "usrp")
 USRP_OPTIONS = ("device_address", "subdevices", "antenna", "lo_sharing", "reference")
 
+GPS_SETTINGS = ("heading_deg", "location")
+
+_BESIDE_HZ = 131.25e3
+"""Clear of a signal 200 kHz wide, and between two channels of the 12.5 kHz raster."""
+_LOW_BAND_HZ = 100e6
 _MAX_BYTES = 1 << 20
 _MOST_ANTENNAS = 32
 _SHAPES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
@@ -46,6 +55,7 @@ class StationSettings:
     kraken: str = "127.0.0.1"
     usrp: Mapping[str, str] = field(default_factory=dict)
     frequency_hz: float | None = None
+    tunes_beside: bool = True
     gain_db: float | None = None
     sample_rate: float | None = None
     array: Mapping[str, Any] | None = None
@@ -55,6 +65,7 @@ class StationSettings:
     heading_deg: float | None = None
     location: tuple[float, float] | None = None
     use_gps: bool = False
+    set_aside: tuple[str, ...] = ()
     gpsd: str = USUAL_ADDRESS
     recording_s: float = 30.0
     token: str = field(default_factory=new_token)
@@ -66,6 +77,36 @@ class StationSettings:
         if {"array", "frequency_hz"} & set(changes):
             settings.antennas()
         return settings
+
+    def typed(self, name: str) -> Any:
+        """Return a setting, or None if it is set aside in favour of GPS."""
+        return None if self.use_gps and name in self.set_aside else getattr(self, name)
+
+    def with_typed(self, changes: Mapping[str, Any]) -> StationSettings:
+        """Like `changed`, for what a user enters. What is set aside stays stored until it is typed anew."""
+        changes = {name: value for name, value in changes.items() if value is not None or name not in self.set_aside}
+        settings = self.changed(changes)
+        return replace(
+            settings, set_aside=tuple(name for name in self.set_aside if settings.use_gps and name not in changes)
+        )
+
+    def for_radio(self) -> StationSettings:
+        """Return the settings with `frequency_hz` moved to where the radio is to be tuned.
+
+        A receiver's own DC offset hides what lies exactly on its tuned frequency. So that is kept off the user's
+        frequency and the watched channels. Channels that are offsets go on counting from the user's frequency.
+        """
+        if not self.tunes_beside or (wanted_hz := self.frequency_hz) is None:
+            return self
+        watch, ignore = (
+            tuple((centre + wanted_hz * (abs(centre) < wanted_hz / 2), width) for centre, width in channels)
+            for channels in (self.watch, self.ignore)
+        )
+        # Away from the nearer end of a tuner's range.
+        step_hz = round(min(_BESIDE_HZ, (self.sample_rate or math.inf) / 8)) * (1 if wanted_hz < _LOW_BAND_HZ else -1)
+        places_hz = [wanted_hz + steps * step_hz for steps in (1, -1, 2, -2)]
+        clear_hz = (place for place in places_hz if all(abs(place - centre) > width for centre, width in watch))
+        return replace(self, frequency_hz=next(clear_hz, places_hz[0]), watch=watch, ignore=ignore)
 
     def antennas(self) -> Array | None:
         if self.array is None:
@@ -79,7 +120,7 @@ class StationSettings:
 
 def load_settings(path: Path, usual: StationSettings) -> StationSettings:
     """Return `usual`, changed by whatever the file says. The file need not exist."""
-    if not path.exists():
+    if not os.path.exists(path):
         return usual
     try:
         if not path.is_file() or path.stat().st_size > _MAX_BYTES:
@@ -91,7 +132,8 @@ def load_settings(path: Path, usual: StationSettings) -> StationSettings:
             raise ValueError("it is not a station's settings")
         if (version := fields.pop("version", None)) != FORMAT_VERSION:
             raise ValueError(f"its version is {version!r}, and this release reads {FORMAT_VERSION}")
-        return usual.changed(fields)
+        # A file without this key gives the frequency that the radio itself is tuned to, and was calibrated at.
+        return usual.changed({"tunes_beside": False} | fields if text else fields)
     except (ValueError, OverflowError, RecursionError) as error:
         raise ValueError(f"{path} cannot be used: {error}; mend it, or choose another with --settings") from None
 
@@ -99,6 +141,7 @@ def load_settings(path: Path, usual: StationSettings) -> StationSettings:
 def save_settings(path: Path, settings: StationSettings) -> None:
     """Write one setting on each line. Only its owner may read the file, since it holds the token."""
     fields = {"format": FORMAT, "version": FORMAT_VERSION, **vars(settings)}
+    fields = {name: value for name, value in fields.items() if value or name not in ("tunes_beside", "set_aside")}
     lines = (f"  {json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in fields.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -107,14 +150,60 @@ def save_settings(path: Path, settings: StationSettings) -> None:
         replace_whole(path, text, private=True)
 
 
+class Claim:
+    """Keeps other stations from writing the file at `path`, until `release` or the end of this process."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._descriptor = path, -1
+
+    def take(self) -> bool:
+        """Return False if another station has the file. Where no lock can be made, writing will fail by itself."""
+        try:
+            if self._descriptor < 0:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                # Beside the file, since each save replaces the file itself.
+                self._descriptor = os.open(
+                    self.path.with_name(f".{self.path.name}.lock"), os.O_RDONLY | os.O_CREAT, 0o666
+                )
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+        return True
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            os.close(self._descriptor)
+        self._descriptor = -1
+
+
+class SettingsFile:
+    """A running station's settings file. `stored` is what the station last read from it or wrote to it."""
+
+    def __init__(self, path: Path, usual: StationSettings) -> None:
+        self.path, self.is_new = path, not os.path.exists(path)
+        self.stored, self.claim = load_settings(path, usual), Claim(Path(os.path.realpath(path)))
+
+    def save(self, settings: StationSettings) -> None:
+        """Write only what the station has changed, so that an edit made meanwhile is kept, or raise an error."""
+        if not self.claim.take():
+            raise OSError("another station is using that file; give this one its own with --settings")
+        changes = {name: value for name, value in vars(settings).items() if value != getattr(self.stored, name)}
+        save_settings(self.claim.path, replace(load_settings(self.path, settings), **changes))
+        self.stored = settings
+
+
 def _optional(**limits: float) -> Callable[[str, Any], float | None]:
     return lambda name, value: None if value is None else real_number(name, value, **limits)
 
 
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not value.isprintable():
-        raise ValueError(f"{name} must be a line of text, not {value!r:.80}")
-    return value
+def _optional_hertz(minimum: float, maximum: float) -> Callable[[str, Any], float | None]:
+    return lambda name, value: None if value is None else hertz(name, value, minimum, maximum)
+
+
+def _set_aside(name: str, value: Any) -> tuple[str, ...]:
+    return tuple(
+        one_of(f"entry of {name}", one, GPS_SETTINGS) for one in (value if isinstance(value, list) else [value])
+    )
 
 
 def _address(name: str, value: Any) -> str:
@@ -131,7 +220,7 @@ def _flag(name: str, value: Any) -> bool:
 def _usrp(name: str, value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping):
         raise ValueError(f"{name} must hold some of {', '.join(USRP_OPTIONS)}")
-    return {one_of("USRP option", key, USRP_OPTIONS): _text(key, entry) for key, entry in value.items()}
+    return {one_of("USRP option", key, USRP_OPTIONS): line_of_text(key, entry) for key, entry in value.items()}
 
 
 def _array(name: str, value: Any) -> dict[str, Any] | None:
@@ -149,7 +238,7 @@ def _location(_name: str, value: Any) -> tuple[float, float] | None:
 
 
 def _token(name: str, value: Any) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9_-]{12,128}", _text(name, value)):
+    if not re.fullmatch(r"[A-Za-z0-9_-]{12,128}", line_of_text(name, value)):
         raise ValueError(f"{name} must be 12 or more letters and digits; delete its line to get a new one")
     return str(value)
 
@@ -159,16 +248,18 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "radio": lambda name, value: one_of(name, value, RADIOS),
     "kraken": _address,
     "usrp": _usrp,
-    "frequency_hz": _optional(minimum=1e6, maximum=1e11),
+    "frequency_hz": _optional_hertz(1e6, 1e11),
+    "tunes_beside": _flag,
     "gain_db": _optional(minimum=0, maximum=100),
-    "sample_rate": _optional(minimum=2.4e5, maximum=1e8),
+    "sample_rate": _optional_hertz(2.4e5, 1e8),
     "array": _array,
-    "calibration_file": _text,
+    "calibration_file": line_of_text,
     "watch": checked_channels,
     "ignore": checked_channels,
     "heading_deg": _optional(minimum=-360, maximum=360),
     "location": _location,
     "use_gps": _flag,
+    "set_aside": _set_aside,
     "gpsd": _address,
     "recording_s": lambda name, value: real_number(name, value, above=0),
     "token": _token,

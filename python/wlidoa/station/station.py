@@ -2,47 +2,77 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from ..arrays.base import Array
 from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
-from ..messages import OK
+from ..messages import OK, Result
 from ..outputs.exports import Condition, Surroundings
 from ..outputs.server import Action
 from ..radios.gpsd import Fix, Gpsd
 from ..signals.calibration import STATE_WORDS, checked_pilot
 from ..tracking.track import Channel
-from ..tracking.view_model import ViewModel
+from ..tracking.view_model import SILENCE_S, Diagnostic, ViewModel
 from .flowgraph import Run, Source
-from .settings import StationSettings, save_settings
+from .settings import SettingsFile, StationSettings
 
-PAGE_SETTINGS = ("name", "frequency_hz", "gain_db", "array", "watch", "ignore", "heading_deg", "location", "use_gps")
+PAGE_SETTINGS = (
+    "name",
+    "frequency_hz",
+    "tunes_beside",
+    "gain_db",
+    "array",
+    "watch",
+    "ignore",
+    "heading_deg",
+    "location",
+    "use_gps",
+)
 """No request may name a file or another computer."""
 
+_TUNING = ("frequency_hz", "tunes_beside", "gain_db")
+_ADDRESS = ("radio", "kraken", "usrp")
+
 _RETRY_S = 2.0
+_ANSWER_S = 1.0
+"""Until then, a radio's refusal may still be that of the request before."""
+PASSING_NOTE_S = 60.0
+_TUNING_ERROR_HZ = 1e3
 _PILOT_MARGIN_HZ = 5e3
 
 
 class Station:
-    """Its settings are kept at `path`. `say` is given a line for the console whenever something goes wrong."""
+    """Runs with `settings`, and remembers them in `file`. `say` is given a line for the console at each fault."""
 
     def __init__(
-        self, source: Source, settings: StationSettings, path: Path, log: doa_log | None, say: Callable[[str], None]
+        self,
+        source: Source,
+        settings: StationSettings,
+        file: SettingsFile,
+        log: doa_log | None,
+        say: Callable[[str], None],
     ) -> None:
-        source.check(settings)
-        self._source, self._settings, self._path, self._log, self._say = source, settings, path, log, say
+        source.check(settings.for_radio())
+        self._source, self._settings, self._file, self._log, self._say = source, settings, file, log, say
+        # A new station has no working address to lose.
+        names = (*_TUNING, "sample_rate", *(() if file.is_new else _ADDRESS)) if source.tunable else ()
+        self._taken = {name: getattr(file.stored, name) for name in names}
+        """The radio's settings as it last took them. Only these are saved."""
         self._array = source.own_array() or settings.antennas()
         self._lock = threading.RLock()
         self._run: Run | None = None
         self._gps: Gpsd | None = None
-        self._trouble, self._unsaved, self._next_try_s = "starting", "", 0.0
-        self._started_s, self._records_at_start = 0.0, False
+        self._notes: dict[str, tuple[str, float]] = {}
+        self._trouble, self._records_at_start = "starting", False
+        self._next_try_s = self._started_s = self._asked_s = 0.0
+        self._next_save_s = math.inf
         self.model = ViewModel(self._array)
         self._follow_gps()
 
@@ -60,21 +90,38 @@ class Station:
                     self._next_try_s = time.monotonic() + _RETRY_S
             elif not run and time.monotonic() >= self._next_try_s:
                 self._begin_run(self._array)
+            if self._take_answer() or time.monotonic() >= self._next_save_s:
+                self.save()
 
     def close(self) -> None:
         with self._lock:
+            if self._take_answer():
+                self.save()
+            self._file.claim.release()
             self._end_run("")
             self._next_try_s = float("inf")
             if self._gps:
                 self._gps.close()
 
+    def warn(self, topic: str, text: str, lasts_s: float = math.inf) -> None:
+        """Show `text` on the page and the console, in place of the last on its topic. Empty text takes that back."""
+        if text and text not in self._warnings:
+            self._say(text)
+        self._notes = self._notes | {topic: (text, time.monotonic() + lasts_s)}
+
+    @property
+    def _warnings(self) -> list[str]:
+        return [text for text, until_s in self._notes.values() if text and time.monotonic() < until_s]
+
     def save(self) -> None:
+        """Store the settings. If that fails, the station says so, runs on, and tries again."""
         try:
-            save_settings(self._path, self._settings)
-            self._unsaved = ""
-        except OSError as error:
-            self._unsaved = "the settings are in use, but cannot be saved"
-            self._say(f"{self._unsaved}: {error}")
+            self._file.save(replace(self._settings, **self._taken))
+            self._next_save_s, failure = math.inf, ""
+        except (OSError, ValueError) as error:
+            self._next_save_s = time.monotonic() + _RETRY_S
+            failure = f"the settings are in use, but are not saved in {self._file.path}: {error}"
+        self.warn("settings", failure)
 
     def change(self, changes: Mapping[str, Any]) -> None:
         for name in changes:
@@ -82,12 +129,13 @@ class Station:
         if "array" in changes and not (isinstance(changes["array"], dict) and changes["array"].get("shape") != "file"):
             raise ValueError("the page can set a circle, a line or positions")
         with self._lock:
-            before, after = self._settings, self._settings.changed(changes)
-            self._source.check(after)
-            if not self._source.tunable and {"frequency_hz", "gain_db"} & set(changes):
-                raise ValueError("a recording cannot be tuned")
+            before, after = self._settings, self._settings.with_typed(changes)
+            if set(_TUNING) & set(changes):
+                if not self._source.tunable:
+                    raise ValueError("a recording cannot be tuned")
+                self._source.check(after.for_radio())
+                self.warn("refusal", "")
             self._settings = after
-            self.save()
             self._follow_gps()
             if "array" in changes:
                 self._end_run("starting")
@@ -95,23 +143,16 @@ class Station:
                 self.model.reset(self._array)
             elif run := self._run:
                 self._apply(run, before, after)
+            self._take_answer()
+            self.save()
 
     def calibrate(self, request: Mapping[str, Any]) -> None:
-        """Against a splitter, or a pilot at `pilot_deg`: the one at `frequency_hz`, or else the strongest signal."""
+        """Calibrate against a splitter, or against a pilot transmitter that stands at the angle `pilot_deg`."""
         with self._lock:
             run = self._running()
-            if (pilot_deg := checked_pilot(request.get("pilot_deg"), run.array)) is None:
-                offset_hz, bandwidth_hz = 0.0, None
-            else:
-                near_hz = request.get("frequency_hz")
-                near = None if near_hz is None else Channel(real_number("frequency_hz", near_hz))
-                # Before a calibration, the pilot may well have no track.
-                heard = [one for one in self.model.live_results() if not near or Channel.of(one).overlaps(near)]
-                if not heard:
-                    raise ValueError("no such signal is on the air; switch the reference transmitter on")
-                channel = Channel.of(max(heard, key=lambda result: result.snr_db or 0))
-                offset_hz, bandwidth_hz = channel.offset_hz or 0.0, channel.width_hz + _PILOT_MARGIN_HZ
-            run.calibration._measure_against(pilot_deg, offset_hz, bandwidth_hz)
+            pilot_deg = checked_pilot(request.get("pilot_deg"), run.array)
+            band = (0.0, None) if pilot_deg is None else pilot_band(self.model, request.get("frequency_hz"))
+            run.calibration._measure_against(pilot_deg, *band)
 
     def record(self, request: Mapping[str, Any]) -> None:
         if not isinstance(request.get("on"), bool):
@@ -119,6 +160,7 @@ class Station:
         with self._lock:
             if request["on"]:
                 self._running().recorder.switch_on(self._settings.recording_s)
+                self.warn("recording", "")
             elif self._run:
                 self._run.recorder.switch_off()
 
@@ -136,8 +178,8 @@ class Station:
                 raise ValueError(
                     "the station does not know where its antennas are; enter them under Array, on its page"
                 )
-            run = Run(self._source, self._settings, array, self._path.parent, self.model, self._log)
-        except (OSError, ValueError) as error:
+            run = Run(self._source, self._settings.for_radio(), array, self._file.path.parent, self.model, self._log)
+        except (OSError, ValueError, RuntimeError) as error:  # GNU Radio raises the last
             self._note(str(error))
             self._next_try_s = time.monotonic() + _RETRY_S
             return
@@ -151,7 +193,7 @@ class Station:
             try:
                 self.record({"on": True})
             except (OSError, ValueError) as error:
-                self._say(str(error))
+                self.warn("recording", f"nothing is being recorded: {error}")
 
     def _end_run(self, reason: str) -> None:
         if run := self._run:
@@ -165,17 +207,38 @@ class Station:
         self._trouble = trouble
 
     def _apply(self, run: Run, before: StationSettings, after: StationSettings) -> None:
+        old, new = before.for_radio(), after.for_radio()
         # A needless tune could move the receiver's phases.
-        if after.frequency_hz != before.frequency_hz:
-            run.radio.set_frequency_hz(after.frequency_hz)
-        if after.gain_db != before.gain_db:
-            run.radio.set_gain_db(after.gain_db)
-        run.finder.set_watch(after.watch)
-        run.finder.set_ignore(after.ignore)
-        if (after.heading_deg, after.use_gps) != (before.heading_deg, before.use_gps):
+        if new.frequency_hz != old.frequency_hz:
+            run.radio.set_frequency_hz(new.frequency_hz)
+        if new.gain_db != old.gain_db:
+            run.radio.set_gain_db(self._source.usual_gain_db if new.gain_db is None else new.gain_db)
+        self._asked_s = time.monotonic()
+        run.finder.set_watch(new.watch)
+        run.finder.set_ignore(new.ignore)
+        if (after.typed("heading_deg"), after.use_gps) != (before.typed("heading_deg"), before.use_gps):
             # A typed heading may be a correction, which makes every earlier bearing wrong.
             run.tracker._start_afresh(self._heading_deg)
             self.model.forget_tracks()
+
+    def _take_answer(self) -> bool:
+        """Return whether the radio has just taken new settings. If it has refused them, go back to the last it took."""
+        settings, now_s = self._settings, time.monotonic()
+        if not (run := self._run) or settings == replace(settings, **self._taken):
+            return False
+        if refusals := [one.text for one in _diagnostics(run) if "was refused" in one.text]:
+            if now_s - self._asked_s > _ANSWER_S:
+                self._settings = replace(settings, **{name: self._taken[name] for name in _TUNING})
+                self._apply(run, settings, self._settings)
+                self.warn("refusal", f"{refusals[0]}; the earlier tuning is kept", PASSING_NOTE_S)
+            return False
+        tuned_hz = settings.for_radio().frequency_hz
+        for arrival_s, spectrum in self.model.spectra.last(1):
+            is_there = tuned_hz is None or abs((spectrum.frequency_hz or 0) - tuned_hz) < _TUNING_ERROR_HZ
+            if is_there and now_s - arrival_s < SILENCE_S:
+                self._taken = {name: getattr(settings, name) for name in self._taken}
+                return True
+        return False
 
     def _follow_gps(self) -> None:
         if self._gps and not self._settings.use_gps:
@@ -185,25 +248,27 @@ class Station:
             self._gps = Gpsd(self._settings.gpsd, self._on_gps_heading)
 
     def _on_gps_heading(self, heading_deg: float | None) -> None:
-        if (run := self._run) and self._settings.heading_deg is None:
+        if (run := self._run) and self._settings.typed("heading_deg") is None:
             run.tracker.set_heading_deg(heading_deg)
 
     @property
     def _heading_deg(self) -> float | None:
-        typed_deg, gps = self._settings.heading_deg, self._gps
+        typed_deg, gps = self._settings.typed("heading_deg"), self._gps
         return gps.heading_deg if typed_deg is None and gps else typed_deg
 
     def surroundings(self) -> Surroundings:
         """Return how the station stands. It runs on the server's thread, which must never wait for the lock."""
         run, settings, gps = self._run, self._settings, self._gps
-        fix, position = Fix.of(settings.location), None
+        fix, position = Fix.of(settings.typed("location")), None
         if gps and not fix:
             fix = gps.fix
             position = Condition(fix is not None, "from GPS" if fix else gps.status)
-        diagnostics = (
-            [one for one in run.upstream.diagnostics() if one not in diagnostics_of([run.calibration])] if run else []
-        )
-        shown = {name: getattr(settings, name) for name in PAGE_SETTINGS}
+            if settings.set_aside:
+                position = replace(
+                    position, text=f"{position.text}; what was typed is kept for when GPS is switched off"
+                )
+        diagnostics = _diagnostics(run) if run else []
+        shown = {name: settings.typed(name) for name in PAGE_SETTINGS}
         if settings.array and settings.array["shape"] == "file":
             shown["array"] = {"shape": "file"}
         station = {
@@ -216,12 +281,14 @@ class Station:
         radio = self._radio(run, next((diagnostic.text for diagnostic in diagnostics if diagnostic.withdraws), None))
         notes = [
             *(diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws),
-            *filter(None, [self._unsaved]),
+            *filter(None, [run.note, run.recorder.trouble] if run else []),
+            *self._warnings,
         ]
+        if not radio.ok and settings != replace(settings, **self._taken):
+            notes.append("the radio's new settings will be saved once it has taken them")
+        notes, watch = list(dict.fromkeys(notes)), settings.for_radio().watch
         heading = (self._heading_deg,)
-        return Surroundings(
-            settings.name, fix, position, radio, self._calibration(run), notes, settings.watch, station, heading
-        )
+        return Surroundings(settings.name, fix, position, radio, self._calibration(run), notes, watch, station, heading)
 
     def _radio(self, run: Run | None, diagnostic: str | None) -> Condition:
         if run is None or run.has_ended or diagnostic:
@@ -236,3 +303,43 @@ class Station:
             return Condition(True, "not needed: the emulator's cables are equal")
         doubt = ": unequal cables give wrong bearings that look right" if state == "none" else ""
         return Condition(state == OK, STATE_WORDS.get(state, state) + doubt)
+
+
+def _diagnostics(run: Run) -> list[Diagnostic]:
+    """All but the calibration's, which have a line of their own on the page."""
+    return [one for one in run.upstream.diagnostics() if one not in diagnostics_of([run.calibration])]
+
+
+def pilot_band(model: ViewModel, frequency_hz: Any) -> tuple[float, float]:
+    """Return the offset and the width in Hz of the band to calibrate in, or raise a ValueError.
+
+    The pilot is the signal at `frequency_hz`, or else the one that the user chose, or else the only one on the air.
+    It is never guessed, since a calibration against another signal looks good and turns every bearing.
+    """
+    signals = {Channel.of(result): result for result in model.live_signals()}
+    wanted = model.moment().chosen if frequency_hz is None else Channel(real_number("frequency_hz", frequency_hz))
+    near = [
+        channel
+        for channel in signals
+        if wanted is None or channel.is_same(wanted) or (frequency_hz and channel.overlaps(wanted))
+    ]
+    listed = ", ".join(f"{channel.centre_hz / 1e6:.3f}" for channel in signals)
+    if not near:
+        others = f", only {listed} MHz" if signals else ""
+        raise ValueError(f"no such signal is on the air{others}; switch the reference transmitter on")
+    if wanted is None and len(near) > 1:
+        raise ValueError(
+            f"there are signals at {listed} MHz; say which is the pilot, by selecting it or by frequency_hz"
+        )
+    pilot = min(near, key=lambda channel: abs(channel.centre_hz - (wanted or channel).centre_hz))
+    margin_hz = _PILOT_MARGIN_HZ
+    for other in set(signals) - {pilot}:
+        gap_hz = abs(other.centre_hz - pilot.centre_hz) - (other.width_hz + pilot.width_hz) / 2
+        if gap_hz < 0 and _power_db(signals[other]) > _power_db(signals[pilot]):
+            raise ValueError(f"a stronger signal at {other.centre_hz / 1e6:.3f} MHz overlaps the pilot; move the pilot")
+        margin_hz = min(margin_hz, max(gap_hz, 0))
+    return pilot.offset_hz or 0.0, pilot.width_hz + margin_hz
+
+
+def _power_db(signal: Result) -> float:
+    return (signal.snr_db or 0.0) + 10 * math.log10(signal.bandwidth_hz or 1)

@@ -54,6 +54,11 @@ class Channel:
     def overlaps(self, other: Channel) -> bool:
         return abs(self.centre_hz - other.centre_hz) < (self.width_hz + other.width_hz) / 2
 
+    def is_same(self, other: Channel) -> bool:
+        """Return whether the two share their middle, as one signal's results do and those of neighbours do not."""
+        narrow_hz, wide_hz = sorted((self.width_hz, other.width_hz))
+        return abs(self.centre_hz - other.centre_hz) < max(narrow_hz / 2, wide_hz / 4)
+
     def toward(self, other: Channel, share: float) -> Channel:
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         frequency_hz, offset_hz, width_hz = (b if a is None or b is None else a + share * (b - a) for a, b in pairs)

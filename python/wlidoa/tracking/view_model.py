@@ -162,6 +162,14 @@ class ViewModel:
         first_s = self.clock() - LIVE_S
         return [result for arrival_s, result in self.results.last(MOST_TRACKS) if arrival_s > first_s]
 
+    def live_signals(self) -> list[Result]:
+        """Return the last result of each signal on the air, whatever its status, in order of frequency."""
+        signals: dict[Channel, Result] = {}
+        for result in reversed(self.live_results()):
+            if not any(map((channel := Channel.of(result)).is_same, signals)):
+                signals[channel] = result
+        return [signals[channel] for channel in sorted(signals, key=lambda channel: channel.centre_hz)]
+
     def choose(self, track_id: int | None) -> None:
         """Follow a track, and then whatever takes its place on its frequency. None follows the strongest."""
         with self._lock:

@@ -46,6 +46,11 @@ class Upstream:
         """Once its flowgraph is running."""
         self._blocks = list(map(weakref.ref, upstream_of(block)))
 
+    def post(self, topic: str, text: str | None) -> None:
+        """Leave an output's own diagnostic on the block that feeds it, where the other outputs of that block look."""
+        if self._blocks and (nearest := self._blocks[-1]()) is not None:
+            post(nearest, topic, text)
+
     def diagnostics(self) -> list[Diagnostic]:
         return diagnostics_of(block for reference in self._blocks if (block := reference()) is not None)
 

@@ -1,15 +1,20 @@
 // The forms that change the station.
 
-import { hasToken, keepToken, post, toast } from "./requests.js";
+import { hasToken, keepToken, onSubmit, post } from "./requests.js";
 import { byId, numberFrom, numbersFrom } from "./tools.js";
 
 const edited = new Set();
 let station = null;
-let selected = null;
 
 const inMegahertz = (hertz) => (hertz === null ? "" : String(hertz / 1e6));
-const inHertz = (megahertz) => megahertz && Math.round(megahertz * 1e6);
 const channelsText = (channels) => channels.map(([centre]) => inMegahertz(centre)).join(" ");
+
+function inHertz(megahertz) {
+  // No radio reaches 100 GHz, so this was typed in Hz or kHz.
+  const meant = [1e6, 1e3].map((unit) => megahertz / unit).find((one) => one >= 24);
+  if (megahertz > 1e5) throw new Error(`frequencies are in MHz here, so ${megahertz} is too high; did you mean ${meant}?`);
+  return megahertz && Math.round(megahertz * 1e6);
+}
 
 // A channel that stays in the list keeps its width.
 const channelsFrom = (text, before) =>
@@ -31,9 +36,10 @@ const ACTIONS = {
     await post("settings", {});
     return "unlocked";
   },
-  async tuning({ frequency_hz, gain_db }) {
+  async tuning({ frequency_hz, tunes_beside, gain_db }) {
     await post("settings", {
       frequency_hz: inHertz(numberFrom(frequency_hz.value, "The frequency")),
+      tunes_beside: tunes_beside.checked,
       gain_db: numberFrom(gain_db.value, "The gain"),
     });
     return "asked the radio to tune";
@@ -52,36 +58,21 @@ const ACTIONS = {
     await post("settings", { name: name.value });
     return "renamed";
   },
-  async calibration({ reference, pilot_deg }) {
-    const isPilot = reference.value === "pilot";
-    const angleDeg = isPilot ? numberFrom(pilot_deg.value, "The angle") : null;
-    if (isPilot && angleDeg === null) throw new Error("enter the angle at which the reference transmitter stands");
-    await post("calibrate", { pilot_deg: angleDeg, frequency_hz: isPilot ? selected?.frequency_hz : undefined });
-    return "measuring; the outcome appears under Station";
-  },
   async recording() {
     const on = !station.recording;
     await post("record", { on });
-    return on ? "recording" : "the recording is saved";
+    return on ? "recording" : "the recording has ended";
   },
 };
 
 for (const [id, action] of Object.entries(ACTIONS)) {
   const form = byId(id);
   form.addEventListener("input", () => edited.add(form));
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    try {
-      toast(await action(form.elements));
-      edited.delete(form);
-    } catch (error) {
-      toast(error.message);
-    }
-  });
+  onSubmit(id, (fields) => action(fields).then((words) => (edited.delete(form), words)));
 }
 
-export function drawControls(state, selectedTrack) {
-  [station, selected] = [state.station, selectedTrack];
+export function drawControls(state) {
+  station = state.station;
   for (const element of document.querySelectorAll(".for-station")) element.hidden = !station;
   if (!station) return;
   byId("unlock").hidden = hasToken();
@@ -92,8 +83,6 @@ export function drawControls(state, selectedTrack) {
     if (input.type === "checkbox") input.checked = station[input.name];
     else if (SHOWN[input.name] && input.value !== String(SHOWN[input.name](station[input.name]))) input.value = SHOWN[input.name](station[input.name]);
   }
-  const { reference, pilot_deg } = byId("calibration").elements;
-  pilot_deg.disabled = reference.value !== "pilot";
   byId("record").textContent = station.recording ? "Stop" : "Record";
   byId("recording-state").textContent = station.recording_text;
 }

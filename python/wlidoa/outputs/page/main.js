@@ -1,12 +1,13 @@
 // Listens to the station, and keeps the page honest about how old its news is.
 
 import { offerArray } from "./array.js";
+import { drawCalibration, pilot, proposePilot } from "./calibration.js";
 import { drawCompass } from "./compass.js";
 import { drawControls } from "./controls.js";
 import { drawConditions, drawReading, drawTracks } from "./readout.js";
 import { hasToken, post, toast } from "./requests.js";
 import { byId, centreHz } from "./tools.js";
-import { addToWaterfall, drawBand, trackAt } from "./waterfall.js";
+import { addToWaterfall, drawBand, tapped } from "./waterfall.js";
 
 const OFFLINE_MS = 2000;
 const RECONNECT_MS = 6000;
@@ -44,7 +45,7 @@ function draw() {
   const shown = { ...state, tracks: state.tracks.map(aged) };
   const selected = selectedOf(shown.tracks);
   byId("release").hidden = !(ownChoice || (state.chosen && hasToken()));
-  for (const drawPart of [drawReading, drawCompass, drawBand, drawTracks, drawConditions, drawControls]) drawPart(shown, selected);
+  for (const drawPart of [drawReading, drawCompass, drawBand, drawTracks, drawConditions, drawControls, drawCalibration]) drawPart(shown, selected, pilot);
 }
 
 function connect() {
@@ -67,14 +68,20 @@ function select(track) {
 
 function selectTarget(event) {
   const id = event.target.closest("[data-track]")?.dataset.track;
-  if (id) select(state.tracks.find((track) => track.id === Number(id)));
+  const track = state.tracks.find((one) => one.id === Number(id));
+  if (!track) return;
+  proposePilot(track);
+  select(track);
 }
 
 // The compass is drawn anew five times a second, and a click would be lost if that fell between press and release.
 byId("compass").addEventListener("pointerup", selectTarget);
 byId("tracks").addEventListener("pointerup", selectTarget);
 byId("tracks").addEventListener("keydown", (event) => event.key === "Enter" && selectTarget(event));
-byId("band-plot").addEventListener("click", (event) => select(trackAt(state, event.clientX)));
+byId("band-plot").addEventListener("click", (event) => {
+  proposePilot(tapped(state.signals, event.clientX));
+  select(tapped(state.tracks, event.clientX));
+});
 byId("release").addEventListener("click", () => select(null));
 
 connect();

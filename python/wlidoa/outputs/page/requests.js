@@ -34,3 +34,12 @@ export async function post(action, fields) {
   if (reply.status === 401) localStorage.removeItem("token");
   if (!reply.ok) throw new Error((await reply.json()).error);
 }
+
+// The action is given the form's fields, and returns what to tell the user, if anything.
+export function onSubmit(id, action) {
+  byId(id).addEventListener("submit", async (event) => {
+    event.preventDefault();
+    const words = await action(event.target.elements).catch((error) => error.message);
+    if (words) toast(words);
+  });
+}

@@ -38,7 +38,7 @@ export const mirrorText = (track) => (track.bearing_deg === undefined ? angleTex
 export const colourOf = (angleDeg, maxAngleDeg) => `hsl(${360 * (angleDeg / (maxAngleDeg > 90 ? 360 : 230) + 0.4)} 100% 67%)`;
 
 export function numberFrom(text, name) {
-  const plain = text.trim().replace(",", ".").replace("−", "-");
+  const plain = text.normalize("NFKC").trim().replace(",", ".").replace("−", "-");
   if (plain === "") return null;
   if (!Number.isFinite(Number(plain))) throw new Error(`${name} must be a number, not "${text.trim()}"`);
   return Number(plain);
@@ -46,7 +46,7 @@ export function numberFrom(text, name) {
 
 // Separated by spaces or semicolons, or by commas if those are not decimal ones.
 export function numbersFrom(text, name) {
-  const spaced = text.trim().replace(/[,;]\s+|;/g, " ");
+  const spaced = text.normalize("NFKC").trim().replace(/[,;]\s+|;/g, " ");
   const commasSeparate = spaced.includes(".") || /,\d*,/.test(spaced);
   return spaced.split(commasSeparate ? /[\s,]+/ : /\s+/).filter(Boolean).map((word) => numberFrom(word, name));
 }

@@ -60,7 +60,7 @@ function axis() {
   return labels;
 }
 
-export function drawBand(state, selected) {
+export function drawBand(state, selected, pilot) {
   byId("band").hidden = !band;
   if (!band || !canvas.clientWidth) return;
   const taken = { lower: [], upper: [] };
@@ -74,21 +74,24 @@ export function drawBand(state, selected) {
   });
   byId("band-labels").replaceChildren(...labels);
   byId("band-axis").replaceChildren(...axis());
-
-  const frame = byId("band-selection");
-  const place = selected ? share(centreHz(selected)) : -1;
-  frame.hidden = place < 0 || place > 1;
-  frame.style.left = `${100 * place}%`;
-  frame.style.width = `calc(${(100 * (selected?.bandwidth_hz ?? 0)) / band.width_hz}% + 8px)`;
+  frameSignal(byId("band-selection"), selected);
+  frameSignal(byId("band-pilot"), pilot);
 }
 
-// The track under a tap, and of several on one frequency the one that was heard last.
-export function trackAt(state, clientX) {
+function frameSignal(frame, signal) {
+  const place = signal ? share(centreHz(signal)) : -1;
+  frame.hidden = place < 0 || place > 1;
+  frame.style.left = `${100 * place}%`;
+  frame.style.width = `calc(${(100 * (signal?.bandwidth_hz ?? 0)) / band.width_hz}% + 8px)`;
+}
+
+// The track or signal under a tap, and of several on one frequency the one that was heard last.
+export function tapped(tracks, clientX) {
   const box = canvas.getBoundingClientRect();
   const distancePx = (track) => {
     const halfPx = (box.width * (track.bandwidth_hz ?? 0)) / band.width_hz / 2;
     return Math.max(0, Math.abs(box.left + box.width * share(centreHz(track)) - clientX) - halfPx);
   };
-  const near = state.tracks.filter((track) => distancePx(track) < TAP_PX);
+  const near = tracks.filter((track) => distancePx(track) < TAP_PX);
   return near.sort((a, b) => Math.round((distancePx(a) - distancePx(b)) / 4) || a.age_s - b.age_s)[0];
 }
