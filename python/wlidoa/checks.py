@@ -52,7 +52,7 @@ def hertz(name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf
         meant = (_meant(value, unit, power) for unit, power in units.items() if minimum <= value * 10**power <= maximum)
         raise ValueError(f"{error}{next(meant, '')}") from None
     if value_hz < LEAST_LIKELY_HZ:
-        warnings.warn(f"{name} is only {value_hz:g} Hz{_meant(value_hz, 'MHz', 6)}", stacklevel=1)
+        warnings.warn(f"{name} is only {value_hz:g} Hz{_meant(value_hz, 'MHz', 6)} (or e3 for kHz)", stacklevel=1)
     return value_hz
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import sici
 
 from ..checks import real_number, whole_number
-from .base import MAX_SENSORS, SPEED_OF_LIGHT_M_S, Array, Channels, plane_waves
+from .base import MAX_SENSORS, SPEED_OF_LIGHT_M_S, Array, Channels, checked_frequency, plane_waves
 from .manifold import Manifold, uniform_line
 from .series import series_manifold
 
@@ -60,7 +60,7 @@ class AntennaArray(SeriesArray):
 
     def __init__(self, positions_m: ArrayLike, frequency_hz: float) -> None:
         self._positions_m = _checked_positions(positions_m)
-        self._frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
+        self._frequency_hz = checked_frequency(frequency_hz, float(np.ptp(self._positions_m, axis=0).max()))
         self._broadside_deg = broadside_of(self.positions)
         self._whole = series_manifold(self.positions, self._broadside_deg)
         self._size = self._whole.size

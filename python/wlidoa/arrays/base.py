@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -10,12 +11,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import real_number
+from ..checks import LEAST_LIKELY_HZ, hertz, real_number
 from .manifold import Manifold
 
 MAX_GRID_POINTS = 2048
 MAX_SENSORS = 256
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+_LEAST_LIKELY_WAVELENGTHS = 0.01
 _KEPT_MANIFOLD_VALUES = 1 << 18
 _KEPT_MANIFOLDS = 3
 
@@ -135,6 +137,19 @@ def by_position(array: Array, channels: tuple[int, ...]) -> tuple[int, ...]:
 def lattice_of(array: Array, channels: Channels = slice(None)) -> range:
     """The points of the completed array that make up that manifold's virtual line. They may reach past its ends."""
     return array._lattice(channels)
+
+
+def checked_frequency(frequency_hz: float, length_m: float) -> float:
+    """Return an array's frequency in Hz. Warn if the array is then so small that a unit must have slipped."""
+    frequency_hz = hertz("frequency_hz", frequency_hz)
+    length = length_m * frequency_hz / SPEED_OF_LIGHT_M_S
+    if frequency_hz >= LEAST_LIKELY_HZ and length < _LEAST_LIKELY_WAVELENGTHS:
+        warnings.warn(
+            f"at {frequency_hz:g} Hz the array is only {length:.1g} wavelengths across; "
+            "give the frequency in Hz, as in 433.92e6, and lengths in metres",
+            stacklevel=3,
+        )
+    return frequency_hz
 
 
 def checked_array(array: object) -> Array:

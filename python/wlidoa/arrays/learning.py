@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from ..checks import real_number
+from ..checks import hertz
 from .base import Array, checked_angles_deg, checked_array, wrapped_deg
 from .corrections import Axis, Corrections, Model, fit, shared_column, unit_columns
 from .coverage import Coverage
@@ -90,7 +90,7 @@ def learn_array(
 def learn(array: Array, angles_deg: ArrayLike, responses: ArrayLike, frequency_hz: float | None = None) -> Learning:
     """`learn_array`, with the evidence for its choice."""
     if frequency_hz is not None:
-        frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
+        frequency_hz = hertz("frequency_hz", frequency_hz)
     frequency_hz = frequency_hz or checked_array(array).frequency_hz
     nominal = nominal_of(checked_array(array)).at_frequency(frequency_hz)
     angles, measured = _checked(nominal, angles_deg, responses)

@@ -13,7 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import real_number, whole_number
-from .base import MAX_GRID_POINTS, MAX_SENSORS, SPEED_OF_LIGHT_M_S, AmbiguityWarning, Array, Channels, plane_waves
+from .base import (
+    MAX_GRID_POINTS,
+    MAX_SENSORS,
+    SPEED_OF_LIGHT_M_S,
+    AmbiguityWarning,
+    Array,
+    Channels,
+    checked_frequency,
+    plane_waves,
+)
 from .manifold import Manifold, uniform_line
 
 
@@ -69,7 +78,8 @@ class SparseArray(Array):
         The spacing in wavelengths is spacing_m frequency_hz / c. `frequency_hz` holds until the radio reports its own.
         """
         spacing_m = real_number("spacing_m", spacing_m, above=0)
-        frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
+        elements = _checked_elements(elements)
+        frequency_hz = checked_frequency(frequency_hz, spacing_m * (max(elements) - min(elements)))
         array = cls(elements, spacing_m * frequency_hz / SPEED_OF_LIGHT_M_S, size)
         array._spacing_m = spacing_m
         return array

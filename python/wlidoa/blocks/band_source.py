@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays.base import Array, checked_array
-from ..checks import real_number, whole_number
+from ..checks import hertz, whole_number
 from ..simulation.band import STEADY, USUAL_FREQUENCY_HZ, BandReceiver, busy_band
 from .sla_stream_source import SimulatedSource
 
@@ -33,9 +33,9 @@ class band_source(SimulatedSource):
         seed: int | None = 0,
         throttle: bool = False,
     ) -> None:
-        sample_rate = real_number("sample_rate", sample_rate, 3.2e4, 1e8)
+        sample_rate = hertz("sample_rate", sample_rate, 3.2e4, 1e8)
         frequency_hz = frequency_hz or checked_array(array).frequency_hz or USUAL_FREQUENCY_HZ
-        frequency_hz = real_number("frequency_hz", frequency_hz, above=sample_rate / 2)
+        frequency_hz = hertz("frequency_hz", frequency_hz, minimum=sample_rate / 2)
         rng = np.random.default_rng(None if seed is None else whole_number("seed", seed))
         transmitters = busy_band(checked_array(array), sample_rate, [STEADY])
         self._receiver = BandReceiver(array, sample_rate, frequency_hz, transmitters, rng)

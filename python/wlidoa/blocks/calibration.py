@@ -9,7 +9,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
-from ..checks import real_number
+from ..checks import hertz, real_number
 from ..messages import OK, OTHER_FREQUENCY, STALE
 from ..recordings.calibration_file import load_calibration, save_calibration
 from ..signals.calibration import Calibration, checked_pilot, measure_band, still_fits
@@ -56,7 +56,7 @@ class calibration(gr.basic_block):
         duration_s: float = 0.5,
     ) -> None:
         self._array = checked_array(array)
-        self._sample_rate = real_number("sample_rate", sample_rate, above=0)
+        self._sample_rate = hertz("sample_rate", sample_rate)
         self._offset_hz, self._bandwidth_hz = checked_band(self._sample_rate, offset_hz, bandwidth_hz)
         self._duration_s = real_number("duration_s", duration_s, above=0)
         self._pilot_deg = checked_pilot(pilot_deg, self._array)

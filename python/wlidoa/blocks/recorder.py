@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
-from ..checks import real_number
+from ..checks import hertz, real_number
 from ..recordings.formats.base import NS_PER_S
 from ..recordings.formats.sigmf.writer import SigmfWriter, checked_stem
 from .support.base import WORK_DONE, ends_on_error, keep_alive, log, survives_error
@@ -42,8 +42,8 @@ class recorder(gr.sync_block):
         description: str = "",
     ) -> None:
         self._array = checked_array(array)
-        self._sample_rate = real_number("sample_rate", sample_rate, above=0, maximum=1e12)
-        self._frequency_hz = None if frequency_hz is None else real_number("frequency_hz", frequency_hz, above=0)
+        self._sample_rate = hertz("sample_rate", sample_rate, maximum=1e12)
+        self._frequency_hz = None if frequency_hz is None else hertz("frequency_hz", frequency_hz)
         self._duration_s = math.inf if duration_s is None else real_number("duration_s", duration_s, above=0)
         self._description = str(description)
         self._stem = self._checked_stem(path)

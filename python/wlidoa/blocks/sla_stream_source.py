@@ -7,7 +7,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array, checked_array
-from ..checks import real_number, whole_number
+from ..checks import hertz, whole_number
 from ..simulation.scenes import Scene
 from ..simulation.streams import Faults, PlaneWaves, Signal, add_receiver_noise, noise_std_for
 from .support.base import ends_on_error, keep_alive, survives_error
@@ -90,12 +90,12 @@ class sla_stream_source(SimulatedSource):
         throttle: bool = False,
     ) -> None:
         sensors = checked_array(array).sensors
-        self._sample_rate = real_number("sample_rate", sample_rate, above=0)
+        self._sample_rate = hertz("sample_rate", sample_rate)
         offset_hz = sample_rate / 10 if offset_hz is None else offset_hz
         self._rng = np.random.default_rng(None if seed is None else whole_number("seed", seed))
         transmitted = Signal(offset_hz, bandwidth_hz or sample_rate / 50, signal, coherent)
         self._waves = PlaneWaves(self._sample_rate, transmitted, self._rng)
-        self._frequency_hz = real_number("frequency_hz", frequency_hz, above=0) if frequency_hz else None
+        self._frequency_hz = hertz("frequency_hz", frequency_hz) if frequency_hz else None
         self._array = array.at_frequency(self._frequency_hz and self._frequency_hz + offset_hz)
         self._faults = Faults.checked(sensors, gains_db, phases_deg, delays_samples, noise_db, dc_offsets)
         self._scene, self._powers_db = Scene.checked(angles_deg, powers_db, self._array), powers_db

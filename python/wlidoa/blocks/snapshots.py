@@ -13,7 +13,7 @@ from gnuradio import gr
 from gnuradio.fft import window
 
 from ..arrays.base import Array, checked_array
-from ..checks import real_number
+from ..checks import hertz, real_number
 from ..estimation.problem import holds_signal
 from ..messages import Frame
 from ..signals.channeliser import RunningCovariance, checked_band, live_channels
@@ -77,7 +77,7 @@ class snapshots(gr.hier_block2):
         settle_s: float | None = None,
     ) -> None:
         sensors = checked_array(array).sensors
-        self._sample_rate = real_number("sample_rate", sample_rate, above=0)
+        self._sample_rate = hertz("sample_rate", sample_rate)
         offset_hz, self._bandwidth_hz = checked_band(self._sample_rate, offset_hz, bandwidth_hz)
         frame_rate = real_number("frame_rate", frame_rate, above=0)
         self._least_bandwidth_hz = 2 * sensors * frame_rate

@@ -12,7 +12,7 @@ import numpy as np
 from gnuradio import gr, uhd
 
 from ..arrays.base import MAX_SENSORS
-from ..checks import one_of, real_number, whole_number
+from ..checks import hertz, one_of, real_number, whole_number
 from ..radios.kraken_client import in_mhz
 from .support.base import ends_on_error, keep_alive, survives_error
 from .support.diagnostics import posting_refusal
@@ -55,7 +55,7 @@ class usrp_source(gr.hier_block2):
         reference: str = "internal",
     ) -> None:
         self._channels = range(whole_number("channels", channels, 2, MAX_SENSORS))
-        sample_rate = real_number("sample_rate", sample_rate, above=0)
+        sample_rate = hertz("sample_rate", sample_rate)
         frequency_hz, gain_db = _checked_frequency(frequency_hz), real_number("gain_db", gain_db)
         one_of("lo_sharing", lo_sharing, LO_SHARING)
         one_of("reference", reference, ("internal", "external", "gpsdo"))
@@ -161,7 +161,7 @@ class usrp_source(gr.hier_block2):
 
 
 def _checked_frequency(frequency_hz: float) -> float:
-    return real_number("frequency_hz", frequency_hz, above=0)
+    return hertz("frequency_hz", frequency_hz)
 
 
 @contextlib.contextmanager

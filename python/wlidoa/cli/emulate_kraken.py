@@ -7,7 +7,7 @@ import contextlib
 import sys
 
 from ..arrays.sparse import SparseArray
-from ..checks import real_number
+from ..checks import hertz, real_number
 from ..radios.kraken_client import PROTOCOLS
 from ..recordings.geometry import stored_geometry
 from ..simulation.kraken import SimulatedKraken
@@ -89,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
         args.powers,
         snr_db=args.snr,
         frequency_hz=args.frequency,
-        sample_rate=real_number("--sample-rate", args.sample_rate, 2.4 * OFFSET_HZ, 10e6),
+        sample_rate=hertz("--sample-rate", args.sample_rate, 2.4 * OFFSET_HZ, 10e6),
         offset_hz=OFFSET_HZ,
         bandwidth_hz=BANDWIDTH_HZ,
         coherent=args.multipath,

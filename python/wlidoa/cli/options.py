@@ -102,6 +102,13 @@ def signed_hz(text: str) -> float:
         return frequency_hz(text.strip().lstrip("+-")) * (-1 if text.strip().startswith("-") else 1)
 
 
+def _offset_hz(text: str) -> float:
+    offset_hz = signed_hz(text)
+    if 0 < abs(offset_hz) < 1e3 and not text.strip()[-1].isalpha():
+        warnings.warn(f"an offset of {text} is taken as Hz; add the unit, as in {text}kHz or {text}MHz", stacklevel=1)
+    return offset_hz
+
+
 def channel_hz(text: str) -> tuple[float, float]:
     """An argparse type for a centre and perhaps a width: 433.92M, or -100k:25k."""
     centre, colon, width = text.partition(":")
@@ -179,7 +186,7 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
 def add_signal_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     """--offset, --bandwidth and --sample-rate, for `band_from`."""
     group = parser.add_argument_group("signal")
-    group.add_argument("--offset", type=signed_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
+    group.add_argument("--offset", type=_offset_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
     group.add_argument("--bandwidth", type=signed_hz, metavar="HZ", help="to listen in (default: all)")
     group.add_argument("--sample-rate", type=signed_hz, metavar="HZ", help="if the recording does not say")
     return group

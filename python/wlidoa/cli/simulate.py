@@ -7,7 +7,7 @@ import argparse
 import numpy as np
 
 from ..arrays.antennas import AntennaArray
-from ..checks import real_number, whole_number
+from ..checks import hertz, real_number, whole_number
 from ..recordings.formats.sigmf.writer import SigmfWriter, checked_stem
 from ..simulation.band import STEADY, USUAL_FREQUENCY_HZ, BandReceiver, busy_band
 from ..simulation.streams import BLOCK
@@ -26,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    rate = real_number("--sample-rate", args.sample_rate, 1e5, 1e8)
+    rate = hertz("--sample-rate", args.sample_rate, 1e5, 1e8)
     length = round(real_number("--duration", args.duration, 0.01, 3600) * rate)
-    args.frequency = real_number("--frequency", args.frequency or USUAL_FREQUENCY_HZ, above=rate / 2)
+    args.frequency = hertz("--frequency", args.frequency or USUAL_FREQUENCY_HZ, minimum=rate / 2)
     array = array_from(args) if layout_option(args) else AntennaArray.circle(5, _RADIUS_M, args.frequency)
     transmitters, rng = busy_band(array, rate, [STEADY]), np.random.default_rng(whole_number("--seed", args.seed))
     receiver = BandReceiver(array, rate, args.frequency, transmitters, rng)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array, checked_array
-from ..checks import real_number
+from ..checks import hertz
 from ..messages import Estimate
 from ..signals.band.channels import checked_channels
 from ..signals.band.finder import Finder, find_in
@@ -79,7 +79,7 @@ def scan(
     check_channels(values, checked_array(array))
     check_long_enough("the record", len(values), channeliser)
     check_has_q("the record", values[:: len(values) // channeliser.size])
-    tuned_hz = array.frequency_hz if frequency_hz is None else real_number("frequency_hz", frequency_hz, above=0)
+    tuned_hz = array.frequency_hz if frequency_hz is None else hertz("frequency_hz", frequency_hz)
     finder = Finder(channeliser, array.sensors, frame_rate, tuned_hz)
     finder.choose(checked_channels("watch", watch), checked_channels("ignore", ignore))
     emissions = []

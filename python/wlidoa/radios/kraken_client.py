@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from ..checks import one_of, real_number, whole_number
+from ..checks import hertz, one_of, real_number, whole_number
 from .heimdall_v1 import MAX_CHANNELS, ProtocolV1
 from .heimdall_v2 import ProtocolV2
 from .link import Link, Packet, Stopped
@@ -110,7 +110,7 @@ class Tuner:
     def _checked(self, frequency_hz: float | None) -> float | None:
         if frequency_hz is None:
             return None
-        return round(real_number("frequency_hz (in Hz)", frequency_hz, _LOWEST_HZ, self._highest_hz))
+        return round(hertz("frequency_hz (in Hz)", frequency_hz, _LOWEST_HZ, self._highest_hz))
 
 
 @atexit.register

@@ -16,7 +16,7 @@ from ..arrays.base import Array, checked_array
 from ..arrays.corrections import Corrections
 from ..arrays.learned import LearnedArray, kept
 from ..arrays.sparse import SparseArray
-from ..checks import real_number
+from ..checks import hertz, real_number
 from ..files.tables import parse_table
 from ..files.text import parse_list, read_text
 from ..files.writing import JsonFormat, replace_whole
@@ -91,7 +91,7 @@ def _from_content(content: Any) -> Array:
     ARRAY_FILE.check_header(content)
     frequency_hz = content.get("frequency_hz")
     if frequency_hz is not None:
-        frequency_hz = real_number("frequency_hz", frequency_hz, above=0)
+        frequency_hz = hertz("frequency_hz", frequency_hz)
     nominal = _nominal(content, frequency_hz)
     if not content.keys() & {"angles_deg", "gains", "coupling", "series"}:
         return kept(nominal)

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays.base import MAX_SENSORS
-from ..checks import real_number, whole_number
+from ..checks import hertz, whole_number
 from ..files.text import decode_text
 from ..signals.frame import check_has_q, is_covariance
 from .formats.base import Content, Hints, Segment, in_natural_order
@@ -146,7 +146,7 @@ def open_recording(
     if file_channels is not None:
         file_channels = whole_number("the file's channel count", file_channels, minimum=1)
     stated = {
-        key: real_number(key, value, above=0)
+        key: hertz(key, value)
         for key, value in (("frequency_hz", frequency_hz), ("sample_rate_hz", sample_rate_hz))
         if value is not None
     }

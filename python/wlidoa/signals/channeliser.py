@@ -11,7 +11,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..bindings import native
-from ..checks import real_number
+from ..checks import hertz, real_number
 
 CELLS_A_SAMPLE = 1.94
 """A Hann window makes neighbouring bins alike, so that this many cells are worth one independent sample."""
@@ -41,7 +41,7 @@ class Channeliser:
     """
 
     def __init__(self, sample_rate: float, size: int | None = None) -> None:
-        self.sample_rate = real_number("sample_rate", sample_rate, above=0)
+        self.sample_rate = hertz("sample_rate", sample_rate)
         self.size = size or 1 << min(15, max(6, round(math.log2(self.sample_rate / _SEARCH_BIN_HZ))))
         self.bin_hz, self.row_s = self.sample_rate / self.size, self.size / self.sample_rate
 

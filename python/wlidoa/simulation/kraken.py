@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array
-from ..checks import real_number, whole_number
+from ..checks import hertz, real_number, whole_number
 from .band import Transmissions, Transmitter, busy_band
 from .scenes import Scene
 from .streams import (
@@ -97,8 +97,8 @@ class SimulatedKraken:
         seed: int = 0,
     ) -> None:
         self.channels = array.sensors
-        self.sample_rate = real_number("the sample rate", sample_rate, 1e4, 1e8)
-        self.frequency_hz = real_number("the frequency", frequency_hz, above=0)
+        self.sample_rate = hertz("the sample rate", sample_rate, 1e4, 1e8)
+        self.frequency_hz = hertz("the frequency", frequency_hz)
         self.gain_db = 29.7
         self._rng = np.random.default_rng(whole_number("seed", seed))
         # A generator of their own, so that the antennas' flaws leave a seed's signals as they are.

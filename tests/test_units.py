@@ -1,0 +1,53 @@
+"""A frequency or a rate that was typed in another unit than Hz is named, wherever it is given."""
+
+import warnings
+
+import numpy as np
+import pytest
+from band_tools import CIRCLE
+from gnuradio import wlidoa
+from gnuradio.wlidoa.cli import main
+
+NOISE = np.random.default_rng(0).standard_normal((20_000, 10)).view(complex)
+
+
+@pytest.mark.parametrize(("typed", "words"), [(433.92, "write 433.92e6"), (5800, "write 5800e6"), (433920, "in Hz")])
+@pytest.mark.parametrize(
+    "make",
+    [lambda hz: wlidoa.AntennaArray.circle(5, 0.2, hz), lambda hz: wlidoa.SparseArray.from_metres([0, 1, 3], 0.3, hz)],
+)
+def test_an_array_warns_of_a_frequency_that_is_far_too_low(make, typed, words):
+    with pytest.warns(UserWarning, match=words):
+        make(typed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        make(14e6)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: wlidoa.scan(NOISE, CIRCLE, 250e3, frequency_hz=2.4),
+        lambda: wlidoa.signal_finder(CIRCLE, 2.4),
+        lambda: wlidoa.snapshots(CIRCLE, 2.4),
+        lambda: wlidoa.calibration(CIRCLE, 2.4),
+        lambda: wlidoa.band_source(CIRCLE, 2.4),
+        lambda: wlidoa.sla_stream_source(CIRCLE, 2.4, [0]),
+        lambda: wlidoa.recorder("unused", CIRCLE, 1e6, frequency_hz=2.4),
+        lambda: wlidoa.recording_source("missing.npy", CIRCLE, sample_rate=2.4),
+        lambda: wlidoa.kraken_source(frequency_hz=102.4),
+    ],
+)
+def test_functions_and_blocks_name_megahertz(call):
+    with warnings.catch_warnings(), pytest.raises((UserWarning, ValueError), match=r"2\.4 MHz, write (10)?2\.4e6"):
+        warnings.simplefilter("error")
+        call()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [("--sample-rate 2.4", "write 2.4e6"), ("--sample-rate 1M --offset 0.1", "0.1MHz")]
+)
+def test_commands_name_megahertz(tmp_path, capsys, options, words):
+    np.save(tmp_path / "x.npy", NOISE)
+    main(["estimate", str(tmp_path / "x.npy"), "--elements", "0,1,2,3,4", *options.split()])
+    assert words in capsys.readouterr().err
