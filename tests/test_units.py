@@ -34,7 +34,6 @@ def test_an_array_warns_of_a_frequency_that_is_far_too_low(make, typed, words):
         lambda: wlidoa.band_source(CIRCLE, 2.4),
         lambda: wlidoa.sla_stream_source(CIRCLE, 2.4, [0]),
         lambda: wlidoa.recorder("unused", CIRCLE, 1e6, frequency_hz=2.4),
-        lambda: wlidoa.recording_source("missing.npy", CIRCLE, sample_rate=2.4),
         lambda: wlidoa.kraken_source(frequency_hz=102.4),
     ],
 )

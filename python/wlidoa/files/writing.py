@@ -54,7 +54,7 @@ def check_replaceable(path: str | os.PathLike[str], format_name: str, kind: str,
     """Raise unless `path` is free, empty or of this format. `kind` is what messages call such a file."""
     path = Path(path).expanduser()
     if not path.parent.is_dir():
-        raise FileNotFoundError(f"the folder {path.parent} does not exist; create it or choose another")
+        raise FileNotFoundError(f"the folder {path.parent} does not exist; create it or choose another for {path.name}")
     if path.exists() and not _is_of_format(path, format_name, max_bytes):
         raise FileExistsError(f"{path} exists and is not {kind} written by wlidoa; choose another name")
 
