@@ -48,6 +48,8 @@ def hertz(name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf
     try:
         value_hz = real_number(name, value, minimum or -math.inf, maximum, above=-math.inf if minimum else 0)
     except ValueError as error:
+        if _is_real(value) and maximum < value < math.inf:
+            raise ValueError(f"{error}; that is {value / 1e6:.10g} MHz, above {maximum / 1e6:g} MHz") from None
         units = {"MHz": 6, "kHz": 3, "GHz": 9} if _is_real(value) and 0 < value < minimum else {}
         meant = (_meant(value, unit, power) for unit, power in units.items() if minimum <= value * 10**power <= maximum)
         raise ValueError(f"{error}{next(meant, '')}") from None

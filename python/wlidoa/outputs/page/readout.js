@@ -49,7 +49,7 @@ export function drawTracks(state, selected) {
   });
   if (rows.length !== body.children.length || rows.some((row, index) => row !== body.children[index])) body.replaceChildren(...rows);
   byId("direction-column").textContent = state.heading_deg === null ? "Angle" : "Bearing";
-  byId("no-tracks").hidden = rows.length > 0;
+  byId("no-tracks").hidden = rows.length + state.untrusted.length > 0;
   const doubts = [...new Set(state.untrusted.map((one) => one.text))].map((text) => {
     const places = state.untrusted.filter((one) => one.text === text && one.frequency_hz).map((one) => (one.frequency_hz / 1e6).toFixed(2));
     return html("li", {}, `No direction${places.length ? ` near ${places.sort().join(", ")} MHz` : ""}: ${text}.`);
