@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import mmap
 import struct
 import warnings
 from collections.abc import Iterator, Sequence
@@ -88,17 +89,23 @@ def _runs(path: Path) -> Iterator[tuple[int, _Header]]:
             header = _read_header(source, file)
             offset = file.tell() if inline else offset
             left_bytes = max(0, size_bytes - offset)
-            # A header gets its length when its run ends, so the last has none if the flowgraph was killed.
-            is_last = file.read(4) not in DICT_STARTS if inline else file.tell() == source_bytes
-            unfinished = is_last and left_bytes and not header.data_bytes
-            if unfinished or header.data_bytes > left_bytes:
-                warnings.warn(f"{path} is truncated or was not closed; it is read as far as it goes", stacklevel=2)
+            # A header gets its length when its run ends, so the last has none, or an old one, after a crash.
+            is_last = not _has_header(file, offset + header.data_bytes) if inline else file.tell() == source_bytes
+            if header.data_bytes > left_bytes or (is_last and header.data_bytes < left_bytes):
+                cause = "is truncated or was not closed: its header gives another length"
+                warnings.warn(f"{path} {cause}; it is read as far as it goes", stacklevel=2)
                 yield offset, replace(header, data_bytes=left_bytes)
                 return
             yield offset, header
             offset += header.data_bytes
             if inline:
                 file.seek(offset)
+
+
+def _has_header(file: IO[bytes], start: int) -> bool:
+    """Whether a header, or the stump of one, lies anywhere from `start` on."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return content[start : start + 4] in DICT_STARTS or content.find(b"\0\x07rx_rate", start) >= 0
 
 
 def _read_header(path: Path, file: IO[bytes]) -> _Header:

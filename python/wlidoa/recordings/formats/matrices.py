@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import tokenize
+import warnings
 import zipfile
 from collections.abc import Callable, Sequence
 from operator import itemgetter
@@ -39,6 +40,9 @@ def _stored_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int
     with opener() as file:
         shape, fortran_order, dtype = _read_header(name, file)
         offset = file.tell()
+        if not dtype.hasobject and (surplus := size_bytes - offset - math.prod(shape) * dtype.itemsize) > 0:
+            file.seek(size_bytes - surplus)
+            shape = _whole_shape(name, shape, fortran_order, dtype, surplus, file.read(6) == b"\x93NUMPY")
     promised = math.prod(shape) * dtype.itemsize
     if size_bytes - offset < promised and not dtype.hasobject:
         raise ValueError(
@@ -55,6 +59,21 @@ def _stored_variable(name: str, opener: Callable[[], IO[bytes]], size_bytes: int
         return matrix(layout, np.dtype([("0", dtype), ("1", dtype)])).converted(itemgetter(str(index)))
 
     return Variable(shape, dtype, matrix, half)
+
+
+def _whole_shape(
+    name: str, shape: tuple[int, ...], fortran_order: bool, dtype: np.dtype, surplus_bytes: int, more_arrays: bool
+) -> tuple[int, ...]:
+    """For a file with more than its header gives, as when rows were appended and the writer was killed."""
+    row_bytes = math.prod(shape[1:]) * dtype.itemsize
+    rows_are_snapshots = len(shape) > 1 and not fortran_order and not 1 < shape[0] < shape[1]
+    if rows_are_snapshots and not more_arrays and 0 < row_bytes <= surplus_bytes:
+        rows = shape[0] + surplus_bytes // row_bytes
+        warnings.warn(f"the header of {name} gives {shape[0]} rows, but it holds {rows}; all are read", stacklevel=2)
+        return rows, *shape[1:]
+    rest = "further arrays" if more_arrays else f"{surplus_bytes} bytes more than its header gives"
+    warnings.warn(f"{name} holds {rest}, which are left out; save all samples as one array", stacklevel=2)
+    return shape
 
 
 def open_npz(paths: Sequence[Path], hints: Hints) -> Content:
