@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.cli import main
-from gnuradio.wlidoa.recordings.array_file import load_positions
 from gnuradio.wlidoa.recordings.formats.sigmf.writer import SigmfWriter
 from gnuradio.wlidoa.recordings.recording import open_recording
 from recording_files import plane_wave, write_collection, write_sigmf
@@ -80,37 +79,6 @@ def test_faults_are_named(run, line, message):
 
 def test_metres_need_a_frequency(run):
     assert "--frequency" in run("a.npy", "--circle", "0.2")[1]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0 0.1\n0.2 -0.3\n0.5 0\n",
-        "Roof\n\nx;y\n0;0,1\n0,2;-0,3\n0,5;0\n",
-        "channel,y (mm),x (mm),z (mm)\n2,0,500,0\n0,100,0,0\n1,-300,200,0\n",
-        "name,x_cm,y_cm\nA,0,10\nB,20,-30\nC,50,0\n",
-        "[[0, 0.1],\n [0.2, -0.3],\n [0.5, 0]]",
-    ],
-)
-def test_a_file_of_positions(tmp_path, text):
-    (tmp_path / "p.csv").write_text(text, encoding="utf-16")
-    np.testing.assert_allclose(load_positions(tmp_path / "p.csv"), [[0, 0.1], [0.2, -0.3], [0.5, 0]])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("0,0,0.1\n1,0.2,0.3\n", "which of its columns"),
-        ("radius,angle\n0.2,0\n0.2,72\n", "which of its columns"),
-        ("channel,x,y\n0,0.2,\n1,0.1,\n", "which of its columns"),
-        ("x (in),y (in)\n0,4\n8,2\n", "m, cm or mm"),
-        ("x,y\n", "each antenna a row"),
-    ],
-)
-def test_a_doubtful_file_of_positions_is_refused(tmp_path, text, message):
-    (tmp_path / "p.csv").write_text(text)
-    with pytest.raises(ValueError, match=message):
-        load_positions(tmp_path / "p.csv")
 
 
 def test_a_krakens_collection_gives_its_circle(run):

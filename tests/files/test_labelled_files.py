@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from gnuradio.wlidoa.files.tables import read_files_and_angles
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 
 def read(folder, text, encoding="utf-8"):
     (folder / "day").mkdir()
@@ -19,7 +21,7 @@ def read(folder, text, encoding="utf-8"):
         "a.npy,-7.5\nday/b é.npy,30",
         "Roof, 20 December\r\n\r\nfile;Winkel\r\na.npy;-7,5\r\n;\r\nday\\b é.npy;30\r\n",
         '# angle file\n\N{MINUS SIGN}7.5°   a.npy\n+30 "day/b é.npy"\n',
-        ",File,Range (m),Angle (deg),Note\n0,a.npy,20,-7.5,\n1,day/b é.npy,25,30,windy\n",
+        ",File,Angle,Unit,Note\n0,a.npy,-7.5,deg,\n1,day/b é.npy,30,deg,\n",
         "a.npy\t-7.5 deg\t\nday/b é.npy\t3e1\t\n",
     ],
 )
@@ -36,9 +38,18 @@ def test_reads_what_people_save(tmp_path, text, encoding):
         ("a.npy,1,5\nday/b é.npy,2,5", "2 columns"),
         ("file,angle\na.npy,1,5\nday/b é.npy,2", "decimals with a point"),
         ("file,angle_rad\na.npy,1.5", "in degrees"),
+        ("Angles in radians\nfile,angle\na.npy,1.5", "in degrees"),
+        ("file,angle,unit\na.npy,1.5,rad", "in degrees"),
         ("file,angle\n", "no line"),
     ],
 )
 def test_names_what_it_cannot_be_sure_of(tmp_path, text, cause):
     with pytest.raises((ValueError, OSError), match=cause):
         read(tmp_path, text)
+
+
+def test_names_each_column_that_it_leaves_out(tmp_path):
+    with pytest.warns(UserWarning) as said:
+        found = read(tmp_path, "File,Range (m),Angle (deg),Note\na.npy,20,-7.5,\nday/b é.npy,25,30,windy\n")
+    assert [angle_deg for _, angle_deg in found] == [-7.5, 30]
+    assert [str(each.message).split("'")[1] for each in said] == ["Range (m)", "Note"]

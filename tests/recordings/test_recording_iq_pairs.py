@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import struct
+import tracemalloc
 import warnings
 
 import h5py
@@ -10,6 +12,7 @@ import pmt
 import pytest
 import scipy.io
 import scipy.io.wavfile
+import soundfile
 from gnuradio import blocks, gr, wlidoa
 from gnuradio.wlidoa.recordings.formats.file_meta import read_dict
 from gnuradio.wlidoa.recordings.recording import open_recording
@@ -81,6 +84,49 @@ def test_wav(tmp_path, dtype, scale):
     (tmp_path / "a.wav").write_bytes((tmp_path / "a.wav").read_bytes()[:-1003])
     with pytest.raises(UserWarning, match="truncated"):
         open_recording(tmp_path / "a.wav")
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"])
+@pytest.mark.parametrize("form", ["WAV FILE", "WAV BIG", "WAVEX FILE", "RF64 FILE", "W64 FILE"])
+def test_every_kind_of_wav_is_read_as_the_library_does_and_beyond_its_header(tmp_path, form, subtype):
+    path, (container, endian) = tmp_path / "a.wav", form.split()
+    soundfile.write(path, COLUMNS, 48_000, subtype, endian, container)
+    whole, expected = path.read_bytes(), soundfile.read(path)[0].view(complex)
+    np.testing.assert_allclose(read_all(path, 5), expected, atol=0.006 if subtype == "PCM_U8" else 1e-7)
+    expected = read_all(path, 5)
+    for stated in (0, 32):
+        soundfile.write(path, COLUMNS[:stated], 48_000, subtype, endian, container)
+        path.write_bytes(path.read_bytes() + whole[path.stat().st_size :])
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            np.testing.assert_array_equal(read_all(path, 5), expected)
+        assert said or container == "W64", "the library itself reads a Wave64 file to its end"
+
+
+@pytest.mark.parametrize("stated", [300, 30])
+def test_metadata_after_a_wavs_samples_is_not_taken_for_samples(tmp_path, stated):
+    scipy.io.wavfile.write(tmp_path / "a.wav", 48_000, COLUMNS[:stated])
+    with (tmp_path / "a.wav").open("ab") as file:
+        file.write(COLUMNS[stated:].tobytes() + b"LIST" + struct.pack("<I", 100) + b"INFO" + b"n" * 96)
+    with pytest.warns(UserWarning, match="gives 30 samples") if stated < 300 else contextlib.nullcontext():
+        assert_read(tmp_path / "a.wav")
+
+
+@pytest.mark.parametrize("stated", [0, 30])
+def test_rows_beyond_an_npy_header_are_read(tmp_path, stated):
+    with (tmp_path / "a.npy").open("wb") as file:
+        np.save(file, SAMPLES[:stated])
+        file.write(SAMPLES[stated:].tobytes())
+    with pytest.warns(UserWarning, match=f"gives {stated} rows, but it holds 300"):
+        assert_read(tmp_path / "a.npy")
+
+
+def test_further_arrays_in_an_npy_file_are_named(tmp_path):
+    with (tmp_path / "a.npy").open("wb") as file:
+        np.save(file, SAMPLES)
+        np.save(file, SAMPLES)
+    with pytest.warns(UserWarning, match="further arrays"):
+        assert_read(tmp_path / "a.npy")
 
 
 @pytest.mark.parametrize("sensors", [4, 5])
@@ -176,6 +222,24 @@ def test_a_csv_fault_is_named(tmp_path, text, message):
         open_recording(tmp_path / "a.csv", 5)
 
 
+def test_a_csv_column_of_text_is_named_unless_it_holds_times(tmp_path):
+    rows = "".join(f"12:00:01,ok,{line}\n" for line in TEXTS["plain"].splitlines())
+    (tmp_path / "a.csv").write_text(f"time,state,{HEADINGS}\n{rows}")
+    with pytest.warns(UserWarning) as said:
+        assert_read(tmp_path / "a.csv")
+    assert ["'state'" in str(each.message) for each in said] == [True]
+
+
+def test_a_csv_takes_memory_for_its_samples_and_not_for_its_text(tmp_path):
+    (tmp_path / "a.csv").write_text(as_text(COLUMNS, form="%.18e") * 30)
+    read_all(tmp_path / "a.csv", 5)
+    tracemalloc.start()
+    with open_recording(tmp_path / "a.csv", 5) as recording:
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert recording.length == 9000 and peak_bytes < 4 * 9000 * 5 * 16
+
+
 def write_hdf5(path, variables):
     with h5py.File(path, "w") as file:
         file.update(variables)
@@ -241,6 +305,15 @@ def test_a_file_meta_sink_that_was_killed(tmp_path):
     (tmp_path / "a.dat").write_bytes(data.replace(SAMPLES.nbytes.to_bytes(8, "big"), bytes(8))[:-13])
     with pytest.warns(UserWarning, match="was not closed"):
         np.testing.assert_array_equal(read_all(tmp_path / "a.dat", 5), SAMPLES[:-1])
+
+
+@pytest.mark.parametrize("detached", [False, True])
+def test_a_file_meta_header_that_gives_too_little(tmp_path, detached):
+    write_meta(tmp_path / "a.dat", SAMPLES[:100], detached=detached)
+    with (tmp_path / "a.dat").open("ab") as file:
+        file.write(SAMPLES[100:].tobytes())
+    with pytest.warns(UserWarning, match="another length"):
+        assert_read(tmp_path / "a.dat")
 
 
 @pytest.mark.parametrize("kind", ["u8", "s8", "u16", "s16", "u32", "s32", "f32", "f64", "c32", "c64"])

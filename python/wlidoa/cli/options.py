@@ -17,10 +17,11 @@ from ..arrays.sparse import SparseArray
 from ..checks import real_number
 from ..files.text import parse_list
 from ..files.writing import checked_output
-from ..recordings.array_file import METRES_IN, load_array, load_positions, parse_positions
+from ..recordings.array_file import load_array
 from ..recordings.formats.base import FORMATS
 from ..recordings.formats.stored import USUAL_NAMES
 from ..recordings.geometry import Geometry, Grid
+from ..recordings.positions_file import METRES_IN, load_positions, parse_positions
 from ..recordings.recording import Recording, open_recording
 from ..signals.band.channels import USUAL_WIDTH_HZ
 from ..signals.channeliser import checked_band

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import array
+import contextlib
 import csv
 import itertools
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from .text import plain_digits, read_text
+from .text import plain_digits, read_lines, read_text
 
 _LINES_TO_SNIFF = 200
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
@@ -21,6 +24,11 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 _COMMENT = re.compile(r"[#%](?!N/A|[A-Z/0]+[!?])")
 # In this order, because a comma beside any of the others is a decimal comma.
 _DELIMITERS = ";\t|, "
+_PADDING = " \t\n\xa0\u202f\u200b\ufeff\u201c\u201d"
+# MATLAB prints a complex number with spaces around its middle sign, and a heading has one before its "(unit)".
+_INNER_SPACE = re.compile(r" ([+-]) | (?=[(\[]\D+[)\]])")
+_TIME = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
+_RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
 _ANGLE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(?:[°o\ufffd]|deg|degrees?)?", re.IGNORECASE)
 _ANGLE_HEADING = re.compile(r"angle|azimuth|deg|°|truth", re.IGNORECASE)
 _EXAMPLE = "give each recording a line such as 'left.sigmf-meta, -30'"
@@ -36,67 +44,93 @@ class Table:
     """Shape (rows, columns); complex if any cell is written as a complex number."""
 
 
-def parse_table(text: str, name: str) -> Table:
-    """The numbers in `text`, below any title and headings. Columns that hold only text are left out."""
-    lines = plain_digits(text).split("\n")
-    delimiter = _delimiter(lines)
-    rows = [(number, cells) for number, cells in _rows(lines, delimiter, name) if any(cells)]
-    first = _first_data_row(rows)
-    if first is None:
-        raise ValueError(f"{name} has no rows of numbers; save I and Q in columns, with a row for each snapshot")
-    body = [(number, cells) for number, cells in rows[first:] if not _COMMENT.match(next(filter(None, cells)))]
-    width = len(body[0][1])
-    for number, cells in body:
-        if len(cells) != width:
+def read_table(path: Path) -> Table:
+    """The numbers in a file, below any title and headings. It is read a line at a time, and only the numbers are kept.
+
+    Columns that hold only text are left out, with a warning unless they are times.
+    """
+    name = str(path)
+    with contextlib.closing(read_lines(path)) as lines:
+        numbered = ((number, plain_digits(line)) for number, line in enumerate(lines, 1) if line.strip())
+        first_lines = list(itertools.islice(numbered, _LINES_TO_SNIFF))
+        delimiter = best_delimiter(first_lines, _share_of_numbers)
+        head = list(split_rows(first_lines, delimiter))
+        if (first := _first_data_row(head)) is None:
+            raise ValueError(f"{name} has no rows of numbers; save I and Q in columns, with a row for each snapshot")
+        top = [row for row in head[first:] if not is_comment(row[1])]
+        width = len(top[0][1])
+        headings = _headings(head[first - 1][1], width) if first else None
+        columns = [k for k in range(width) if any(_count_numbers(cells[k : k + 1]) for _, cells in top)]
+        for k in sorted(set(range(width)) - set(columns)):
+            if top[0][1][k] and not _TIME.search(top[0][1][k]):
+                warn_of_column(name, k, headings[k] if headings else "")
+        rest = (row for row in split_rows(numbered, delimiter) if not is_comment(row[1]))
+        values = _values(itertools.chain(top, rest), top[0], columns, name, DecimalMarks(delimiter, name))
+    return Table(headings and [headings[k] for k in columns], values)
+
+
+def _values(rows: Iterable[Row], first: Row, columns: list[int], name: str, marks: DecimalMarks) -> np.ndarray:
+    # Unlike a list of arrays, this grows in place and needs no second copy at the end.
+    parts, is_complex = array.array("d"), False
+    for number, cells in rows:
+        if len(cells) != len(first[1]):
             raise ValueError(
-                f"line {number} of {name} has {len(cells)} values and line {body[0][0]} has {width}; "
+                f"line {number} of {name} has {len(cells)} values and line {first[0]} has {len(first[1])}; "
                 "mend that line, or delete it if the file is truncated there"
             )
-    headings = _headings(rows[first - 1][1], width) if first else None
-    columns = [k for k in range(width) if any(_number(cells[k]) is not None for _, cells in body)]
-    numbers = [cells[k] for _, cells in body for k in columns]
-    if delimiter != "," or any("," in cell for cell in numbers):
-        _check_marks(numbers, name)
-    values = np.empty((len(body), len(columns)), complex)
-    for row, (number, cells) in zip(values, body, strict=True):
-        parsed = [_number(cells[k]) for k in columns]
-        if None in parsed:
-            cell = cells[columns[parsed.index(None)]]
-            raise ValueError(f"{cell[:40]!r} on line {number} of {name} is not a number; mend or delete that line")
-        row[:] = parsed
-    is_complex = values.imag.any() or any(isinstance(_number(cell), complex) for cell in body[0][1])
-    return Table(headings and [headings[k] for k in columns], values if is_complex else values.real)
+        picked = [cells[k] for k in columns]
+        marks.count(picked)
+        row = [parse_number(cell) for cell in picked]
+        if None in row:
+            raise not_a_number(picked[row.index(None)], number, name)
+        if not is_complex and complex in map(type, row):
+            parts, is_complex = array.array("d", np.array(parts, complex).tobytes()), True
+        parts.frombytes(np.array(row, complex if is_complex else float).tobytes())
+    marks.check()
+    return np.frombuffer(parts, complex if is_complex else float).reshape(-1, len(columns))
 
 
-def _rows(lines: Sequence[str], delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    """Each line's number and cells. A line is parsed alone, so that a stray quote in a title swallows nothing."""
-    for number, line in enumerate(lines, 1):
+def not_a_number(cell: str, line: int, name: str) -> ValueError:
+    return ValueError(f"{cell[:40]!r} on line {line} of {name} is not a number; mend or delete that line")
+
+
+def warn_of_column(name: str, index: int, heading: str) -> None:
+    column = f"the column {heading[:40]!r}" if heading else f"column {index + 1}"
+    warnings.warn(f"{column} of {name} is not understood, and is left out", stacklevel=2)
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    return bool(_COMMENT.match(next(filter(None, cells))))
+
+
+def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    """The number and the cells of each numbered line that has any. Empty cells at a line's end are dropped."""
+    for number, line in lines:
         if delimiter == " ":
-            # MATLAB prints a complex number with spaces around its middle sign.
-            cells = [cell.strip('"') for cell in re.sub(r"\s+([+-])\s+", r"\1", line).split()]
-        else:
-            try:
-                cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-            except csv.Error as error:
-                raise ValueError(f"line {number} of {name} is not CSV ({error}); save the file again") from error
+            line = _INNER_SPACE.sub(r"\1", " ".join(line.split()))
+        try:
+            # A line is parsed alone, so that a stray quote in a title swallows nothing.
+            cells = next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            cells = [line]
+        cells = [cell.strip(_PADDING) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        yield number, cells
+        if cells:
+            yield number, cells
 
 
-def _delimiter(lines: Sequence[str]) -> str:
-    """The one under which the most lines are numbers, and the fewest cells are not."""
-    sample = list(itertools.islice(filter(str.strip, lines), _LINES_TO_SNIFF))
+def best_delimiter(lines: Sequence[tuple[int, str]], merit: Callable[[list[str]], float]) -> str:
+    """The delimiter under which the numbered `lines` have the greatest total `merit`."""
+    return max(_DELIMITERS, key=lambda delimiter: sum(merit(cells) for _, cells in split_rows(lines, delimiter)))
 
-    def merit(delimiter: str) -> float:
-        rows = [list(filter(None, cells)) for _, cells in _rows(sample, delimiter, "the table")]
-        return sum(_count_numbers(cells) / len(cells) for cells in rows if _is_data(cells))
 
-    return max(_DELIMITERS, key=merit)
+def _share_of_numbers(cells: list[str]) -> float:
+    return _count_numbers(cells) / sum(map(bool, cells)) if _is_data(cells) else 0
 
 
 def _count_numbers(cells: Sequence[str]) -> int:
-    return sum(_number(cell) is not None for cell in cells)
+    return sum(parse_number(cell) is not None for cell in cells)
 
 
 def _is_data(cells: Sequence[str]) -> bool:
@@ -120,19 +154,35 @@ def _headings(cells: Sequence[str], width: int) -> list[str] | None:
     return [cell.lstrip("#% ") for cell in cells] if len(cells) == width else None
 
 
-def _check_marks(cells: Sequence[str], name: str) -> None:
+class DecimalMarks:
     """A comma or a point inside a number is its decimal mark, unless it could be grouping thousands."""
-    marked = [cell for cell in cells if "," in cell or "." in cell]
-    with_comma = [cell for cell in marked if "," in cell]
-    all_grouped = 0 < len(marked) < len(cells) and all(map(_GROUPED.fullmatch, marked))
-    if all_grouped or 0 < len(with_comma) < len(marked):
-        raise ValueError(
-            f"the mark in {(with_comma or marked)[0][:40]!r} in {name} may stand for decimals or thousands; "
-            "save the numbers with commas between them, a decimal point and no grouping"
-        )
+
+    def __init__(self, delimiter: str, name: str) -> None:
+        self._delimiter, self._name = delimiter, name
+        self._example: dict[str, str] = {}
+        """A cell with a comma, one with a point, and under "" one with neither."""
+        self._all_grouped = True
+
+    def count(self, cells: Iterable[str]) -> None:
+        for cell in cells:
+            mark = "," if "," in cell else "." if "." in cell else ""
+            self._example.setdefault(mark, cell)
+            if mark and self._all_grouped:
+                self._all_grouped = bool(_GROUPED.fullmatch(cell))
+
+    def check(self) -> None:
+        """Raise a ValueError if the cells so far leave the mark's meaning open."""
+        comma, point = self._example.get(","), self._example.get(".")
+        doubtful = comma or (point if self._delimiter != "," else None)
+        if doubtful and ((comma and point) or (self._all_grouped and "" in self._example)):
+            raise ValueError(
+                f"the mark in {doubtful[:40]!r} in {self._name} may stand for decimals or thousands; "
+                "save the numbers with commas between them, a decimal point and no grouping"
+            )
 
 
-def _number(cell: str) -> float | complex | None:
+def parse_number(cell: str) -> float | complex | None:
+    """The value of a cell, with either decimal mark; None if it is no number."""
     cell = cell.replace(",", ".")
     try:
         return float(cell)
@@ -149,7 +199,7 @@ def _number(cell: str) -> float | complex | None:
 def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path], bool]) -> list[tuple[Path, float]]:
     """Each file and its angle in degrees. Names count from the table's folder, and `exists` tells them from notes."""
     path = Path(path).expanduser()
-    lines = read_text(path).split("\n")
+    lines = list(enumerate(read_text(path).split("\n"), 1))
 
     def located(cell: str) -> Path:
         name = Path(os.path.expanduser(cell))
@@ -162,8 +212,8 @@ def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path],
     def is_entry(cells: list[str]) -> bool:
         return any(is_file(cell) and _has_angle(cells[:k] + cells[k + 1 :]) for k, cell in enumerate(cells))
 
-    splits = (_uncommented_rows(lines, delimiter) for delimiter in _DELIMITERS)
-    rows = max(splits, key=lambda rows: sum(is_entry(cells) for _, cells in rows))
+    every_row = list(split_rows(lines, best_delimiter(lines, is_entry)))
+    rows = [(number, cells) for number, cells in every_row if not cells[0].startswith("#")]
     if not (entries := [cells for _, cells in rows if is_entry(cells)]):
         raise ValueError(f"no line of {path} has an angle and the name of a file in {path.parent}; {_EXAMPLE}")
     width = max(map(len, entries))
@@ -175,10 +225,13 @@ def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path],
         for k, (_, cells) in enumerate(rows)
         if is_file(cells[file_column]) or (_has_angle(cells) and re.search(r"\.[a-z][\w-]*$", cells[file_column]))
     )
-    angle_column = _angle_column(rows[first - 1][1] if first else [], rows[first:], file_column, width, path)
+    headings, body = rows[first - 1][1] if first else [], rows[first:]
+    angle_column = _angle_column(headings, body, file_column, width, path)
+    if any(_RADIANS.search(cell) for _, cells in every_row for cell in cells if not is_file(cell)):
+        raise ValueError(f"{path} speaks of radians; give its angles in degrees")
 
     found: dict[Path, float] = {}
-    for number, cells in rows[first:]:
+    for number, cells in body:
         name, angle_deg = cells[file_column], _angle(cells[angle_column])
         if not is_file(name):
             raise FileNotFoundError(f"{name[:80]!r} on line {number} of {path} is not a file; mend or delete that line")
@@ -187,21 +240,16 @@ def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path],
         if located(name) in found:
             raise ValueError(f"line {number} of {path} names {name} again; list each recording once")
         found[located(name)] = angle_deg
+    for k in sorted(set(range(width)) - {file_column, angle_column}):
+        if not _adds_nothing([cells[k] for _, cells in body]):
+            warn_of_column(str(path), k, headings[k] if headings else "")
     return list(found.items())
 
 
-def _uncommented_rows(lines: list[str], delimiter: str) -> list[Row]:
-    """Each line's number and cells, without empty lines and comments."""
-    rows = []
-    for number, line in enumerate(lines, 1):
-        try:
-            cells = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            cells = [line]
-        cells = [cell.strip().strip("\u200b\ufeff\u201c\u201d") for cell in cells]
-        if any(cells) and not cells[0].startswith("#"):
-            rows.append((number, cells))
-    return rows
+def _adds_nothing(column: list[str]) -> bool:
+    """Whether a column is empty, counts the rows, or says that the angles are degrees."""
+    counts = ([str(first + row) for row in range(len(column))] for first in (0, 1))
+    return column in counts or all(not cell or _angle(f"0{cell}") == 0 for cell in column)
 
 
 def _angle(cell: str) -> float | None:
@@ -223,8 +271,6 @@ def _angle_column(headings: list[str], body: list[Row], file_column: int, width:
             f"{path} has {len(numeric)} columns of numbers; head the one that holds the angles 'angle', "
             "and write decimals with a point"
         )
-    if headings and re.search(r"(?i)(?<![a-z])rad(ians?)?\b", headings[columns[0]]):
-        raise ValueError(f"the angles in {path} are headed {headings[columns[0]]!r}; give them in degrees")
     if any(
         _angle(cells[k]) is not None
         for _, cells in body

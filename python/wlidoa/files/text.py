@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import re
 import unicodedata
+from collections.abc import Generator
 from pathlib import Path
 
 MAX_TEXT_BYTES = 256 * 2**20
@@ -44,27 +46,39 @@ def parse_list(text: str, name: str = "the list") -> list[int | float]:
     return numbers
 
 
+def _encoding(head: bytes) -> str:
+    """The one that the start of a file marks, or else UTF-8."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if head.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and head[:2].count(0) == 1:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return encoding
+
+
 def decode_text(data: bytes) -> str:
-    """`data` as text with plain newlines, in the encoding that it marks, or else UTF-8."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:2].count(0) == 1:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # A legacy code page: digits and punctuation are still ASCII, and no number depends on the rest.
-        text = data.decode(encoding, errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
+    """`data` as text with plain newlines.
+
+    A legacy code page loses its accents. Its digits and punctuation are ASCII, and no number depends on the rest.
+    """
+    return data.decode(_encoding(data), "replace").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """A text file's content, whatever its byte-order mark and line ends."""
+def read_lines(path: str | os.PathLike[str]) -> Generator[str, None, None]:
+    """A text file's lines one at a time, with their newlines, decoded as by `decode_text`."""
     path = Path(path).expanduser()
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; name a file in it")
-    text = decode_text(path.read_bytes()) if path.stat().st_size <= MAX_TEXT_BYTES else "\0"
-    if "\0" in text:
+    with path.open("rb") as file, io.TextIOWrapper(file, _encoding(file.peek(4)), "replace") as text:
+        while line := text.readline(MAX_TEXT_BYTES):
+            if "\0" in line:
+                raise ValueError(f"{path} is not a text file; check the name")
+            yield line.lstrip("\ufeff")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """A text file's content, whatever its byte-order mark and line ends."""
+    path = Path(path).expanduser()
+    if path.is_file() and path.stat().st_size > MAX_TEXT_BYTES:
         raise ValueError(f"{path} is not a text file; check the name")
-    return text
+    return "".join(read_lines(path))

@@ -9,32 +9,28 @@ from pathlib import Path
 
 import numpy as np
 
-from ...files.tables import Table, parse_table
-from ...files.text import MAX_TEXT_BYTES, read_text
+from ...files.tables import Table, read_table
 from ...signals.frame import real_valued
 from .base import Content, Hints
 from .stored import common_length
 from .variables import loaded, named_pairs, open_variable
 
-# Parsing takes some twenty times the file's size in memory.
-_MAX_BYTES = MAX_TEXT_BYTES // 4
-
 
 def open_csv(paths: Sequence[Path], hints: Hints) -> Content:
     members = [_samples(path, hints if len(paths) == 1 else Hints()) for path in paths]
     length = common_length(paths, [len(samples) for samples in members])
-    return open_variable(str(paths[0]), loaded(np.hstack([samples[:length] for samples in members])), hints)
+    samples = members[0] if len(members) == 1 else np.hstack([samples[:length] for samples in members])
+    return open_variable(str(paths[0]), loaded(samples), hints)
 
 
 def _samples(path: Path, hints: Hints) -> np.ndarray:
-    if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path} is over {_MAX_BYTES >> 20} MiB of text; keep its first lines, or save it as .npy")
-    table = parse_table(read_text(path), str(path))
+    table = read_table(path)
     if np.iscomplexobj(table.values):
         return table.values[:, 1:] if _counts_rows(table.values[:, 0]) else table.values
     i_columns, q_columns = _named_columns(path, table) or _alternating_columns(path, table, hints)
-    samples = table.values[:, i_columns].astype(complex)
-    samples.imag = table.values[:, q_columns]
+    samples = np.empty((len(table.values), len(i_columns)), complex)
+    for channel, i, q in zip(samples.T, i_columns, q_columns, strict=True):
+        channel.real, channel.imag = table.values[:, i], table.values[:, q]
     return samples
 
 
