@@ -100,6 +100,7 @@ def test_large_numbers_without_a_unit_get_a_warning(load):
         ("x (in),y (in)\n0,4\n8,2\n", "m, cm or mm"),
         ("In wavelengths\nx,y\n0,4\n8,2\n", "m, cm or mm"),
         ("x,y,unit\n0,4,ft\n8,2,ft\n", "m, cm or mm"),
+        ("x,y,unit\n0,4,cn\n8,2,cm\n", "'cn' .* not a unit"),
         ("x (mm),y (mm),unit\n0,4,cm\n8,2,cm\n", "in cm or in mm"),
         ("x to the right; y forward\nx,y\n0,4\n8,2\n", "directions in the headings"),
         (labelled("channel", ["CH0", "CH1", "CH1"]), "its own channel"),

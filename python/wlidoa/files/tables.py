@@ -116,7 +116,7 @@ def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row
         cells = [cell.strip(_PADDING) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells:
+        if cells and not cells[0].startswith("```"):  # as around a table that was pasted from a chat
             yield number, cells
 
 

@@ -52,6 +52,7 @@ _CHANNEL = re.compile(r"ch|chn|chan(nel)?|[ck]anal|rx|port|input|receiver|tuner"
 _ANTENNA = re.compile(r"ant(enna|enne)?|elem(ent)?|sensor|index")
 # What a column of labels may count, from the surest sign of the channels' order to the least sure.
 _OF_CHANNELS, _OF_ANTENNAS, _OF_ANYTHING, _OF_ROWS = range(4)
+_UNIT = re.compile(r"units?|einheit|unité|unidad")
 _HEIGHT = re.compile(r"z|height|up")
 _DATE_FORMAT = re.compile(r"(?i)(dd|yy|hh)\W?mm|mm\W?(dd|yy|ss)")
 # Antennas this far apart, in a file that names no unit, are more likely in centimetres or millimetres.
@@ -80,7 +81,10 @@ def load_positions(path: str | os.PathLike[str]) -> np.ndarray:
     table = _Table(text, name)
     axes = _axes(table)
     filled = {k: list(filter(None, cells)) for k, cells in enumerate(table.columns) if any(cells) and k not in axes}
-    unit_columns = [k for k, cells in filled.items() if all(map(_unit_of, cells))]
+    unit_columns = [k for k, cells in filled.items() if 2 * sum(map(bool, map(_unit_of, cells))) > len(cells)]
+    unit_columns += [k for k in filled if k not in unit_columns and _UNIT.fullmatch(table.headings[k].lower())]
+    if unknown := [cell for k in unit_columns for cell in filled[k] if not _unit_of(cell)]:
+        raise ValueError(f"{unknown[0][:40]!r} in {name} is not a unit; write m, cm or mm")
     places_m = _lengths_m(table, list(axes), unit_columns) @ list(axes.values())
     places_m = places_m[_channel_order(table, [k for k in filled if k not in unit_columns])]
     return np.column_stack([places_m.real, places_m.imag])
@@ -100,7 +104,7 @@ class _Table:
         self.name, self.delimiter = name, best_delimiter(lines, _share_of_lengths)
         rows = list(split_rows(lines, self.delimiter))
         (heading_line, headings), body = _headings_and_body(rows, name)
-        if body and all(_unit_of(cell.strip("()[]")) for cell in body[0][1] if cell):
+        if body and all(_unit_of(cell) for cell in body[0][1] if cell):
             headings = [" ".join(pair) for pair in itertools.zip_longest(headings, body.pop(0)[1], fillvalue="")]
         if not body:
             raise ValueError(f"{name} has no rows of numbers; {_ADVICE}")
@@ -199,7 +203,9 @@ def _check_axes_in_notes(table: _Table) -> None:
 
 
 def _unit_of(word: str) -> str | None:
-    return next((unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word.lower())), None)
+    return next(
+        (unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word.lower().strip(".()[]"))), None
+    )
 
 
 def _units_in(text: str) -> set[str]:
