@@ -74,3 +74,22 @@ def test_refusal_is_one_line_and_writes_nothing(options, cause, capsys, tmp_path
     assert main(["calibrate", *options.split(), *ARRAY]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line and set(tmp_path.iterdir()) == before
+
+
+def test_a_turntables_readings_are_noticed_and_can_be_declared(capsys):
+    record(real_response(LINE, np.negative(ANGLES_DEG)))
+    assert main(["calibrate", "--table", "angles.csv", *ARRAY]) == 0
+    assert "mirror image" in capsys.readouterr().err
+    assert main(["calibrate", "--table", "angles.csv", "--turntable", *ARRAY]) == 0
+    assert not capsys.readouterr().err
+    assert misfits(wlidoa.load_array("array.json").steering([-22, 37]), real_response(LINE, [-22, 37])).max() < 0.02
+
+
+@pytest.mark.parametrize("last_deg, zero_deg", [(340, 0), (340, 77), (340, 180), (120, 0)])
+def test_a_mirrored_circle_is_noticed_behind_any_cables_and_from_any_zero(last_deg, zero_deg, recwarn):
+    readings_deg = np.arange(0, last_deg + 1, 20)
+    circle, cables = wlidoa.AntennaArray.circle(5, 0.2, 433.92e6), np.exp(1j * np.array([0, 2, -1, 3, 0.5]))
+    for sign in (1, -1):
+        true_deg = (zero_deg + sign * readings_deg + 180) % 360 - 180
+        wlidoa.learn_array(circle, readings_deg, real_response(circle, true_deg).T * cables)
+        assert any("mirror image" in str(each.message) for each in recwarn) == (sign < 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -41,6 +42,9 @@ _STRAY_RATIO, _STRAY_MISFIT = 5.0, 0.5
 _MOST_STRAYS = 0.15
 # No response may be this many times as strong, or as weak, as at any measured angle.
 _TAME = 1.5
+# The mirror image fits far better if it leaves less than this share of the power that the array itself leaves.
+_MIRROR_SHARE = 0.5
+_TURNS_DEG = np.arange(0, 360, 2)
 
 _Candidate = tuple[float, Corrections, list[Corrections]]
 """A loss, the fit to every place, and the fit without each fold."""
@@ -94,6 +98,7 @@ def learn(array: Array, angles_deg: ArrayLike, responses: ArrayLike, frequency_h
     frequency_hz = frequency_hz or checked_array(array).frequency_hz
     nominal = nominal_of(checked_array(array)).at_frequency(frequency_hz)
     angles, measured = _checked(nominal, angles_deg, responses)
+    _warn_if_mirrored(nominal, angles, measured)
     used = np.ones(len(angles), bool)
     while True:
         survey = _Survey(nominal, angles[used], measured[:, used])
@@ -119,6 +124,27 @@ def learn(array: Array, angles_deg: ArrayLike, responses: ArrayLike, frequency_h
         result = LearnedArray(nominal, corrections, survey.angles_deg, frequency_hz, error)
     scores = {name: trial.score for name, trial in trials.items()}
     return Learning(result, choice, scores, angles[used], np.flatnonzero(~used))
+
+
+def _warn_if_mirrored(nominal: Array, angles_deg: np.ndarray, measured: np.ndarray) -> None:
+    """Coupling can turn an array into its mirror image, so angles of the wrong sign would be learned unnoticed."""
+    # A turntable's zero may be anywhere. A line is not turned, since half a turn is its mirror image.
+    turns_deg = _TURNS_DEG if nominal.max_angle_deg > 90 else [0]
+
+    def unexplained(angles: np.ndarray) -> float:
+        """The share of the power that the nominal array leaves, with the best gain for each channel."""
+        values = np.linalg.svd(measured / nominal.steering(wrapped_deg(angles)), compute_uv=False)
+        return float(np.sum(values[1:] ** 2) / np.sum(values**2))
+
+    plain, mirrored = (min(unexplained(sign * angles_deg + turn) for turn in turns_deg) for sign in (1, -1))
+    if mirrored + _EXACT < _MIRROR_SHARE * plain:
+        warnings.warn(
+            f"the measurements fit the array's mirror image far better ({mirrored:.0%} unexplained, against "
+            f"{plain:.0%}), so every bearing may come out mirrored. Angles must run clockwise, and a turntable's "
+            "readings have the opposite sign: negate them, or add or remove --turntable. If the angles are right, "
+            "the channels are in reverse order",
+            stacklevel=4,
+        )
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     reference.add_argument("--table", metavar="CSV", help="learn the array from a table of recordings and their angles")
     parser.add_argument(
+        "--turntable", action="store_true", help="the angles say how far the array was turned clockwise instead"
+    )
+    parser.add_argument(
         "--plot", metavar="IMAGE", help="of the errors before and after learning (default: beside the output)"
     )
     parser.add_argument("--calibration", metavar="FILE", help="of the channels, to apply before learning")
@@ -77,8 +80,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _calibrate_channels(args: argparse.Namespace) -> int:
-    if args.plot or args.calibration:
-        raise ValueError("--plot and --calibration are for learning an array; use them with --angles or --table")
+    if args.plot or args.calibration or args.turntable:
+        raise ValueError(
+            "--plot, --calibration and --turntable are for learning an array; use them with --angles or --table"
+        )
     args.output = "calibration.json" if args.output is None else args.output
     CALIBRATION_FILE.check_writable(args.output)
     if args.gr_doa:
@@ -193,7 +198,9 @@ def _learn_array(args: argparse.Namespace) -> int:
     output = "array.json" if args.output is None else args.output
     ARRAY_FILE.check_writable(output)
     plot = checked_plot_path(args.plot)
-    paths, angles_deg = zip(*_labelled(args), strict=True)
+    paths, listed_deg = zip(*_labelled(args), strict=True)
+    # Turning the array clockwise moves the transmitter anticlockwise around it.
+    angles_deg = [0 - angle_deg if args.turntable else angle_deg for angle_deg in listed_deg]
     measured = [_measured_response(args, path, angle_deg) for path, angle_deg in zip(paths, angles_deg, strict=True)]
     frequency_hz = _shared_frequency_hz(measured)
     learning = learn(measured[0].array, angles_deg, [each.response for each in measured], frequency_hz)
@@ -202,7 +209,7 @@ def _learn_array(args: argparse.Namespace) -> int:
     for row in learning.strays:
         warnings.warn(
             f"{measured[row].name} disagrees with the other recordings and was left out; "
-            f"check that it was made at {angles_deg[row]:g} degrees",
+            f"check that it was made at {listed_deg[row]:g} degrees",
             stacklevel=1,
         )
     _print_report(learning)

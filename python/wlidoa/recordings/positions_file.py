@@ -203,9 +203,8 @@ def _check_axes_in_notes(table: _Table) -> None:
 
 
 def _unit_of(word: str) -> str | None:
-    return next(
-        (unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word.lower().strip(".()[]"))), None
-    )
+    word = word.lower().strip(".()[]")
+    return next((unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word)), None)
 
 
 def _units_in(text: str) -> set[str]:
