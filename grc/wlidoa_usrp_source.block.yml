@@ -83,7 +83,7 @@ documentation: |-
   Channels: how many to open.
   Sample Rate (Hz): one that the device can make exactly. Otherwise the flowgraph stops and names the nearest.
   Frequency (Hz), Gain (dB): for all channels. Both can change while it runs, and both can move the phases.
-  LO Sharing: TwinRX feeds every channel from channel 0's LO, through the LO cables. External LO takes it from outside. None is for front ends without LO controls, such as B210, UBX and X410.
+  LO Sharing: TwinRX feeds every channel from channel 0's LO, through the LO cables. External LO takes it from outside, and an N310 then needs rx_lo_source=external in its address. None is for front ends without LO controls, such as B210, UBX and X410.
   10 MHz and PPS: where the clock and the time come from. Several devices need External.
   Subdevices: UHD's subdevice specification, such as A:0 A:1 B:0 B:1. Empty keeps the device's own.
   Antenna: the connector that every channel uses, such as RX2. Leave it empty for TwinRX, whose two channels have one each.

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import gr, wlidoa
+from gnuradio.wlidoa.blocks.support.diagnostics import diagnostics_of
 from stream_tools import RATE, running, tag, tags_of, tap, wait_for
 
 uhd = pytest.importorskip("gnuradio.uhd")
@@ -24,11 +25,17 @@ def fits_real_signature(name, args):
 
 
 class StandIn(gr.sync_block):
-    """Each sample is its own device time, in samples. It streams only as far as its clock has run."""
+    """Each sample is its own device time, in samples. It streams only as far as its clock has run.
+
+    As in UHD, a DSP frequency is written only if it has changed, and only a timed write aligns a channel's phase.
+    """
+
+    model = "X310"
 
     def __init__(self, _address, stream_args):
         gr.sync_block.__init__(self, "stand_in", None, [np.complex64] * len(stream_args.channels))
         self.calls, self.now, self.frequency_hz, self.failing = [], 0, 0, None
+        self.timed, self.dsp_hz, self.aligned = False, {}, {}
         StandIn.last = self
 
     def __getattr__(self, name):
@@ -42,9 +49,16 @@ class StandIn(gr.sync_block):
             raise RuntimeError("no answer")
         self.calls.append((name, *args))
         if name == "set_center_freq":
-            self.frequency_hz = args[0].target_freq
+            request, channel = args
+            self.frequency_hz = request.target_freq
+            dsp_hz = request.dsp_freq if request.dsp_freq_policy == uhd.tune_request.POLICY_MANUAL else -123.0
+            if dsp_hz != self.dsp_hz.get(channel):
+                self.dsp_hz[channel], self.aligned[channel] = dsp_hz, self.timed
+        if name.endswith("_command_time"):
+            self.timed = name == "set_command_time"
         return {
             "get_num_mboards": 1,
+            "get_usrp_info": {"mboard_id": self.model},
             "get_samp_rate": RATE,
             "get_freq_range": uhd.meta_range(10e6, 6e9, 1.0),
             "get_center_freq": self.frequency_hz,
@@ -82,14 +96,38 @@ def test_twinrx_shares_its_lo_before_tuning_and_ends_on_one_timed_tune():
     assert [call[1] for call in calls("set_lo_source")] == ["internal", "companion", "external", "external"]
     assert calls("set_lo_export_enabled") == [("set_lo_export_enabled", True, uhd.ALL_LOS, 0)]
     order = ["set_clock_source", "set_subdev_spec", "set_samp_rate", "set_time_unknown_pps", *["set_lo_source"] * 4]
-    order += [*["set_center_freq"] * 4, "set_command_time", *["set_center_freq"] * 4, "clear_command_time"]
+    order += [*["set_center_freq"] * 5, "set_command_time", *["set_center_freq"] * 4, "clear_command_time"]
     assert [call[0] for call in calls(*order)] == order
     tunes = calls("set_center_freq")
-    assert [call[2] for call in tunes] == [0, 1, 2, 3] * 2
-    for _, request, _ in tunes[1:]:
+    assert [call[2] for call in tunes] == [0, *[0, 1, 2, 3] * 2]
+    for _, request, _ in tunes[5:]:
         assert (request.rf_freq, request.dsp_freq) == (920e6, -123)
         assert request.rf_freq_policy == request.dsp_freq_policy == uhd.tune_request.POLICY_MANUAL
     assert calls("set_command_time")[0][1].get_real_secs() == pytest.approx(0.1)
+
+
+def test_every_tune_ends_with_a_timed_write_to_every_down_converter():
+    source = wlidoa.usrp_source(4, RATE, 915e6)
+    assert list(StandIn.last.aligned.values()) == [True] * 4
+    source.set_frequency_hz(868e6)
+    assert list(StandIn.last.aligned.values()) == [True] * 4 and set(StandIn.last.dsp_hz.values()) == {-123}
+
+
+@pytest.mark.parametrize(("sharing", "address"), [("external", "addr=a"), ("twinrx", "rx_lo_source=external")])
+def test_an_n310_needs_its_lo_source_in_the_address(monkeypatch, sharing, address):
+    monkeypatch.setattr(StandIn, "model", "n310")
+    with pytest.raises(ValueError, match="rx_lo_source=external"):
+        wlidoa.usrp_source(4, RATE, 915e6, device_address=address, lo_sharing=sharing)
+    wlidoa.usrp_source(4, RATE, 915e6, lo_sharing="none")
+
+
+@pytest.mark.parametrize(("model", "frequency_hz"), [("n310", 299e6), ("n320", 449e6)])
+def test_a_frequency_at_which_the_lo_is_not_shared_is_named(monkeypatch, model, frequency_hz):
+    monkeypatch.setattr(StandIn, "model", model)
+    source = wlidoa.usrp_source(2, RATE, 450e6, device_address="addr=a, rx_lo_source=external", lo_sharing="external")
+    assert not diagnostics_of([source._gate]) and bool(calls("set_lo_source")) == (model == "n320")
+    source.set_frequency_hz(frequency_hz)
+    assert "not shared" in diagnostics_of([source._gate])[0].text
 
 
 def test_front_end_without_lo_controls_is_only_tuned():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -14,14 +15,17 @@ from gnuradio import gr, uhd
 from ..arrays.base import MAX_SENSORS
 from ..checks import hertz, one_of, real_number, whole_number
 from ..radios.kraken_client import in_mhz
-from .support.base import ends_on_error, keep_alive, survives_error
-from .support.diagnostics import posting_refusal
+from .support.base import ends_on_error, keep_alive, log, survives_error
+from .support.diagnostics import post, posting_refusal
 from .support.streams import StreamState, add_tags, ask_for_large_input, chunk_items, enlarge_outputs, time_pmt
 
 LO_SHARING = ("twinrx", "external", "none")
 _COMMAND_LEAD_S = 0.1
 """How far ahead a timed tune is set, as UHD's manual does."""
 _SETTLE_S = 0.1
+_DETUNE_HZ = 1e3
+_N310_SHARED_FROM_HZ, _N320_SHARED_FROM_HZ = 300e6, 450e6
+"""Below these, each radio adds an LO of its own to the external one."""
 
 
 class usrp_source(gr.hier_block2):
@@ -70,7 +74,7 @@ class usrp_source(gr.hier_block2):
         with _explained("set up the device; check the subdevices, the antenna and the reference's cables"):
             self._set_up(sample_rate, subdevices, antenna, reference)
         with _explained("share the LO; choose the LO sharing 'none' for a front end without LO controls"):
-            self._share_lo(lo_sharing)
+            self._share_lo(lo_sharing, device_address)
         self._set_gain(gain_db)
         self._tune(frequency_hz)
         for channel in self._channels:
@@ -107,9 +111,26 @@ class usrp_source(gr.hier_block2):
             for channel in self._channels:
                 usrp.set_antenna(antenna, channel)
 
-    def _share_lo(self, lo_sharing: str) -> None:
+    def _share_lo(self, lo_sharing: str, device_address: str) -> None:
+        self._shared_from_hz = 0.0
         if lo_sharing == "none":
             return
+        arguments = device_address.lower().replace(" ", "")
+        model = f"{(self._usrp.get_usrp_info(0) or {}).get('mboard_id', '')},{arguments}".lower()
+        if re.search(r"(^|product=)n3[01]0", model):
+            # It picks its LO while it is opened. A later call is accepted, and changes nothing.
+            if lo_sharing != "external" or "rx_lo_source=external" not in arguments.split(","):
+                raise ValueError(
+                    "an N310 shares an LO only with the LO sharing 'external' and rx_lo_source=external in its "
+                    "device address; give both, or choose the LO sharing 'none'"
+                )
+            self._shared_from_hz = _N310_SHARED_FROM_HZ
+            log(
+                self._gate, "info", "feed the N310 an LO at twice the frequency, and calibrate after each start or tune"
+            )
+            return
+        if re.search(r"(^|product=)n32[01]", model):
+            self._shared_from_hz = _N320_SHARED_FROM_HZ
         for channel in self._channels:
             source = ("internal", "companion")[channel] if lo_sharing == "twinrx" and channel < 2 else "external"
             self._usrp.set_lo_source(source, uhd.ALL_LOS, channel)
@@ -134,22 +155,30 @@ class usrp_source(gr.hier_block2):
             self._gate.frequency_hz = None
             # Every channel gets channel 0's split between LO and DSP, or they would drift apart.
             tuned = usrp.set_center_freq(uhd.tune_request(frequency_hz), 0)
-            request = uhd.tune_request(frequency_hz)
-            request.rf_freq_policy = request.dsp_freq_policy = uhd.tune_request.POLICY_MANUAL
-            request.rf_freq, request.dsp_freq = tuned.target_rf_freq, tuned.actual_dsp_freq
-            # Without this untimed pass, TwinRX has been seen to mirror the spectrum of every second channel.
-            for channel in self._channels[1:]:
-                usrp.set_center_freq(request, channel)
+            # The down-converter zeroes its phase only on a timed change, and UHD drops a value that it already has.
+            # So the untimed pass stops short. Without that pass, TwinRX may mirror every second channel's spectrum.
+            near_hz = tuned.actual_dsp_freq - math.copysign(_DETUNE_HZ, tuned.actual_dsp_freq)
+            self._tune_channels(frequency_hz, tuned.target_rf_freq, near_hz)
             usrp.set_command_time(usrp.get_time_now() + uhd.time_spec(_COMMAND_LEAD_S), uhd.ALL_MBOARDS)
             try:
-                for channel in self._channels:
-                    usrp.set_center_freq(request, channel)
+                self._tune_channels(frequency_hz, tuned.target_rf_freq, tuned.actual_dsp_freq)
             finally:
                 usrp.clear_command_time(uhd.ALL_MBOARDS)
             # Commands run in order, so whatever comes next would wait behind this one anyway.
             time.sleep(_COMMAND_LEAD_S)
             self._gate.frequency_hz = usrp.get_center_freq(0)
-        self._frequency_hz = frequency_hz
+        self._frequency_hz, warning = frequency_hz, None
+        if frequency_hz < self._shared_from_hz:
+            warning = f"below {in_mhz(self._shared_from_hz)} this USRP's LO is not shared; calibrate after each tune"
+            log(self._gate, "warn", warning)
+        post(self._gate, "LO", warning)
+
+    def _tune_channels(self, frequency_hz: float, lo_hz: float, dsp_hz: float) -> None:
+        request = uhd.tune_request(frequency_hz)
+        request.rf_freq_policy = request.dsp_freq_policy = uhd.tune_request.POLICY_MANUAL
+        request.rf_freq, request.dsp_freq = lo_hz, dsp_hz
+        for channel in self._channels:
+            self._usrp.set_center_freq(request, channel)
 
     @contextlib.contextmanager
     def _changing(self, aim: str) -> Iterator[None]:
