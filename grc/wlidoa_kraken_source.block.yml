@@ -72,8 +72,8 @@ documentation: |-
   Host: the name or address of the computer that runs Heimdall.
   Protocol: v1 for heimdall_daq_fw, which needs out_data_iface_type = eth in daq_chain_config.ini; v2 for krakensdr_suite.
   Channels: how many to put out, from channel 0 on.
-  Frequency (Hz): 24 to 1766 MHz. 0 follows whatever the receiver is tuned to.
-  Gain (dB): 0 to 50, for all channels; the tuner takes its nearest step. None leaves the receiver's own.
+  Frequency (Hz): 24 to 1766 MHz, or to 6668 MHz on the wideband model. That model changes its ring of antennas at 1 and 2.5 GHz, and results from another ring than the first are marked uncalibrated. 0 follows whatever the receiver is tuned to.
+  Gain (dB): 0 to 50, for all channels; the tuner takes its nearest step. None leaves the receiver's own, except that the 0 dB at which v1 starts becomes 15.7 dB.
   Data Port: 0 is 5000 for v1 and 8091 for v2.
   Control Port: 0 is the port after the data port.
 

@@ -8,14 +8,14 @@ import time
 
 import numpy as np
 import pytest
-from gnuradio import wlidoa
+from gnuradio import blocks, gr, wlidoa
 from gnuradio.wlidoa.cli import main
 from gnuradio.wlidoa.radios import heimdall_v1 as v1
 from gnuradio.wlidoa.radios import heimdall_v2 as v2
 from gnuradio.wlidoa.radios import kraken_client
 from gnuradio.wlidoa.simulation.kraken import SimulatedKraken, Stage
 from gnuradio.wlidoa.simulation.kraken_emulator import KrakenEmulator
-from stream_tools import wait_for
+from stream_tools import running, wait_for
 
 TUNED_HZ = 433.92e6
 ARRAY = wlidoa.SparseArray.from_metres([0, 1, 4, 7, 9], 0.33, TUNED_HZ)
@@ -69,7 +69,8 @@ def receive_at(client, frequency_hz):
     found = 0
     while found < 3:
         packet = client.take(30)
-        assert packet and coherence(packet.samples, packet.frequency_hz) > 0.95, client.status
+        # At 0 dB, half of the power is the converters' noise.
+        assert packet and coherence(packet.samples, packet.frequency_hz) > (0.95 if packet.gain_db else 0.5)
         found += packet.frequency_hz == pytest.approx(frequency_hz, abs=16)
 
 
@@ -238,3 +239,40 @@ def free_pair():
 def test_command_refuses_the_faults_of_v2_for_v1(capsys):
     assert main(["emulate-kraken", "--port", "0", "--august-2026", "--duration", "0"]) == 2
     assert "belong to Heimdall v2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("given_db", "own_db", "expected_db"), [(None, None, 15.7), (0, None, 0), (None, 7.7, 7.7)])
+def test_v1_is_raised_from_0_db_only_if_nobody_chose_a_gain(given_db, own_db, expected_db):
+    receiver = SimulatedKraken(ARRAY, [30], snr_db=20, sample_rate=240e3, gain_db=own_db)
+    with KrakenEmulator(receiver, "v1", 0) as emulator:
+        assert receiver.gain_db == (own_db or 0)
+        with client_of(emulator, "v1", gain_db=given_db) as client:
+            wait_for(lambda: client.take(30).gain_db == expected_db)
+            packets = [client.take(30) for _ in range(6)]
+    assert {packet.gain_db for packet in packets} == {expected_db}
+    assert (coherence(packets[-1].samples, TUNED_HZ) < 0.7) == (expected_db == 0)
+
+
+@pytest.mark.parametrize(("radius_m", "states"), [(0.1275, ["none", "stale", "none"]), (0.2, ["stale"] * 3)])
+def test_a_wideband_receivers_other_ring_is_flagged(radius_m, states):
+    array, graph = wlidoa.AntennaArray.circle(5, radius_m, 999e6), gr.top_block()
+    receiver = SimulatedKraken(array, [30], frequency_hz=999e6, sample_rate=240e3, wideband=True, calibration_s=0.2)
+    with KrakenEmulator(receiver, "v2", 0) as emulator:
+        source = wlidoa.kraken_source("127.0.0.1", "v2", port=emulator.port, control_port=emulator.control_port)
+        calibration = wlidoa.calibration(array, 240e3)
+        for channel in range(5):
+            graph.connect((source, channel), (calibration, channel), blocks.null_sink(8))
+        with running(graph):
+            for frequency_hz, ring_m, state in zip(
+                (999e6, 1001e6, 434e6), (0.1275, 0.051, 0.1275), states, strict=True
+            ):
+                source.set_frequency_hz(frequency_hz)
+                wait_for(lambda ring_m=ring_m: source.ring_radius_m == calibration._stream.ring_radius_m == ring_m)
+                wait_for(lambda state=state: calibration.state == state)
+
+
+@pytest.mark.parametrize(("frequency_hz", "radius_m"), [(999e6, 0.1275), (1e9, 0.051), (2.5e9, 0.0204)])
+def test_the_wideband_emulator_changes_its_antennas(frequency_hz, radius_m):
+    receiver = SimulatedKraken(ARRAY, [30], snr_db=30, frequency_hz=frequency_hz, sample_rate=240e3, wideband=True)
+    samples, ring = receiver.capture(1).samples, wlidoa.AntennaArray.circle(5, radius_m, frequency_hz)
+    assert np.linalg.norm(ring.steering([30]).conj().T @ samples) ** 2 > 0.99 * 5 * np.linalg.norm(samples) ** 2

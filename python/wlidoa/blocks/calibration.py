@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..arrays.base import Array, checked_array
 from ..checks import hertz, real_number
 from ..messages import OK, OTHER_FREQUENCY, STALE
+from ..radios.heimdall_v2 import ring_mismatch
 from ..recordings.calibration_file import load_calibration, save_calibration
 from ..signals.calibration import Calibration, checked_pilot, measure_band, still_fits
 from ..signals.channeliser import Band, RunningCovariance, checked_band
@@ -249,7 +250,9 @@ class calibration(gr.basic_block):
 
     def _tag_state(self, item: int) -> None:
         warning = self._problem
-        if warning:
+        if other_ring := ring_mismatch(self._array, self._stream.frequency_hz, self._stream.ring_radius_m):
+            state, warning = STALE, other_ring
+        elif warning:
             state = OTHER_FREQUENCY if self._elsewhere else STALE
         elif self._misfit:
             state, warning = STALE, "the calibration no longer fits: the channels' phases have moved; calibrate again"

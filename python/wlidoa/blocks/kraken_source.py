@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from gnuradio import gr
 
+from ..messages import STALE
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import STREAMING, KrakenClient
 from ..radios.link import Packet
@@ -25,7 +26,8 @@ class kraken_source(gr.sync_block):
         protocol: "v1" for heimdall_daq_fw, or "v2" for krakensdr_suite.
         channels: how many of the receiver's channels to put out, from channel 0 on.
         frequency_hz: the frequency to tune to. None follows the receiver's own.
-        gain_db: the gain of all channels, from 0 to 50 dB. None leaves the receiver's own.
+        gain_db: the gain of all channels, from 0 to 50 dB. None leaves the receiver's own, except that the 0 dB at
+            which v1 starts becomes 15.7 dB.
         port: the data port. None means 5000 for v1 and 8091 for v2.
         control_port: the port for commands. None means the one after the data port.
     """
@@ -43,6 +45,9 @@ class kraken_source(gr.sync_block):
         self._client = KrakenClient(host, protocol, channels, frequency_hz, gain_db, port, control_port, self._report)
         self._pending = np.empty((0, 0), np.complex64)
         self._overdrive = False
+        self._gain_db: float | None = None
+        self._rings_m: list[float] = []
+        """The radius of the first ring that was used, and of the latest if there was a change."""
         gr.sync_block.__init__(self, "kraken_source", None, [np.complex64] * int(channels))
         keep_alive(self)
         enlarge_outputs(self, int(channels), SAMPLE_RATE_HZ)
@@ -54,6 +59,16 @@ class kraken_source(gr.sync_block):
     def status(self) -> str:
         """In words, whatever is amiss, such as a dead server or a refused frequency; otherwise "streaming"."""
         return self._client.status
+
+    @property
+    def reported_gain_db(self) -> float | None:
+        """The gain in dB that the receiver gave with its latest samples; None before the first."""
+        return self._gain_db
+
+    @property
+    def ring_radius_m(self) -> float | None:
+        """The radius in metres of the ring of antennas that a wideband KrakenSDR uses; None for any other."""
+        return self._rings_m[-1] if self._rings_m else None
 
     @survives_error
     def set_frequency_hz(self, frequency_hz: float | None) -> None:
@@ -94,11 +109,26 @@ class kraken_source(gr.sync_block):
     def _tag(self, packet: Packet, item: int) -> None:
         ports = len(packet.samples)
         if not packet.follows:
+            self._gain_db = packet.gain_db
+            add_tags(self, ports, item, self._ring_tags(packet.ring_radius_m))
             tags = {"rx_freq": packet.frequency_hz, "rx_rate": packet.sample_rate_hz, "realtime": True}
             add_tags(self, ports, item, {"rx_time": time_pmt(0, packet.time_s), **tags})
         if not packet.follows or packet.overdrive != self._overdrive:
             add_tags(self, ports, item, {"overdrive": packet.overdrive})
             self._overdrive = packet.overdrive
+
+    def _ring_tags(self, radius_m: float | None) -> dict[str, object]:
+        """The flowgraph has one array, so results are in doubt while the receiver uses another ring than at first."""
+        if radius_m is None:
+            return {}
+        is_new, self._rings_m = radius_m != self.ring_radius_m, [*self._rings_m[:1], radius_m]
+        is_other = radius_m != self._rings_m[0]
+        text = f"this wideband KrakenSDR uses its ring of {1e3 * radius_m:g} mm radius"
+        text += "; give the array that radius, and start again" if is_other else ""
+        if is_new:
+            log(self, "warn" if is_other else "info", text)
+        post(self, "ring", text if is_other else None)
+        return {"ring_radius_m": radius_m, "calibration": STALE if is_other else "none"}
 
     def _report(self, level: str, text: str) -> None:
         log(self, level, text)

@@ -125,9 +125,7 @@ class usrp_source(gr.hier_block2):
                     "device address; give both, or choose the LO sharing 'none'"
                 )
             self._shared_from_hz = _N310_SHARED_FROM_HZ
-            log(
-                self._gate, "info", "feed the N310 an LO at twice the frequency, and calibrate after each start or tune"
-            )
+            log(self._gate, "info", "an N310 needs an LO at twice the frequency, and a calibration after each tune")
             return
         if re.search(r"(^|product=)n32[01]", model):
             self._shared_from_hz = _N320_SHARED_FROM_HZ

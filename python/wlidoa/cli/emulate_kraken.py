@@ -12,7 +12,7 @@ from ..radios.kraken_client import PROTOCOLS
 from ..recordings.geometry import stored_geometry
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
-from .options import ListOption, add_layout_options, array_off_the_grid, frequency_hz
+from .options import ListOption, add_layout_options, array_off_the_grid, frequency_hz, layout_option
 
 # The shipped flowgraphs start with the same values, except for the line, which is that of earlier releases.
 FREQUENCY_HZ = 433.92e6
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     v2 = parser.add_argument_group("Heimdall v2")
     v2.add_argument("--august-2026", action="store_true", help="behave as the server of that month, with its faults")
     v2.add_argument("--ethernet", action="store_true", help="let no write take a whole packet, as on a real network")
+    v2.add_argument("--wideband", action="store_true", help="be the model with three rings of antennas")
     scene = parser.add_argument_group(
         "scene",
         f"The signal is {BANDWIDTH_HZ / 1e3:g} kHz wide, {OFFSET_HZ / 1e3:g} kHz above the tuned frequency.",
@@ -50,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     radio = parser.add_argument_group("antennas and receiver")
     add_layout_options(radio, "each channel's grid index (default: 0,1,4,7,9)")
     radio.add_argument("--spacing-m", type=float, metavar="METRES", help=f"of the grid (default: {SPACING_M})")
+    radio.add_argument("--gain", type=float, metavar="DB", help="until a client sets one (default: 0 for v1, or 29.7)")
     radio.add_argument("--coupling", action="store_true", help="the antennas are half-wave dipoles, and couple")
     radio.add_argument(
         "--element-error", type=float, default=0.0, metavar="RMS", help="the antennas' relative gain and phase error"
@@ -78,6 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     duration_s = None if args.duration is None else real_number("--duration", args.duration, 0, 1e9)
+    if args.wideband and layout_option(args):
+        raise ValueError(f"--wideband has antennas of its own; leave out {layout_option(args)}")
     array = array_off_the_grid(args, args.frequency) or SparseArray.from_metres(
         ELEMENTS if args.elements is None else args.elements,
         SPACING_M if args.spacing_m is None else args.spacing_m,
@@ -101,12 +105,15 @@ def run(args: argparse.Namespace) -> int:
         element_error=args.element_error,
         ambient_share=args.ambient_share,
         busy=args.busy,
+        gain_db=args.gain,
+        wideband=args.wideband,
         seed=args.seed,
     )
     emulator = KrakenEmulator(receiver, args.protocol, args.port, august=args.august_2026, ethernet=args.ethernet)
     with emulator, contextlib.suppress(KeyboardInterrupt):
         print(f"Heimdall {args.protocol} on {HOST}: data port {emulator.port}, control port {emulator.control_port}")
-        print(f"{stored_geometry(array)}, {args.sample_rate / 1e6:g} MS/s")
+        antennas = "three rings of five antennas" if args.wideband else stored_geometry(array)
+        print(f"{antennas}, {args.sample_rate / 1e6:g} MS/s")
         print(f"sources at {args.angles} degrees, {OFFSET_HZ / 1e3:+g} kHz from the tuned frequency")
         if args.pilot is not None:
             print(f"pilot at {args.pilot:g} degrees, {-OFFSET_HZ / 1e3:+g} kHz from the tuned frequency")

@@ -30,6 +30,9 @@ HELD_FRAMES = 2
 CONTROL_BYTES = 128
 CONTROL_REPLY = b"FNSD".ljust(CONTROL_BYTES, b"\0")
 
+USUAL_GAIN_DB = 15.7
+"""What the vendor's own program sets. The server itself starts at 0 dB, where it is nearly deaf."""
+
 # The tuner's gain steps in tenths of a dB. The server acknowledges any other value and then ignores it.
 GAIN_STEPS = (0, 9, 14, 27, 37, 77, 87, 125, 144, 157, 166, 197, 207, 229, 254,
               280, 297, 328, 338, 364, 372, 386, 402, 421, 434, 439, 445, 480, 496)  # fmt: skip
@@ -214,7 +217,7 @@ class ProtocolV1:
                 follows = previous is not None and _continues(previous, header)
                 samples, previous = decode_samples(header, payload), header
                 rates = float(header.frequency_hz), float(header.sample_rate_hz)
-                yield Packet(samples, *rates, header.start_time_s, bool(header.overdrive), follows)
+                yield Packet(samples, *rates, header.start_time_s, bool(header.overdrive), follows, header.gains_db[0])
 
     def ended(self, _link: Link) -> str | None:
         """Forget what the data connection showed. Returns the cause and cure, if it ended in a known way."""
@@ -239,6 +242,10 @@ class ProtocolV1:
 
     def tune(self, link: Link, frequency_hz: float) -> None:
         self._ask(link, frequency_request(frequency_hz))
+
+    def missing_gain_db(self) -> float | None:
+        """The gain to set if the user names none, or None to leave the receiver's own."""
+        return USUAL_GAIN_DB if (header := self._header) and not any(header.gains_db) else None
 
     def set_gain(self, link: Link, gain_db: float) -> None:
         # A request has room for 31 gains, and the server reads one for each of its channels.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import json
 import struct
 import time
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.base import SPEED_OF_LIGHT_M_S, Array
 from .link import CALIBRATING, Complaint, Link, Packet
 
 DATA_PORT = 8091
@@ -27,6 +29,11 @@ SMALL_RETUNE_HZ = 1000
 """The server of August 2026 makes a retune of up to this much without calibrating again."""
 MAX_CLIENTS = 8
 """Of the later server's data port."""
+RING_RADII_M = (0.1275, 0.051, 0.0204)
+"""Of the wideband model's three rings of antennas, in the order in which its status lines number them."""
+_RING_CHANGES_HZ = (1e9, 2.5e9)
+# Wide enough for four of the five antennas, and far from the factor of 2.5 between two rings.
+_RING_TOLERANCE = 0.3
 _STALE = 0x200
 _NOT_AN_ARRAY = 0x400 | 0x800 | 0x1000  # wideband scan, independent tuners, separate dongles
 
@@ -98,6 +105,21 @@ def why_unusable(header: Header, frequencies_hz: np.ndarray) -> str | None:
     return None
 
 
+def ring_at(frequency_hz: float) -> int:
+    """The ring that the wideband model switches to when it is tuned there."""
+    return bisect.bisect_right(_RING_CHANGES_HZ, frequency_hz)
+
+
+def ring_mismatch(array: Array, frequency_hz: float | None, radius_m: float | None) -> str | None:
+    """Why `array` cannot be the ring of this radius that the receiver reports, if it reports one."""
+    if not radius_m or not frequency_hz:
+        return None
+    positions_m = array.at_frequency(frequency_hz).positions * SPEED_OF_LIGHT_M_S / frequency_hz
+    if np.allclose(np.linalg.norm(positions_m - positions_m.mean(axis=0), axis=1), radius_m, rtol=_RING_TOLERANCE):
+        return None
+    return f"the wideband KrakenSDR uses its ring of {1e3 * radius_m:g} mm radius; make the array that circle"
+
+
 def encode_packet(header: Header, frequency_hz: float, gain_db: float, samples: np.ndarray, august: bool) -> bytes:
     fields = (header.channels, header.length, header.state, header.noise_source, header.hops, 0, header.retuning)
     scale, zero = (127, 128) if august else (127.5, 127.5)
@@ -145,10 +167,11 @@ class ProtocolV2:
 
     def __init__(self) -> None:
         self._sample_rate_hz = SAMPLE_RATE_HZ
-        self._settings: tuple[float, ...] | None = None
+        self._settings: tuple[float | None, ...] | None = None
         self._held_s = self._HOLD_S
         self._frequency_hz: float | None = None
         self._gain_db: float | None = None
+        self._ring: int | None = None
         self._nudged = self._gain_sent = False
         self._whole_bytes = self._short_writes = 0
         self._received_s = 0.0
@@ -165,8 +188,10 @@ class ProtocolV2:
             duration_s = header.length / rate_hz
             self._whole_bytes += HEADER_BYTES + header.body_bytes
             self._received_s += duration_s
-            settings = (frequencies_hz[0], header.hops, *gains_db)
-            reason = self._follow(why_unusable(header, frequencies_hz), float(frequencies_hz[0]))
+            frequency_hz = float(frequencies_hz[0])
+            reason = self._follow(why_unusable(header, frequencies_hz), frequency_hz)
+            ring = self._ring
+            settings = (frequency_hz, header.hops, ring, *gains_db)
             self._gain_db = float(gains_db[0])
             if reason or self._settings not in (None, settings):
                 self._held_s = 0.0
@@ -182,11 +207,16 @@ class ProtocolV2:
             # The later server leaves packets out without a trace, except that the rest seem late.
             follows = previous_rate_hz == rate_hz and start_s - due_s < self._LONGEST_DELAY_S
             previous_rate_hz, due_s = rate_hz, (due_s if follows else start_s) + duration_s
-            yield Packet(decode_samples(codes), float(frequencies_hz[0]), rate_hz, start_s, clipped, follows)
+            radius_m = None if ring is None else RING_RADII_M[ring]
+            samples = decode_samples(codes)
+            yield Packet(samples, frequency_hz, rate_hz, start_s, clipped, follows, float(gains_db[0]), radius_m)
 
     def _follow(self, reason: str | None, frequency_hz: float) -> str | None:
         """Note the packet's frequency, and add to `reason` a small retune that no calibration has followed."""
         before_hz, self._frequency_hz = self._frequency_hz, frequency_hz
+        if self._ring is not None and before_hz != frequency_hz:
+            # The next status line has the last word, but none comes while the control connection is down.
+            self._ring = ring_at(frequency_hz)
         if before_hz is not None and 0 < abs(frequency_hz - before_hz) <= _small_retune_hz(frequency_hz):
             self._nudged = True
         if reason:
@@ -229,6 +259,10 @@ class ProtocolV2:
             self._ask(link, frequency_request(detour_hz), of_frequency=False)
         self._ask(link, frequency_request(frequency_hz), of_frequency=True)
 
+    def missing_gain_db(self) -> float | None:
+        """None, since this server starts with a gain of its own."""
+        return None
+
     def set_gain(self, link: Link, gain_db: float) -> None:
         # After a request of ours, the packets may still show the gain before it.
         if self._gain_sent or float(np.float32(round(gain_db, 1))) != self._gain_db:
@@ -254,6 +288,10 @@ class ProtocolV2:
             rate_hz = settings.get("sample_rate") if isinstance(settings, dict) else None
             if isinstance(rate_hz, int | float) and 1e3 <= rate_hz <= 1e9:
                 self._sample_rate_hz = float(rate_hz)
+            if isinstance(settings, dict):
+                downconverter = content.get("downconverter")
+                ring = downconverter.get("array") if isinstance(downconverter, dict) else None
+                self._ring = ring if isinstance(ring, int) and 0 <= ring < len(RING_RADII_M) else None
         return complaints
 
 

@@ -127,7 +127,7 @@ class KrakenClient:
     """Reads on one thread and tunes on another. Nothing connects before `start`.
 
     Args:
-        frequency_hz, gain_db: None leaves the receiver's own.
+        frequency_hz, gain_db: None leaves the receiver's own, unless that is the 0 dB at which version 1 starts.
         port, control_port: None for the protocol's usual data port, and for the port after that.
         report: called with a log level and a line whenever the reason why data does or does not flow changes.
     """
@@ -311,6 +311,8 @@ class KrakenClient:
             if frequency_hz := self._tuner.next_request(protocol):
                 protocol.tune(link, frequency_hz)
                 self._tuner.asked(frequency_hz)
+            if wanted_db is None and sent_db is None and ready and (wanted_db := protocol.missing_gain_db()):
+                self._report("info", f"the receiver's gain was 0 dB and none is given, so it is set to {wanted_db} dB")
             if ready and wanted_db is not None and wanted_db != sent_db:
                 sent_db = wanted_db
                 protocol.set_gain(link, wanted_db)

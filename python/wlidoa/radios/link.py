@@ -31,6 +31,9 @@ class Packet:
     overdrive: bool
     follows: bool
     """Whether it continues the packet before it, without a gap or a change of settings."""
+    gain_db: float
+    ring_radius_m: float | None = None
+    """Of the antennas that a wideband KrakenSDR has switched to; None for any other receiver."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -11,8 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array
 from ..checks import hertz, real_number, whole_number
+from ..radios.heimdall_v2 import RING_RADII_M, ring_at
 from .band import Transmissions, Transmitter, busy_band
 from .scenes import Scene
 from .streams import (
@@ -26,6 +29,7 @@ from .streams import (
     noise_std_for,
 )
 
+_USUAL_GAIN_DB = 29.7
 _FULL_SCALE_GAIN_DB = 50.0
 """The gain at which a source of 0 dB just fills the ADC."""
 # New samples at a KrakenSDR's rate would take a whole core. So the signals loop, and each channel's noise is
@@ -70,6 +74,8 @@ class SimulatedKraken:
         pilot_deg: the angle of a further transmitter, a carrier of 0 dB at minus `offset_hz`; None for none.
         coupling, element_error, ambient_share: as in `Imperfections`, but drawn once.
         busy: whether to add the bursts, voices and moving transmitter of a busy band, or which transmitters.
+        gain_db: the gain at the start. None takes what the server that it is given to starts with.
+        wideband: whether it is the model with three rings of five antennas, which then replace `array`.
         calibration_s: how long a self-calibration takes.
     """
 
@@ -93,21 +99,27 @@ class SimulatedKraken:
         element_error: float = 0.0,
         ambient_share: float = 0.0,
         busy: bool | Sequence[Transmitter] = False,
+        gain_db: float | None = None,
+        wideband: bool = False,
         calibration_s: float = 1.0,
         seed: int = 0,
     ) -> None:
+        arrays = [AntennaArray.circle(5, radius_m, frequency_hz) for radius_m in RING_RADII_M] if wideband else [array]
+        array, self.wideband = arrays[0], wideband
         self.channels = array.sensors
         self.sample_rate = hertz("the sample rate", sample_rate, 1e4, 1e8)
         self.frequency_hz = hertz("the frequency", frequency_hz)
-        self.gain_db = 29.7
+        self.gain_db = _USUAL_GAIN_DB if gain_db is None else real_number("the gain", gain_db, 0, 50)
+        self._gain_is_given = gain_db is not None
         self._rng = np.random.default_rng(whole_number("seed", seed))
         # A generator of their own, so that the antennas' flaws leave a seed's signals as they are.
-        self._antennas = Antennas(array, coupling, element_error, np.random.default_rng([seed, 1]))
+        self._rings = [Antennas(each, coupling, element_error, np.random.default_rng([seed, 1])) for each in arrays]
         self._delays_s = cable_delays_s(cable_lengths_m, self.channels)
         self._cables = Faults.checked(self.channels, cable_gains_db, cable_phases_deg)
         scene = Scene.checked(angles_deg, powers_db, array)
         share = real_number("the ambient share", ambient_share, 0, 1)
         own_std, self._ambient_std = noise_std_for(scene, snr_db) * np.sqrt([1 - share, share])
+        self._own_std = own_std
         self._noise = np.zeros((self.channels, _NOISE_BLOCKS * BLOCK), np.complex64)
         for block in np.split(self._noise, _NOISE_BLOCKS, axis=1):
             add_receiver_noise(block, own_std, self._cables, self._rng)
@@ -132,6 +144,18 @@ class SimulatedKraken:
     @property
     def stage(self) -> Stage:
         return self._stages[0] if self._stages else Stage.READY
+
+    @property
+    def ring(self) -> int:
+        return ring_at(self.frequency_hz) if self.wideband else 0
+
+    @property
+    def _antennas(self) -> Antennas:
+        return self._rings[self.ring]
+
+    def start_at(self, gain_db: float) -> None:
+        """Take a server's first gain, unless another was given."""
+        self.gain_db = self.gain_db if self._gain_is_given else gain_db
 
     def tune(self, frequency_hz: float, recalibrate: bool = True) -> None:
         with self._lock:
@@ -162,20 +186,22 @@ class SimulatedKraken:
             if self.stage is Stage.LOCKED:
                 self._tuners = np.ones(self.channels, complex)
 
-    def capture(self, blocks: int) -> Capture:
-        """The next `blocks` times BLOCK samples."""
+    def capture(self, blocks: int, adc_std: float = 0.0) -> Capture:
+        """The next `blocks` times BLOCK samples. `adc_std` is noise that the gain does not change."""
         with self._lock:
-            stage = self.stage
+            stage, gain = self.stage, 10 ** ((self.gain_db - _FULL_SCALE_GAIN_DB) / 20)
+            noise_scale = math.hypot(1, adc_std / (gain * self._own_std)) if self._own_std else 1.0
             samples = np.empty((self.channels, blocks * BLOCK), np.complex64)
             for block in np.split(samples, blocks, axis=1):
                 starts = self._rng.integers(self._noise.shape[1] - BLOCK, size=self.channels)
                 for out, clean, noise, start in zip(block, self._clean_block(stage), self._noise, starts, strict=True):
-                    np.add(clean, noise[start : start + BLOCK], out=out)
+                    np.multiply(noise[start : start + BLOCK], noise_scale, out=out)
+                    out += clean
                 if not stage.noise_source:
                     self._band.add_next_block(block, self._respond, self._loop_settings)
             self._advance(blocks)
             parts = samples.view(np.float32)
-            parts *= 10 ** ((self.gain_db - _FULL_SCALE_GAIN_DB) / 20)
+            parts *= gain
             clipped = (parts.max(axis=1) >= 1) | (parts.min(axis=1) <= -1)
             if clipped.any():
                 np.clip(parts, -1, 1, out=parts)

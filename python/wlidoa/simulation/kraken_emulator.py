@@ -27,6 +27,8 @@ from .streams import BLOCK
 
 HOST = "127.0.0.1"
 TUNING_RANGE_HZ = (24e6, 1766e6)
+_ADC_STD = math.sqrt(2 / 12) / 127.5
+"""The noise of rounding I and Q to 8 bits. It is why a gain of 0 dB loses weak signals."""
 _FRAME_S = 0.1
 _DUMMY_FRAMES = 5
 _DUMMIES_A_FRAME = 4
@@ -144,6 +146,7 @@ class ServerV1(Server):
 
     def __init__(self, receiver: SimulatedKraken, port: int) -> None:
         super().__init__(receiver, port)
+        receiver.start_at(0.0)
         self._blocks = max(1, round(_FRAME_S * receiver.sample_rate / BLOCK))
         self._frame_s = self.backlog_s = self._blocks * BLOCK / receiver.sample_rate
         self._held: queue.Queue[bytes] = queue.Queue(v1.HELD_FRAMES)
@@ -174,7 +177,7 @@ class ServerV1(Server):
         return self._frame_s
 
     def _frame(self, before: Stage) -> bytes:
-        capture = self._receiver.capture(self._blocks)
+        capture = self._receiver.capture(self._blocks, _ADC_STD)
         stage = capture.stage
         # The state lags by a frame when the antennas' samples come back, or have just lost their calibration.
         lags = (before, stage) in ((Stage.READY, Stage.UNCALIBRATED), (Stage.LOCKED, Stage.READY))
@@ -350,14 +353,16 @@ class ServerV2(Server):
     def _status(self) -> dict[str, Any]:
         receiver = self._receiver
         settings = {"center_freq": receiver.frequency_hz, "gain": receiver.gain_db, "sample_rate": receiver.sample_rate}
-        return {"settings": settings, "num_channels": receiver.channels, "operating_mode": "coherent"}
+        status = {"settings": settings, "num_channels": receiver.channels, "operating_mode": "coherent"}
+        return status | ({"downconverter": {"enabled": True, "array": receiver.ring}} if receiver.wideband else {})
 
     def _obey(self, request: dict[str, Any]) -> dict[str, Any]:
         """Carry out a command, and return the reply."""
         command, frequency_hz, gain_db = request.get("command"), request.get("frequency"), request.get("gain")
         if command == "set_frequency":
-            if not _within(frequency_hz, *TUNING_RANGE_HZ):
-                return {"status": "error", "message": "Frequency out of range (24-1766 MHz)"}
+            highest_hz = v2.ProtocolV2.highest_hz if self._receiver.wideband else TUNING_RANGE_HZ[1]
+            if not _within(frequency_hz, TUNING_RANGE_HZ[0], highest_hz):
+                return {"status": "error", "message": f"Frequency out of range (24-{highest_hz / 1e6:g} MHz)"}
             self._tune(request["frequency"])
         elif command == "set_gain":
             if not _within(gain_db, 0, 50):
@@ -400,6 +405,8 @@ def KrakenEmulator(
     port = PROTOCOLS[protocol].data_port if port is None else whole_number("port", port, 0, 65534)
     if protocol == "v2":
         return ServerV2(receiver, port, august, ethernet)
-    if august or ethernet:
-        raise ValueError("the August 2026 server and its Ethernet fault belong to Heimdall v2; choose that protocol")
+    if august or ethernet or receiver.wideband:
+        raise ValueError(
+            "the August 2026 server, its Ethernet fault and the wideband model belong to Heimdall v2; choose that"
+        )
     return ServerV1(receiver, port)

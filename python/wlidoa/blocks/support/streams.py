@@ -102,6 +102,7 @@ class StreamState:
     def __init__(self, sample_rate: float, decimation: int = 1, settle_s: float | None = None) -> None:
         self.sample_rate = sample_rate
         self.frequency_hz: float | None = None
+        self.ring_radius_m: float | None = None
         self.realtime = False
         self.overdrive: bool | None = None
         self.phase_errors_deg: np.ndarray | None = None
@@ -170,6 +171,8 @@ class StreamState:
                 self._anchor = (item, *now)
             self.sample_rate = rate
             return True
+        if key == "ring_radius_m":
+            self.ring_radius_m = _finite(pmt.to_python(value))
         if key in ("realtime", "overdrive"):
             setattr(self, key, bool(pmt.to_python(value)))
         if key == "phase_errors_deg":
