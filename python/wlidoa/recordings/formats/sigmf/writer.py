@@ -41,14 +41,25 @@ class SigmfWriter:
         self._unsaved, self._next_save_s = False, 0.0
         self._data_path, self.meta_path = create_unused(stem.absolute(), _SUFFIXES)
 
-    def start_capture(self, frequency_hz: float | None, time_ns: int | None, calibration: str | None = None) -> None:
-        """Describe the samples that follow: the first, or those after a retune or a gap."""
+    def start_capture(
+        self,
+        frequency_hz: float | None,
+        time_ns: int | None,
+        calibration: str | None = None,
+        location: tuple[float, float] | None = None,
+    ) -> None:
+        """Describe the samples that follow: the first, or those after a retune or a gap.
+
+        `location` is the array's latitude and longitude in degrees, if they are known.
+        """
         points = points_m(self._array, frequency_hz)
         geometry = [{"point": point} for point in points] if points else [{"unknown": True}] * self._array.sensors
         capture = {
             "core:sample_start": self._length,
             "core:frequency": frequency_hz,
             "core:datetime": None if time_ns is None else _iso_time(time_ns),
+            # A GeoJSON point has its longitude first.
+            "core:geolocation": location and {"type": "Point", "coordinates": [location[1], location[0]]},
             "spatial:element_geometry": geometry,
             f"{EXTENSION}:calibration": calibration,
         }
