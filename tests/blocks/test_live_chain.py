@@ -84,9 +84,8 @@ def test_gain_is_set_while_running_and_overdrive_shows(protocol):
             result = chain.wait_for_results(overdrive=False, calibration="none")
             chain.source.set_gain_db(49.6)
             chain.wait_for_results(overdrive=True)
-    assert result["angles_deg"] == pytest.approx([30], abs=0.2) and result["powers_db"] == pytest.approx(
-        [-35 if protocol == "v1" else -21], abs=1.5
-    )
+    assert result["angles_deg"] == pytest.approx([30], abs=0.2)
+    assert result["powers_db"] == pytest.approx([{"v1": -35, "v2": -21}[protocol]], abs=1.5)
 
 
 def test_simulated_faults_and_a_dead_channel_leave_the_bearing_right():

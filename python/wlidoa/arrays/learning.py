@@ -42,8 +42,8 @@ _STRAY_RATIO, _STRAY_MISFIT = 5.0, 0.5
 _MOST_STRAYS = 0.15
 # No response may be this many times as strong, or as weak, as at any measured angle.
 _TAME = 1.5
-# The mirror image fits far better if it leaves less than this share of the power that the array itself leaves.
-_MIRROR_SHARE = 0.5
+# The mirror image fits clearly better if it leaves less than this share of the power that the array itself leaves.
+_MIRROR_SHARE = 0.75
 _TURNS_DEG = np.arange(0, 360, 2)
 
 _Candidate = tuple[float, Corrections, list[Corrections]]
@@ -139,7 +139,7 @@ def _warn_if_mirrored(nominal: Array, angles_deg: np.ndarray, measured: np.ndarr
     plain, mirrored = (min(unexplained(sign * angles_deg + turn) for turn in turns_deg) for sign in (1, -1))
     if mirrored + _EXACT < _MIRROR_SHARE * plain:
         warnings.warn(
-            f"the measurements fit the array's mirror image far better ({mirrored:.0%} unexplained, against "
+            f"the measurements fit the array's mirror image better ({mirrored:.0%} unexplained, against "
             f"{plain:.0%}), so every bearing may come out mirrored. Angles must run clockwise, and a turntable's "
             "readings have the opposite sign: negate them, or add or remove --turntable. If the angles are right, "
             "the channels are in reverse order",
