@@ -33,6 +33,12 @@ parameters:
   default: '0'
   hide: part
   category: Advanced
+- id: location
+  label: Location
+  dtype: raw
+  default: None
+  hide: part
+  category: Advanced
 
 inputs:
 - domain: stream
@@ -55,7 +61,7 @@ templates:
         ${sample_rate},
         frequency_hz=${frequency_hz} or None,
         duration_s=${duration_s} or None,
-        description=${description})
+        description=${description}, location=${location})
 
 documentation: |-
   Records the streams as SigMF, with the array's geometry and every retune and gap. Play the file with a Recording Source, or run: wlidoa estimate FILE
@@ -68,5 +74,6 @@ documentation: |-
   Duration (s): ends the flowgraph after this much is recorded. 0 records until it is stopped.
   Description: a note that is stored with the recording.
   Frequency (Hz): the tuned frequency, for a source that does not tag it. 0 leaves it out.
+  Location: the array's latitude and longitude in degrees, such as (51.4779, -0.0015). None leaves them out.
 
 file_format: 1

@@ -186,3 +186,11 @@ def test_faults_show_before_the_flowgraph_runs(tmp_path):
         wlidoa.recording_source(tmp_path / "b.npy", ARRAY)
     with pytest.raises(OSError, match="cannot be made"):
         wlidoa.recorder(tmp_path / "a.npy" / "b", ARRAY, 1e5)
+
+
+@pytest.mark.parametrize("location", [(-33.9, 18.4), None])
+def test_each_capture_gives_the_place_with_its_longitude_first(tmp_path, location):
+    [path] = record(wlidoa.recorder(tmp_path / "a", ARRAY, 1e5, location=location), tags=RETUNE_AND_GAP)
+    sigmf.sigmffile.fromfile(str(path)).validate()
+    places = [capture.get("core:geolocation") for capture in json.loads(path.read_text())["captures"]]
+    assert len(places) > 1 and places == [location and {"type": "Point", "coordinates": [18.4, -33.9]}] * len(places)

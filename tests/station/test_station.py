@@ -23,6 +23,7 @@ def test_it_obeys_the_page_records_and_remembers(tmp_path):
     with station(tmp_path, *EMULATED, "--heading", 350, "--name", "Roof") as client:
         client.live_tracks(near("bearing_deg", 20))
         assert client.state()["position"] is None
+        client.state_once(lambda state: "gain 15.7 dB" in state["conditions"]["radio"]["text"])
         assert client.post("settings", {"frequency_hz": 440e6, "heading_deg": 90, "location": [-33.9, 18.4]})[0] == 200
         client.live_tracks(lambda track: near("bearing_deg", 120)(track) and near("frequency_hz", 440.1e6, 2e3)(track))
         assert all(near("bearing_deg", 120)(track) for track in client.state()["tracks"])
@@ -55,6 +56,7 @@ def test_it_obeys_the_page_records_and_remembers(tmp_path):
         assert (again.token, again.state()["name"], again.xml()["LATITUDE"]) == (client.token, "Roof", "-33.9000000")
 
     [recording] = (tmp_path / "wlidoa" / "recordings").glob("*.sigmf-meta")
+    assert json.loads(recording.read_text())["captures"][0]["core:geolocation"]["coordinates"] == [18.4, -33.9]
     with station(tmp_path, recording) as replay:
         state = replay.state_once(lambda state: "ended" in state["conditions"]["radio"]["text"])
         assert state["tracks"][0]["angle_deg"] == pytest.approx(30, abs=1)
@@ -142,3 +144,16 @@ def test_settings_that_cannot_be_used_are_named_and_kept(tmp_path, capsys, text,
 def test_bad_options_are_named_and_not_remembered(tmp_path, capsys, options, words):
     assert main(["live", "--emulate", "--settings", str(tmp_path / "s.json"), *options.split()]) == 2
     assert words in capsys.readouterr().err and not (tmp_path / "s.json").exists()
+
+
+def test_it_follows_the_ring_of_a_wideband_kraken_with_a_calibration_for_each(tmp_path):
+    receiver, port = SimulatedKraken(CIRCLE, [50], sample_rate=250e3, wideband=True), two_free_ports()
+    options = "--kraken", f"127.0.0.1:{port}", "--sample-rate", "250k", "--circle", "127.5mm", "--frequency", "900M"
+    with KrakenEmulator(receiver, "v2", port), station(tmp_path, *options) as client:
+        client.live_tracks(lambda track: near("angle_deg", 50)(track) and track["frequency_hz"] < 1e9)
+        assert client.post("settings", {"frequency_hz": 2e9})[0] == 200
+        client.live_tracks(lambda track: near("angle_deg", 50)(track) and track["frequency_hz"] > 1e9)
+        assert "ring of 51 mm" in client.state()["conditions"]["radio"]["text"]
+        assert client.post("calibrate", {"pilot_deg": 50})[0] == 200
+        wait_for((tmp_path / "wlidoa" / "calibration-51mm.json").exists)
+    assert json.loads((tmp_path / "wlidoa" / "station.json").read_text())["array"]["radius_m"] == pytest.approx(0.1275)

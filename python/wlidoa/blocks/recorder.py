@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
 from ..checks import hertz, real_number
+from ..radios.gpsd import Fix
 from ..recordings.formats.base import NS_PER_S
 from ..recordings.formats.sigmf.writer import SigmfWriter, checked_stem
 from .support.base import WORK_DONE, ends_on_error, keep_alive, log, survives_error
@@ -29,6 +31,7 @@ class recorder(gr.sync_block):
         frequency_hz: the tuned frequency, for a source that does not tag it.
         duration_s: the flowgraph ends after this many seconds are recorded. None records until it is stopped.
         description: a note that is stored with the recording.
+        location: the array's latitude and longitude in degrees, which are stored too. None leaves them out.
     """
 
     def __init__(
@@ -40,12 +43,13 @@ class recorder(gr.sync_block):
         frequency_hz: float | None = None,
         duration_s: float | None = None,
         description: str = "",
+        location: Sequence[float] | None = None,
     ) -> None:
         self._array = checked_array(array)
         self._sample_rate = hertz("sample_rate", sample_rate, maximum=1e12)
         self._frequency_hz = None if frequency_hz is None else hertz("frequency_hz", frequency_hz)
         self._duration_s = math.inf if duration_s is None else real_number("duration_s", duration_s, above=0)
-        self._description = str(description)
+        self._description, self._fix = str(description), Fix.of(location)
         self._stem = self._checked_stem(path)
         self._paths: list[Path] = []
         self._begin()
@@ -115,5 +119,6 @@ class recorder(gr.sync_block):
                 state.frequency_hz or self._frequency_hz,
                 None if time is None else time[0] * NS_PER_S + round(time[1] * NS_PER_S),
                 str(state.labels["calibration"]) if "calibration" in state.labels else None,
+                (fix.latitude_deg, fix.longitude_deg) if (fix := self._fix) else None,
             )
         return self._writer

@@ -28,7 +28,7 @@ from ..blocks.support.view_sink import Inbox, ViewSink
 from ..blocks.tracker import tracker
 from ..checks import real_number
 from ..estimation.methods import Settings
-from ..radios.gpsd import checked_address
+from ..radios.gpsd import Fix, checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import PROTOCOLS, STREAMING, Tuner, probe
 from ..recordings.formats.sigmf.writer import checked_stem
@@ -192,6 +192,10 @@ class SwitchedRecorder(recorder):
     def text(self) -> str:
         """What it is doing, or what it last did."""
         return f"Recording: {self._recorded_s:.0f} of at most {self._limit_s:g} s." if self.is_on else self._outcome
+
+    def move_to(self, fix: Fix | None) -> None:
+        """Set the place that the next capture is marked with."""
+        self._fix = fix
 
     def switch_on(self, limit_s: float) -> None:
         with self._lock:

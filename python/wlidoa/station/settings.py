@@ -23,6 +23,7 @@ from ..files.writing import check_replaceable, replace_whole
 from ..outputs.connections import checked_name
 from ..outputs.server import new_token
 from ..radios.gpsd import USUAL_ADDRESS, Fix, checked_address
+from ..radios.heimdall_v2 import RING_RADII_M
 from ..recordings.array_file import load_array
 from ..signals.band.channels import Channels, checked_channels
 from ..simulation.band import USUAL_FREQUENCY_HZ
@@ -107,6 +108,20 @@ class StationSettings:
         places_hz = [wanted_hz + steps * step_hz for steps in (1, -1, 2, -2)]
         clear_hz = (place for place in places_hz if all(abs(place - centre) > width for centre, width in watch))
         return replace(self, frequency_hz=next(clear_hz, places_hz[0]), watch=watch, ignore=ignore)
+
+    def on_ring(self, radius_m: float | None) -> StationSettings:
+        """Return the settings for this ring of a wideband KrakenSDR: its circle, and a calibration file of its own.
+
+        An array that is no plain circle stays, and the Calibration block flags it on any ring but its own.
+        """
+        if radius_m is None:
+            return self
+        array, name = self.array, self.calibration_file
+        if array and array["shape"] == "circle":
+            array = {**array, "radius_m": radius_m}
+        if name and radius_m != RING_RADII_M[0]:
+            name = str(Path(name).with_stem(f"{Path(name).stem}-{1e3 * radius_m:.0f}mm"))
+        return replace(self, array=array, calibration_file=name)
 
     def antennas(self) -> Array | None:
         if self.array is None:

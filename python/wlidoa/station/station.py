@@ -69,6 +69,7 @@ class Station:
         self._lock = threading.RLock()
         self._run: Run | None = None
         self._gps: Gpsd | None = None
+        self._ring_m: float | None = None
         self._notes: dict[str, tuple[str, float]] = {}
         self._trouble, self._records_at_start = "starting", False
         self._next_try_s = self._started_s = self._asked_s = 0.0
@@ -87,7 +88,10 @@ class Station:
                 silent_s = time.monotonic() - max(self.model.heard_s, self._started_s)
                 if run.has_ended or self._source.is_lost(self._settings, run.radio, silent_s):
                     self._end_run(run.failure or "the radio has stopped sending")
-                    self._next_try_s = time.monotonic() + _RETRY_S
+                    self._next_try_s, self._ring_m = time.monotonic() + _RETRY_S, None
+                else:
+                    run.recorder.move_to(self._fix)
+                    self._follow_ring(getattr(run.radio, "ring_radius_m", None))
             elif not run and time.monotonic() >= self._next_try_s:
                 self._begin_run(self._array)
             if self._take_answer() or time.monotonic() >= self._next_save_s:
@@ -159,7 +163,9 @@ class Station:
             raise ValueError("on must be true or false")
         with self._lock:
             if request["on"]:
-                self._running().recorder.switch_on(self._settings.recording_s)
+                recorder = self._running().recorder
+                recorder.move_to(self._fix if self._source.is_live else None)
+                recorder.switch_on(self._settings.recording_s)
                 self.warn("recording", "")
             elif self._run:
                 self._run.recorder.switch_off()
@@ -178,7 +184,9 @@ class Station:
                 raise ValueError(
                     "the station does not know where its antennas are; enter them under Array, on its page"
                 )
-            run = Run(self._source, self._settings.for_radio(), array, self._file.path.parent, self.model, self._log)
+            settings = self._settings.for_radio().on_ring(self._ring_m)
+            array = (self._ring_m and settings.antennas()) or array
+            run = Run(self._source, settings, array, self._file.path.parent, self.model, self._log)
         except (OSError, ValueError, RuntimeError) as error:  # GNU Radio raises the last
             self._note(str(error))
             self._next_try_s = time.monotonic() + _RETRY_S
@@ -240,6 +248,16 @@ class Station:
                 return True
         return False
 
+    def _follow_ring(self, radius_m: float | None) -> None:
+        """Start again on the antennas that a wideband KrakenSDR has switched to."""
+        if radius_m and radius_m != self._ring_m:
+            self._end_run("starting")
+            self._ring_m, self._next_try_s = radius_m, 0.0
+
+    @property
+    def _fix(self) -> Fix | None:
+        return Fix.of(self._settings.typed("location")) or (self._gps.fix if self._gps else None)
+
     def _follow_gps(self) -> None:
         if self._gps and not self._settings.use_gps:
             self._gps.close()
@@ -293,7 +311,9 @@ class Station:
     def _radio(self, run: Run | None, diagnostic: str | None) -> Condition:
         if run is None or run.has_ended or diagnostic:
             return Condition(False, (run and run.failure) or diagnostic or self._trouble)
-        return Condition(True, self._source.label)
+        gain_db, ring_m = (getattr(run.radio, name, None) for name in ("reported_gain_db", "ring_radius_m"))
+        gain = "" if gain_db is None else f", gain {gain_db:.1f} dB"
+        return Condition(True, self._source.label + gain + (f", ring of {1e3 * ring_m:g} mm radius" if ring_m else ""))
 
     def _calibration(self, run: Run | None) -> Condition:
         state = (run and run.calibration.state) or "none"
