@@ -46,18 +46,19 @@ def without(part: str) -> Iterator[None]:
         native.ablate("")
 
 
-def _score(draw: Draw, wanted: int | None = None, **options: Any) -> tuple[bool, bool]:
+def _score(draw: Draw, wanted: int | None = None, faulty: bool = False, **options: Any) -> tuple[bool, bool]:
     """An `ok` angle misleads if it is a third of a beam or four deviations from every true one.
 
     A result is right if it is `ok`, does not mislead and has the first `wanted` sources, or if nothing is wanted.
+    For a `faulty` array it must name a fault instead.
     """
     result = estimate(draw.samples, draw.array, **options)
     errors_deg = np.abs(wrapped_deg(np.subtract.outer(draw.angles_deg, result.angles_deg)))
     near = draw.near(result.angles_deg) & (errors_deg < 4 * result.std_deg + 1e-3)
     found, ok = near.any(axis=1), result.status == OK
     misleads = ok and not (near.any(axis=0).all() and found.sum() >= len(result.angles_deg))
-    complete_count = len(result.angles_deg) >= len(found[:wanted])
-    return not misleads and (wanted == 0 or (ok and complete_count and found[:wanted].all())), misleads
+    enough = ok and len(result.angles_deg) >= len(found[:wanted]) and found[:wanted].all()
+    return not misleads and (bool(result.fault) if faulty else wanted == 0 or enough), misleads
 
 
 def _real(situation: Situation, rng: Rng, **options: Any) -> Trial:
@@ -66,10 +67,11 @@ def _real(situation: Situation, rng: Rng, **options: Any) -> Trial:
     return partial(_score, draw, situation.wanted, sample_count=SNAPSHOTS, **options)
 
 
-def _spoilt(spoil: Callable[[np.ndarray, Rng], np.ndarray], wanted: int, rng: Rng) -> Trial:
+def _spoilt(spoil: Callable[[np.ndarray, Rng], np.ndarray], wanted: int, rng: Rng, **options: Any) -> Trial:
     """One source, whose compressed snapshots `spoil` has changed."""
     draw = Draw.of(Situation(), (LINES + CIRCLES)[rng.integers(2, 8)], rng)
-    return partial(_score, replace(draw, samples=compress(spoil(draw.samples, rng))), wanted, sample_count=SNAPSHOTS)
+    spoilt = replace(draw, samples=compress(spoil(draw.samples, rng)))
+    return partial(_score, spoilt, wanted, sample_count=SNAPSHOTS, **options)
 
 
 def _with_spur(rows: np.ndarray, rng: Rng) -> np.ndarray:
@@ -142,16 +144,19 @@ _SITUATIONS = {
     **SITUATIONS,
     **ABOVE_THE_HORIZON,
     "phases 25 degrees rms": Situation(replace(_FLAWED, phase_error_deg=25)),
-    "an echo on an ideal array": Situation(Imperfections(), (0, -25), coherent=True),
+    "three sources, 15% errors": Situation(Imperfections(0.15), (0, 0, 0)),
+"an echo, 12% errors": Situation(Imperfections(0.12), (0, -6), coherent=True),
+"one source, 30% errors": Situation(Imperfections(0.3)),
+"an echo on an ideal array": Situation(Imperfections(), (0, -25), coherent=True),
 }
 # Each scene with its share of the trials, which is less for the slow ones.
 SCENES: dict[str, tuple[Callable[[Rng], Trial], float]] = {
     **{name: (partial(_real, situation), 0.5) for name, situation in _SITUATIONS.items()},
-    "an echo, count given": (partial(_real, SITUATIONS["an echo at -4 dB"], sources=2), 0.5),
-    "an echo, error given": (partial(_real, SITUATIONS["an echo at -4 dB"], array_error=0.05), 0.5),
+    "an echo, count given": (partial(_real, _SITUATIONS["an echo, 12% errors"], sources=2), 0.5),
+    "an echo, error given": (partial(_real, _SITUATIONS["an echo, 12% errors"], array_error=0.12), 0.5),
     "unequal receivers": (partial(_spoilt, lambda rows, rng: rows * np.exp(rng.normal(0, 0.2, 5)), 1), 0.5),
-    "a dead channel": (partial(_spoilt, lambda rows, rng: rows * rng.permutation([0.02, 1, 1, 1, 1]), 0), 0.5),
-    "a swap or a phase jump": (partial(_spoilt, _with_fault, 0), 0.5),
+    "a dead channel": (partial(_spoilt, lambda rows, rng: rows * rng.permutation([0.02, 1, 1, 1, 1]), 0, faulty=True), 0.5),
+    "a swap or a phase jump": (partial(_spoilt, _with_fault, 0, faulty=True), 0.5),
     "a spur": (partial(_spoilt, _with_spur, 1), 0.5),
     "random phases": (partial(_spoilt, lambda rows, rng: rows * np.exp(2j * np.pi * rng.random(5)), 0), 0.5),
     "clipping": (_clipped, 0.2),
