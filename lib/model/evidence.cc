@@ -65,7 +65,7 @@ private:
     void fit_powers(double e2);
     double log_likelihood(double e2);
     double log_volume(double e2);
-    bool has_idle_path(double e2) const;
+
     double log_gain_against_phase(double e2, double& variance_factor) const;
     double log_independence(double e2) const;
     double error_density(double e2) const;
@@ -171,7 +171,7 @@ void Evidence::integrate()
             mass += error_density(lower);
         add(e2 * effort::hidden_share, mass);
     }
-    if (!(total > 0) || has_idle_path(square(error / total)))
+    if (!(total > 0))
         return;
 
     d_result.log_evidence = peak + std::log(total) + log_scene_prior();
@@ -300,20 +300,6 @@ double Evidence::log_volume(double e2)
         squared_volume *= std::min(1.0, square(gap) / (two_pi * d_variances(k)));
     }
     return squared_volume.log() / 2;
-}
-
-// Laplace's method would credit an idle path with the freedom that it gives to its neighbours.
-bool Evidence::has_idle_path(double e2) const
-{
-    if (d_paths == d_data.given_count || !uses("idle_paths"))
-        return false;
-    VectorXd explained = VectorXd::Zero(d_paths);
-    for (size_t g = 0; g < d_fits.size(); ++g)
-        for (Index j = 0; j < d_data.groups[g].parts(); ++j)
-            explained +=
-                d_fits[g].energies.col(j).cwiseQuotient(d_fits[g].inflation).head(d_paths) /
-                variance(d_data.groups[g], j, e2);
-    return (explained.array() < 1).any();
 }
 
 // (8): log G, with the tail of (10), which differs between gain and phase. Only the phases move a

@@ -155,8 +155,7 @@ bool fit_noise(const Sample& sample, const std::vector<MatrixXcd>& ambient, Inde
                double limit, Noise& noise)
 {
     const Index sensors = noise.gains.size();
-    for (int step = 0; step < max_steps && (noise.shares.size() > 0 || uses("unequal_noise"));
-         ++step) {
+    for (int step = 0; step < max_steps; ++step) {
         checkpoint();
         const double snapshots = noise.effective(spare),
                      deviance = noise.deviance(spare, snapshots);
@@ -166,7 +165,7 @@ bool fit_noise(const Sample& sample, const std::vector<MatrixXcd>& ambient, Inde
         move /= std::max(1.0, move.cwiseAbs().maxCoeff());
         bool moved = false;
         for (int half = 0; half < max_halvings && !moved; ++half, move /= 2) {
-            VectorXd log_powers = noise.log_powers + move.head(sensors);
+            VectorXd log_powers = noise.log_powers + uses("unequal_noise") * move.head(sensors);
             log_powers.array() -= log_powers.mean();
             VectorXd shares = (noise.shares + move.tail(noise.shares.size())).cwiseMax(0);
             shares /= std::max(1.0, shares.sum() / (1 - prior::own_noise));

@@ -49,13 +49,12 @@ public:
 private:
     struct Candidate {
         Fit fit;
-        Index grown = 0, shrunk = 0; // with how many starts that was done
-        std::shared_ptr<const Hypothesis> evaluated = {};
-        double evaluated_residual = 0; // a twin that fits slightly better is not evaluated again
+        Index grown = 0, shrunk = 0;                      // with how many starts that was done
+        std::shared_ptr<const Hypothesis> evaluated = {}; // kept when a twin fits slightly better
     };
 
     double log_evidence(Candidate& candidate);
-    Hypothesis refined(Candidate& candidate, const Fit& fit);
+
     bool same(const Fit& a, const Fit& b) const;
     Directions split(const Directions& directions, Index path) const;
     void grow(Directions directions, Index breadth);

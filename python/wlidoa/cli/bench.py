@@ -64,7 +64,8 @@ def _accuracy(args: argparse.Namespace) -> None:
 def _ablation(args: argparse.Namespace) -> None:
     from ..experiments.accuracy_ablation import table
 
-    print(*table(whole_number("--trials", args.trials, minimum=1), whole_number("--seed", args.seed)), sep="\n")
+    for line in table(whole_number("--trials", args.trials, minimum=1), whole_number("--seed", args.seed)):
+        print(line, flush=True)
 
 
 def _memory(args: argparse.Namespace) -> None:
