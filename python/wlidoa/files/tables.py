@@ -27,6 +27,8 @@ _DELIMITERS = ";\t|, "
 _PADDING = " \t\n\xa0\u202f\u200b\ufeff\u201c\u201d"
 # MATLAB prints a complex number with spaces around its middle sign, and a heading has one before its "(unit)".
 _INNER_SPACE = re.compile(r" ([+-]) | (?=[(\[]\D+[)\]])")
+# The fence around a pasted table, or the rule under its headings.
+_MARKDOWN = re.compile(r"```\w*|:?-{2,}:?")
 _TIME = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
 _RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
 _ANGLE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(?:[°o\ufffd]|deg|degrees?)?", re.IGNORECASE)
@@ -116,7 +118,7 @@ def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row
         cells = [cell.strip(_PADDING) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not cells[0].startswith("```"):  # as around a table that was pasted from a chat
+        if cells and not all(map(_MARKDOWN.fullmatch, filter(None, cells))):
             yield number, cells
 
 

@@ -100,6 +100,9 @@ class _Table:
     """
 
     def __init__(self, text: str, name: str) -> None:
+        # If every row starts as #3 does, those are labels and not comments.
+        if all(re.match(r"#\d+[,;\s]", line) for line in text.split("\n")[1:] if line.strip()):
+            text = re.sub(r"(?m)^#(?=\d)", "No.", text)
         lines = list(enumerate(text.split("\n"), 1))
         self.name, self.delimiter = name, best_delimiter(lines, _share_of_lengths)
         rows = list(split_rows(lines, self.delimiter))
@@ -114,6 +117,7 @@ class _Table:
         self.columns = [[cells[k] if k < len(cells) else "" for _, cells in body] for k in range(width)]
         self.line_numbers = [number for number, _ in body]
         self.notes = [line for number, line in lines if number not in (heading_line, *self.line_numbers)]
+        self.notes += [heading for heading, cells in zip(self.headings, self.columns, strict=True) if not any(cells)]
         for number, cells in body:
             if headings and _count_lengths(cells[len(headings) :]):
                 raise ValueError(f"line {number} of {name} has more numbers than headings; write decimals with a point")
