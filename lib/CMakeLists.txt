@@ -24,6 +24,7 @@ option(WLIDOA_BATCHES "Compile the core in a few batches" ON)
 set(kernels
     linalg/algebra.cc linalg/products.cc completion/admm.cc
     completion/atomic_norm.cc completion/factors.cc completion/lifting.cc
+    completion/noise_ball.cc completion/weighted_lifting.cc
     completion/reweighting.cc completion/toeplitz.cc streams/channel_filter.cc streams/outer_sums.cc)
 set(search
     checkpoint.cc manifold/field_of_view.cc manifold/manifold.cc manifold/scan.cc manifold/surroundings.cc

@@ -16,6 +16,9 @@ constexpr Index start_width = 8;
 // rho Lambda certifies the optimum if its spectral norm is at most one. Well above, a direction
 // is missing from the factors.
 constexpr double certificate_slack = 1.02;
+// The rms entry of the first X, for which the default rho is chosen.
+constexpr double usual_rms = 0.4;
+constexpr double least_matrix_size = 1e-6;
 
 AdmmSettings checked(AdmmSettings settings, const Lifting& lifting)
 {
@@ -36,191 +39,80 @@ Index capacity_for(const Lifting& lifting, int width)
     const Index full = std::min(lifting.rows(), lifting.cols());
     return width > 0 ? std::min<Index>(width, full) : full;
 }
-
-bool positive(const VectorXd& weights)
-{
-    return weights.allFinite() && (weights.array() > 0).all();
-}
-
-// The real and imaginary parts from one entry on. Plain loops over these vectorise well.
-double* parts(MatrixXcd& matrix, Index entry)
-{
-    return reinterpret_cast<double*>(matrix.data() + entry);
-}
 } // namespace
+
+AdmmSolver::AdmmSolver(WeightedLifting map, const AdmmSettings& settings)
+    : d_map(std::move(map)), d_settings(checked(settings, d_map.lifting())), d_ball(d_map),
+      d_signal(MatrixXcd::Zero(d_map.lifting().size(), d_map.lifting().snapshots())),
+      d_target(MatrixXcd::Zero(d_map.lifting().rows(), d_map.lifting().cols())),
+      d_low_rank(d_target), d_scratch(d_target),
+      d_factors(d_target.rows(), d_target.cols(), capacity_for(d_map.lifting(), settings.width))
+{
+}
 
 AdmmSolver::AdmmSolver(Lifting lifting, const VectorXd& left, const VectorXd& right,
                        const AdmmSettings& settings)
-    : d_lifting(std::move(lifting)), d_settings(checked(settings, d_lifting)),
-      d_factors(d_lifting.rows(), d_lifting.cols(), capacity_for(d_lifting, settings.width))
+    : AdmmSolver(WeightedLifting(std::move(lifting), left, right), settings)
 {
-    require(left.size() == d_lifting.rows() && right.size() == d_lifting.cols(),
-            "there must be one left weight a row and one right weight a column");
-    require(positive(left) && positive(right), "weights must be finite and above 0");
-    const MatrixXd weights =
-        (left / left.mean()).cwiseSqrt() * (right / right.mean()).cwiseSqrt().transpose();
-    d_weights = weights.reshaped().transpose().replicate(2, 1);
-    d_coverage = d_lifting.adjoint(weights.cwiseAbs2().cast<Complex>()).real();
-    d_samples.setZero(d_lifting.size(), d_lifting.snapshots());
-    d_signal = d_misfits = d_samples;
-    d_yields = d_coverage;
-    d_target.setZero(d_lifting.rows(), d_lifting.cols());
-    d_low_rank = d_scratch = d_target;
 }
 
 void AdmmSolver::measure_through(MatrixXcd measure)
 {
-    require(measure.rows() >= 1 && measure.cols() == d_signal.rows() && measure.allFinite(),
-            "measure must be finite, with one column a grid point");
-    d_measure = std::move(measure);
-    d_misfits = d_samples.setZero(d_measure.rows(), d_signal.cols());
-    d_yields.resize(d_measure.rows(), d_signal.cols());
+    require(measure.size() > 0, "measure must have a row");
+    d_ball = NoiseBall(d_map, std::move(measure));
     d_has_solution = false;
 }
 
-void AdmmSolver::take_samples(const MatrixXcd& samples, const Mask& observed)
-{
-    d_samples = observed.select(samples, Complex(0));
-    require(d_samples.allFinite(), "the observed samples must be finite");
-    if (d_measure.size() == 0) {
-        d_yields = observed.select(d_coverage.cwiseInverse(), 0);
-        return;
-    }
-    d_analyses.clear();
-    d_syntheses.clear();
-    for (Index t = 0; t < d_samples.cols(); ++t) {
-        const MatrixXcd rows = observed.col(t).cast<double>().asDiagonal() * d_measure;
-        const MatrixXcd back = d_coverage.col(t).cwiseInverse().asDiagonal() * rows.adjoint();
-        VectorXd yields;
-        MatrixXcd basis;
-        eigenpairs(times(rows, back), yields, basis);
-        // What the sensors can hardly see of the signal is no constraint on it.
-        d_yields.col(t) = (yields.array() > 1e-10 * yields.maxCoeff()).select(yields, 0);
-        d_samples.col(t) = times(basis.adjoint(), d_samples.col(t));
-        d_analyses.push_back(times(basis.adjoint(), rows));
-        d_syntheses.push_back(times(back, basis));
-    }
-}
-
+// From the signal whose weighted matrix has the least energy.
 void AdmmSolver::cold_start(double radius)
 {
     d_signal.setZero();
-    draw_to_samples(d_measure.size() > 0 ? radius : 0);
+    d_ball.project(d_signal, d_ball.on_grid() && d_map.is_diagonal() ? 0 : radius);
     d_target.setZero();
     d_low_rank.setZero();
-    update_target();
-    d_target /= relaxation;
+    d_map.advance(d_target, 1, d_signal, d_low_rank);
+    // Full weights can shrink the solution a hundredfold, and the penalty must follow.
+    if (!d_map.is_diagonal())
+        d_matrix_size = std::max(d_target.norm() / std::sqrt(double(d_target.size())) / usual_rms,
+                                 least_matrix_size);
     d_scratch = d_target;
     d_factors.clear();
     d_factors.grow(d_scratch, d_settings.width > 0 ? d_settings.width : start_width, 0);
     d_factors.product(d_low_rank);
 }
 
-// The gamma / rho that puts the observed samples on the edge of the ball. The reciprocal of the
-// misfit is concave in it, so Newton's steps from 0 rise to the root without passing it.
-double AdmmSolver::ball_multiplier(double radius) const
-{
-    double multiplier = 0;
-    for (int step = 0; step < 30; ++step) {
-        double squared = 0, slope = 0;
-        for (Index n = 0; n < d_misfits.size(); ++n) {
-            if (d_yields(n) == 0)
-                continue;
-            const double kept = 1 / (1 + multiplier * d_yields(n));
-            const double term = std::norm(d_misfits(n) * kept);
-            squared += term;
-            slope += term * kept * d_yields(n);
-        }
-        const double excess = std::sqrt(squared) / radius - 1;
-        if (excess < 1e-9)
-            break;
-        multiplier += excess * squared / slope;
-    }
-    return multiplier;
-}
-
-// g: the weighted mean of S R^H - Lambda over each sample's entries, drawn toward the data.
+// g: the signal whose weighted matrix is nearest to S R^H - Lambda, drawn toward the samples.
 void AdmmSolver::update_signal(double radius)
 {
-    const int* source = d_lifting.source().data();
-    const Index plain = d_lifting.rows() * d_lifting.first_conjugate();
-    d_signal.setZero();
-    for (Index e = 0; e < plain; e += d_lifting.run()) {
-        double* __restrict sum = parts(d_signal, source[e]);
-        const double *weight = &d_weights(0, e), *low_rank = parts(d_low_rank, e),
-                     *target = parts(d_target, e);
-        for (Index i = 0; i < 2 * d_lifting.run(); ++i)
-            sum[i] += weight[i] * (2 * low_rank[i] - target[i]);
-    }
-    for (Index e = plain; e < d_target.size(); ++e)
-        d_signal(source[e]) += d_weights(0, e) * std::conj(2.0 * d_low_rank(e) - d_target(e));
-    d_signal.array() /= d_coverage.array();
-    draw_to_samples(d_settings.gamma > 0 ? -1 : radius);
-}
-
-// Onto the ball of that radius, or with a radius below 0, as far as gamma pays for.
-void AdmmSolver::draw_to_samples(double radius)
-{
-    const bool on_grid = d_measure.size() == 0, exact = radius >= 0 && radius < 1e-12;
-    if (on_grid && exact) {
-        d_signal = (d_yields.array() > 0).select(d_samples, d_signal);
-        return;
-    }
-    if (on_grid)
-        d_misfits = d_samples - d_signal;
-    for (Index t = 0; t < d_signal.cols() && !on_grid; ++t)
-        d_misfits.col(t) = d_samples.col(t) - d_analyses[size_t(t)].lazyProduct(d_signal.col(t));
-    const double slack = exact        ? 0
-                         : radius < 0 ? d_settings.rho / d_settings.gamma
-                                      : 1 / ball_multiplier(radius);
-    for (Index n = 0; n < d_misfits.size(); ++n)
-        d_misfits(n) *= d_yields(n) > 0 ? (on_grid ? d_yields(n) : 1) / (d_yields(n) + slack) : 0;
-    if (on_grid)
-        d_signal += d_misfits;
-    for (Index t = 0; t < d_signal.cols() && !on_grid; ++t)
-        d_signal.col(t) += d_syntheses[size_t(t)].lazyProduct(d_misfits.col(t));
-}
-
-// F = X + Lambda, over-relaxed.
-void AdmmSolver::update_target()
-{
-    const int* source = d_lifting.source().data();
-    const Index plain = d_lifting.rows() * d_lifting.first_conjugate();
-    for (Index e = 0; e < plain; e += d_lifting.run()) {
-        double* __restrict target = parts(d_target, e);
-        const double *weight = &d_weights(0, e), *low_rank = parts(d_low_rank, e),
-                     *signal = parts(d_signal, source[e]);
-        for (Index i = 0; i < 2 * d_lifting.run(); ++i)
-            target[i] += relaxation * (weight[i] * signal[i] - low_rank[i]);
-    }
-    for (Index e = plain; e < d_target.size(); ++e)
-        d_target(e) +=
-            relaxation * (d_weights(0, e) * std::conj(d_signal(source[e])) - d_low_rank(e));
+    d_map.least_squares(d_signal, d_low_rank, d_target);
+    if (d_settings.gamma > 0)
+        d_ball.pull(d_signal, d_settings.rho / d_matrix_size / d_settings.gamma);
+    else
+        d_ball.project(d_signal, radius);
 }
 
 AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, double radius, bool warm)
 {
     require(
-        samples.rows() == d_samples.rows() && samples.cols() == d_signal.cols() &&
+        samples.rows() == d_ball.rows() && samples.cols() == d_signal.cols() &&
             observed.rows() == samples.rows() && observed.cols() == samples.cols(),
         "samples and observed must have one row a grid point or sensor, and one column a snapshot");
     require(std::isfinite(radius) && radius >= 0, "radius must be finite and 0 or more");
     require(observed.any(), "at least one sample must be observed");
-    take_samples(samples, observed);
+    d_scale = d_ball.centre_on(samples, observed, d_map);
+    d_history.clear();
 
     AdmmInfo info;
-    const double norm = d_samples.stableNorm();
-    if (norm <= (d_settings.gamma > 0 ? 0 : radius)) {
+    if (d_scale * std::sqrt(double(observed.count())) <= (d_settings.gamma > 0 ? 0 : radius)) {
         d_signal.setZero();
         d_has_solution = false;
         return info;
     }
-    d_scale = norm / std::sqrt(double(observed.count()));
-    d_samples *= 1 / d_scale;
     const bool resumed = warm && d_has_solution;
     if (!resumed)
         cold_start(radius / d_scale);
     d_has_solution = true;
+    const double rho = d_settings.rho / d_matrix_size;
 
     info.status = AdmmStatus::max_iterations;
     while (info.iterations < d_settings.max_iterations) {
@@ -232,9 +124,9 @@ AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, doubl
         update_signal(radius / d_scale);
         if (check)
             d_scratch = d_target;
-        update_target();
+        d_map.advance(d_target, relaxation, d_signal, d_low_rank); // F = X + Lambda, over-relaxed
         const double mismatch = check ? (d_target - d_scratch).norm() / relaxation : 0;
-        d_factors.update(d_target, d_settings.rho);
+        d_factors.update(d_target, rho);
         if (check)
             d_scratch = d_low_rank;
         d_factors.product(d_low_rank);
@@ -242,20 +134,20 @@ AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, doubl
             continue;
 
         // With a small gamma the solution can be zero, so the data's own size is the least scale.
-        const double lifted = (d_coverage.array() * d_signal.array().abs2()).sum();
-        info.primal_residual = mismatch / std::sqrt(std::max(lifted, 1.0));
+        info.primal_residual = mismatch / std::max(d_low_rank.norm(), d_matrix_size);
         const double change = (d_low_rank - d_scratch).norm();
         d_scratch = d_target - d_low_rank;
         info.dual_residual = change / std::max(d_scratch.norm(), 1e-12);
+        d_history.push_back({info.iterations, info.primal_residual, info.dual_residual});
 
         const bool settled =
             std::max(info.primal_residual, info.dual_residual) < d_settings.tolerance;
         const Index before = d_factors.width();
-        const bool narrow = before < std::min(d_lifting.rows(), d_lifting.cols()) &&
-                            (before < d_factors.capacity() || settled ||
-                             info.iterations == d_settings.max_iterations) &&
-                            d_factors.grow(d_scratch, std::max<Index>(4, before / 4),
-                                           certificate_slack / d_settings.rho);
+        const bool narrow =
+            before < std::min(d_target.rows(), d_target.cols()) &&
+            (before < d_factors.capacity() || settled ||
+             info.iterations == d_settings.max_iterations) &&
+            d_factors.grow(d_scratch, std::max<Index>(4, before / 4), certificate_slack / rho);
         if (narrow && d_factors.width() > before)
             continue;
         if (narrow || settled) {

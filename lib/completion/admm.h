@@ -1,7 +1,7 @@
 #pragma once
 
 #include "completion/factors.h"
-#include "completion/lifting.h"
+#include "completion/noise_ball.h"
 
 #include <vector>
 
@@ -27,17 +27,25 @@ struct AdmmInfo {
     double dual_residual = 0;   //!< the last change of S R^H, over |Lambda|
 };
 
+//! The residuals at one of the iterations that measure them.
+struct AdmmProgress {
+    int iteration;
+    double primal_residual, dual_residual;
+};
+
 /*!
  * Weighted low-rank completion without an SVD:
  *
  *     minimise |W_L lift(g) W_R|_*  subject to  |g - y| <= radius on the observed samples,
  *
- * where `left` and `right` hold the squares of the diagonals of W_L and W_R. The nuclear norm is
- * the least (|S|^2 + |R|^2) / 2 over the factorisations S R^H. The iteration allocates nothing.
+ * The nuclear norm of X = W_L lift(g) W_R is the least (|S|^2 + |R|^2) / 2 over the factorisations
+ * X = S R^H. The iteration allocates no matrix.
  */
 class AdmmSolver
 {
 public:
+    explicit AdmmSolver(WeightedLifting map, const AdmmSettings& settings = {});
+    //! `left` and `right` hold the squares of the diagonals of W_L and W_R.
     AdmmSolver(Lifting lifting, const VectorXd& left, const VectorXd& right,
                const AdmmSettings& settings = {});
 
@@ -56,30 +64,24 @@ public:
 
     //! The last solution, in the units of the samples.
     MatrixXcd solution() const { return d_signal * d_scale; }
+    //! How the last solve went.
+    const std::vector<AdmmProgress>& history() const { return d_history; }
 
 private:
     void cold_start(double radius);
-    void take_samples(const MatrixXcd& samples, const Mask& observed);
     void update_signal(double radius);
-    void draw_to_samples(double radius);
-    double ball_multiplier(double radius) const;
-    void update_target();
 
-    Lifting d_lifting;
+    WeightedLifting d_map;
     AdmmSettings d_settings;
-    MatrixXd d_weights;  // of each entry, twice: for its real and its imaginary part
-    MatrixXd d_coverage; // each sample's sum of squared weights
-    MatrixXcd d_signal, d_measure;
-    // The constraint in coordinates that the coverage leaves independent. On a grid these are the
-    // samples themselves. Off it, each snapshot has maps from the signal to them and back.
-    MatrixXcd d_samples, d_misfits;
-    MatrixXd d_yields; // how far a unit pull moves each; 0 where nothing is observed
-    std::vector<MatrixXcd> d_analyses, d_syntheses;
+    NoiseBall d_ball;
+    MatrixXcd d_signal;   // g
     MatrixXcd d_target;   // F = X + Lambda
     MatrixXcd d_low_rank; // S R^H, so that Lambda = F - S R^H
     MatrixXcd d_scratch;
     Factors d_factors;
-    double d_scale = 1;
+    std::vector<AdmmProgress> d_history;
+    double d_scale = 1;       // the rms of the samples
+    double d_matrix_size = 1; // of X, over what it would be with diagonal weights
     bool d_has_solution = false;
 };
 

@@ -9,12 +9,14 @@ constexpr double max_entries = 1 << 24;
 } // namespace
 
 Lifting::Lifting(Structure structure, Index size, Index pencil, Index snapshots, Index time_pencil)
-    : d_size(size), d_snapshots(snapshots), d_run(structure == Structure::wrap_hankel ? 1 : pencil)
+    : d_structure(structure), d_size(size), d_pencil(pencil),
+      d_block_cols(structure == Structure::wrap_hankel ? size : size - pencil + 1),
+      d_snapshots(snapshots)
 {
     require(pencil >= 1 && pencil <= size, "pencil must be from 1 to the number of grid points");
     require(time_pencil >= 1 && time_pencil <= snapshots,
             "time_pencil must be from 1 to the number of snapshots");
-    const Index width = structure == Structure::wrap_hankel ? size : size - pencil + 1;
+    const Index width = d_block_cols;
     const Index rows = pencil * time_pencil;
     const Index cols = width * (snapshots - time_pencil + 1);
     const Index copies = structure == Structure::double_hankel ? 2 : 1;
@@ -41,9 +43,7 @@ MatrixXcd Lifting::lift(const MatrixXcd& signal) const
     require(signal.rows() == d_size && signal.cols() == d_snapshots,
             "the signal must have the lifting's grid points and snapshots");
     MatrixXcd matrix(rows(), cols());
-    for (Index entry = 0; entry < matrix.size(); ++entry)
-        matrix(entry) = signal(d_source(entry));
-    matrix.rightCols(cols() - d_first_conjugate).imag() *= -1;
+    lift(signal, matrix);
     return matrix;
 }
 
@@ -52,10 +52,24 @@ MatrixXcd Lifting::adjoint(const MatrixXcd& matrix) const
     require(matrix.rows() == rows() && matrix.cols() == cols(),
             "the matrix must have the lifting's shape");
     MatrixXcd signal = MatrixXcd::Zero(d_size, d_snapshots);
-    const Index plain = rows() * d_first_conjugate;
-    for (Index entry = 0; entry < matrix.size(); ++entry)
-        signal(d_source(entry)) += entry < plain ? matrix(entry) : std::conj(matrix(entry));
+    add_adjoint(matrix, signal);
     return signal;
+}
+
+void Lifting::lift(const MatrixXcd& signal, MatrixXcd& matrix) const
+{
+    for (Index entry = 0; entry < matrix.size(); ++entry)
+        matrix(entry) = signal(d_source(entry));
+    matrix.rightCols(cols() - d_first_conjugate).imag() *= -1;
+}
+
+void Lifting::add_adjoint(const MatrixXcd& matrix, MatrixXcd& signal) const
+{
+    const Index plain = rows() * d_first_conjugate;
+    for (Index entry = 0; entry < plain; entry += run())
+        VectorXcd::Map(&signal(d_source(entry)), run()) += VectorXcd::Map(&matrix(entry), run());
+    for (Index entry = plain; entry < matrix.size(); ++entry)
+        signal(d_source(entry)) += std::conj(matrix(entry));
 }
 
 } // namespace gr::wlidoa

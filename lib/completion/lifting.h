@@ -25,6 +25,10 @@ public:
     Index snapshots() const { return d_snapshots; }
     Index rows() const { return d_source.rows(); }
     Index cols() const { return d_source.cols(); }
+    //! The rows and the columns of one Hankel block. A double Hankel matrix has two a snapshot.
+    Index pencil() const { return d_pencil; }
+    Index block_cols() const { return d_block_cols; }
+    Lifting of_one_snapshot() const { return {d_structure, d_size, d_pencil}; }
 
     //! For each entry, the position of its sample in the column-major signal.
     const Eigen::MatrixXi& source() const { return d_source; }
@@ -32,14 +36,19 @@ public:
     Index first_conjugate() const { return d_first_conjugate; }
 
     //! Before those, the entries come in runs of this many consecutive samples.
-    Index run() const { return d_run; }
+    Index run() const { return d_structure == Structure::wrap_hankel ? 1 : d_pencil; }
 
     MatrixXcd lift(const MatrixXcd& signal) const;
     //! The adjoint of lift() under the real inner product.
     MatrixXcd adjoint(const MatrixXcd& matrix) const;
 
+    //! The same two, into storage of the right shape.
+    void lift(const MatrixXcd& signal, MatrixXcd& matrix) const;
+    void add_adjoint(const MatrixXcd& matrix, MatrixXcd& signal) const;
+
 private:
-    Index d_size, d_snapshots, d_run, d_first_conjugate;
+    Structure d_structure;
+    Index d_size, d_pencil, d_block_cols, d_snapshots, d_first_conjugate;
     Eigen::MatrixXi d_source;
 };
 

@@ -132,8 +132,23 @@ void bind_lifting(py::module_& m)
         .def(py::init<Structure, Index, Index, Index, Index>(), "structure"_a, "size"_a, "pencil"_a,
              "snapshots"_a = 1, "time_pencil"_a = 1)
         .def_property_readonly("source", &Lifting::source)
-        .def("lift", &Lifting::lift)
+        .def("lift", py::overload_cast<const MatrixXcd&>(&Lifting::lift, py::const_))
         .def("adjoint", &Lifting::adjoint);
+}
+
+template <class Weight> void bind_admm_constructor(py::class_<LockedSolver>& solver)
+{
+    const AdmmSettings defaults;
+    solver.def(py::init([](const Lifting& lifting, const Weight& left, const Weight& right,
+                           double rho, double gamma, double tolerance, int iterations, int width) {
+                   const py::gil_scoped_release unlocked;
+                   return new LockedSolver{AdmmSolver({lifting, left, right},
+                                                      {rho, gamma, tolerance, iterations, width}),
+                                           {}};
+               }),
+               "lifting"_a, "left"_a, "right"_a, "rho"_a = defaults.rho, "gamma"_a = defaults.gamma,
+               "tolerance"_a = defaults.tolerance, "max_iterations"_a = defaults.max_iterations,
+               "width"_a = defaults.width);
 }
 
 void bind_admm(py::module_& m)
@@ -159,16 +174,22 @@ void bind_admm(py::module_& m)
     m.def("cheapest", &cheapest, "costs"_a, "bounds"_a);
     m.def("square_weights", &square_weights, "observed"_a, "bounds"_a);
 
-    const AdmmSettings defaults;
-    py::class_<LockedSolver>(m, "AdmmSolver", py::module_local())
-        .def(py::init([](const Lifting& lifting, const VectorXd& left, const VectorXd& right,
-                         double rho, double gamma, double tolerance, int iterations, int width) {
-                 return new LockedSolver{
-                     {lifting, left, right, {rho, gamma, tolerance, iterations, width}}, {}};
-             }),
-             "lifting"_a, "left"_a, "right"_a, "rho"_a = defaults.rho, "gamma"_a = defaults.gamma,
-             "tolerance"_a = defaults.tolerance, "max_iterations"_a = defaults.max_iterations,
-             "width"_a = defaults.width)
+    py::class_<SubspaceWeight>(m, "SubspaceWeight", py::module_local())
+        .def(py::init<MatrixXcd, VectorXd, double>(), "basis"_a, "values"_a, "rest"_a);
+    py::class_<LockedSolver> solver(m, "AdmmSolver", py::module_local());
+    bind_admm_constructor<VectorXd>(solver);
+    bind_admm_constructor<SubspaceWeight>(solver);
+    solver
+        .def(
+            "history",
+            [](LockedSolver& self) {
+                const std::lock_guard lock(self.mutex);
+                std::vector<std::tuple<int, double, double>> rows;
+                for (const auto& [iteration, primal, dual] : self.solver.history())
+                    rows.emplace_back(iteration, primal, dual);
+                return rows;
+            },
+            release_gil())
         .def(
             "measure_through",
             [](LockedSolver& self, const MatrixXcd& measure) {

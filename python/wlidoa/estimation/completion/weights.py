@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -22,6 +23,38 @@ _DESIGN_STEPS = 20
 _SHARPNESS = 10
 
 Weights = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class SubspaceWeight:
+    """A full weight matrix, W = rest I + basis diag(values - rest) basis^H.
+
+    The columns of `basis` are orthonormal. W has the singular values `values` on their span, and `rest` off it.
+    """
+
+    basis: np.ndarray
+    values: np.ndarray
+    rest: float
+
+    @classmethod
+    def of_left(cls, matrix: np.ndarray) -> SubspaceWeight:
+        """The W for which W X has the same singular values as `matrix` X, whatever X is."""
+        _, values, vectors = np.linalg.svd(matrix, full_matrices=False)
+        return cls(vectors.conj().T, values, 0.0)
+
+    @classmethod
+    def of_right(cls, matrix: np.ndarray) -> SubspaceWeight:
+        """The W for which X W has the same singular values as X `matrix`."""
+        return cls.of_left(matrix.conj().T)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        return self.rest * np.eye(len(self.basis)) + (self.basis * (self.values - self.rest)) @ self.basis.conj().T
+
+    @property
+    def core(self) -> Any:
+        """Its twin in the C++ core."""
+        return native.SubspaceWeight(self.basis, self.values, self.rest)
 
 
 def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, float]) -> Weights:
