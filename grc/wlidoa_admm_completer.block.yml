@@ -57,7 +57,7 @@ templates:
   - set_array_error(${array_error})
 
 documentation: |-
-  The second of the three blocks that find directions. It computes the samples that antennas on the empty grid points would have received, by the method that the WLi Weight Designer chose. The Hankel methods minimise ||W_L H(g) W_R||_* over the signals g that agree with the measured samples to within the noise. Their solver is the alternating direction method of multipliers (ADMM). The other methods find the sources first, and fill the gaps with their waves.
+  The second of the three blocks that find directions. It computes the samples that antennas on the empty grid points would have received, by the method that the WLi Weight Designer chose. The Hankel methods minimise ||W_L H(g) W_R||_* over the signals g that agree with the measured samples to within the noise. Their solver is the alternating direction method of multipliers (ADMM). The other methods find the sources first, and fill the gaps with their waves. They use the Sink's Sources for that, so that no frame is solved twice.
 
   If the block falls behind a live radio, it skips to the newest frame and counts the others as dropped.
 
@@ -68,6 +68,6 @@ documentation: |-
   Snapshots: how many snapshots a frame holds. After a Snapshots block, set it to array.sensors.
   Noise Std: the standard deviation of the noise in one complex sample, in the samples' units. None takes it from the frame's tag or infers it, and 0 means that there is no noise.
   Array Error (relative): the rms error in gain and phase that calibration has left, if you know it. A phase error of 3 degrees is 0.05. This is only a hint, since the size of the errors is inferred from each frame.
-  Warm Start: starts the ADMM from the previous frame's solution. It saves time only when frames resemble each other, phases included.
+  Warm Start: starts the ADMM from the previous frame's solution. It saves time only when frames resemble each other, phases included, and have the same weights. Those of WLi differ in each frame.
 
 file_format: 1

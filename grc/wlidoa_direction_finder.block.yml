@@ -38,8 +38,8 @@ parameters:
 - id: method
   label: Method
   dtype: string
-  options: [adaptive, coarray, wli-emac, wli-demac, emac, demac, anm, bp, bartlett, music, capon, root-music]
-  option_labels: [Adaptive, Coarray, WLi-EMaC, WLi-DEMaC, EMaC, DEMaC, ANM, Basis Pursuit, Bartlett, MUSIC, Capon, Root-MUSIC]
+  options: [adaptive, coarray, wli, wli-emac, wli-demac, emac, demac, anm, bp, bartlett, music, capon, root-music]
+  option_labels: [Adaptive, Coarray, WLi, WLi-EMaC, WLi-DEMaC, EMaC, DEMaC, ANM, Basis Pursuit, Bartlett, MUSIC, Capon, Root-MUSIC]
   default: adaptive
   hide: part
   category: Advanced

@@ -46,7 +46,7 @@ templates:
   - set_sources(${sources})
 
 documentation: |-
-  The last of the three blocks that find directions. It reports the direction of arrival (DOA) of each source. With the Hankel methods, it reads the directions off the completed array. The other methods find them in the measured samples, which travel with each frame as a tag.
+  The last of the three blocks that find directions. It reports the direction of arrival (DOA) of each source. With the Hankel methods, it reads the directions off the completed array. WLi then refines them on the measured samples. The other methods find them in the measured samples, which travel with each frame as a tag.
 
   Input: one completed frame an item, from the ADMM Array Completer. A frame holds Snapshots x array.size complex samples.
   doa: one dictionary for each frame. It has each source's angle (angles_deg), power (powers_db) and standard deviation (std_deg), and the frame's status. Trust the angles only when the status is ok. Connect this port to a DOA Display, a Tracker or a DOA Log.

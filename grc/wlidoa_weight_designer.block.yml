@@ -16,8 +16,8 @@ parameters:
 - id: method
   label: Method
   dtype: string
-  options: [adaptive, coarray, wli-emac, wli-demac, emac, demac, anm, bp, bartlett, music, capon, root-music]
-  option_labels: [Adaptive, Coarray, WLi-EMaC, WLi-DEMaC, EMaC, DEMaC, ANM, Basis Pursuit, Bartlett, MUSIC, Capon, Root-MUSIC]
+  options: [adaptive, coarray, wli, wli-emac, wli-demac, emac, demac, anm, bp, bartlett, music, capon, root-music]
+  option_labels: [Adaptive, Coarray, WLi, WLi-EMaC, WLi-DEMaC, EMaC, DEMaC, ANM, Basis Pursuit, Bartlett, MUSIC, Capon, Root-MUSIC]
   default: adaptive
 - id: lifting
   label: Lifting
@@ -99,7 +99,7 @@ asserts:
 - ${ method in wlidoa.METHODS }
 - ${ 0 <= pencil <= array.size and 1 <= time_pencil <= snapshots }
 - ${ len(weight_bounds) == 2 and 0 < weight_bounds[0] <= 1 <= weight_bounds[1] }
-- ${ weights is None or (len(weights) == 2 and min(weights[0]) > 0 and min(weights[1]) > 0) }
+- ${ weights is None or (len(weights) == 2 and all(hasattr(side[0], '__len__') or min(side) > 0 for side in weights)) }
 - ${ gamma >= 0 and rho >= 0 and tolerance >= 0 and max_iterations >= 1 }
 - ${ wlidoa._companion.explain(this_block) }
 
@@ -123,15 +123,15 @@ documentation: |-
 
   Array: the Antenna Array variable that says where the antennas are.
   Snapshots: how many snapshots a frame holds. After a Snapshots block, set it to array.sensors.
-  Method: Adaptive suits most uses. Coarray finds more sources than there are antennas, if the sources are independent and a frame stands for hundreds of snapshots. WLi-EMaC and WLi-DEMaC are the paper's methods. EMaC (enhanced matrix completion) and DEMaC (double EMaC) are the same without weights. The rest are there for comparison. You can change the method while the flowgraph runs.
+  Method: Adaptive suits most uses. Coarray finds more sources than there are antennas, if the sources are independent and a frame stands for hundreds of snapshots. WLi solves the paper's program with full weight matrices, which this block learns from a first completion of each frame. WLi-EMaC and WLi-DEMaC are the paper's own methods, whose weights are diagonal. EMaC (enhanced matrix completion) and DEMaC (double EMaC) are the same without weights. The rest are there for comparison. You can change the method while the flowgraph runs.
 
-  The Advanced tab applies only to WLi-EMaC, WLi-DEMaC, EMaC and DEMaC. None of its settings has a unit.
+  The Advanced tab applies only to WLi, WLi-EMaC, WLi-DEMaC, EMaC and DEMaC. None of its settings has a unit.
   Lifting: how the samples are arranged in the matrix H(g).
   Pencil (rows): how many rows each snapshot's block of H(g) has. 0 makes the block about square.
   Time Pencil (snapshots): how many snapshots' blocks stand above each other. More than 1 suits only sources that are pure tones.
-  Weight Design: Geometry designs diagonal weights from the antennas' places alone. Leverage scores designs them from a first completion.
+  Weight Design: for WLi-EMaC and WLi-DEMaC. Geometry designs diagonal weights from the antennas' places alone. Leverage scores designs them from a first completion.
   Weight Bounds: the least and the most that such a diagonal weight may be, where uniform weights are 1.
-  Own Weights: None, or a pair (left, right) that replaces the designed weights. The left list has one positive number for each row of H(g), and the right list one for each column. They are the squares of the diagonals of W_L and W_R.
+  Own Weights: None, or a pair (left, right) that replaces the designed weights. Two matrices are W_L and W_R themselves. Two flat lists of positive numbers are the squares of their diagonals, with one number for each row of H(g) on the left and for each column on the right.
   Gamma: with 0, the completion may differ from the measured samples y by as much as the noise. Above 0, the term Gamma / 2 ||g - y||^2 is added to the cost instead.
   Rho: the penalty that sets the step of the solver, the alternating direction method of multipliers (ADMM). It changes the speed and not the optimum. 0 chooses it from the matrix's size.
   Tolerance: the ADMM stops when both of its relative residuals are below this.

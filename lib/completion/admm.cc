@@ -16,8 +16,9 @@ constexpr Index start_width = 8;
 // rho Lambda certifies the optimum if its spectral norm is at most one. Well above, a direction
 // is missing from the factors.
 constexpr double certificate_slack = 1.02;
-// The rms entry of the first X, for which the default rho is chosen.
-constexpr double usual_rms = 0.4;
+// With full weights, rho refers to a first X of this rms entry. At a quarter of it, some runs
+// cycle.
+constexpr double usual_rms = 0.7;
 constexpr double least_matrix_size = 1e-6;
 
 AdmmSettings checked(AdmmSettings settings, const Lifting& lifting)
@@ -91,15 +92,28 @@ void AdmmSolver::update_signal(double radius)
         d_ball.project(d_signal, radius);
 }
 
-AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, double radius, bool warm)
+void AdmmSolver::take(const MatrixXcd& samples, const Mask& observed)
 {
     require(
         samples.rows() == d_ball.rows() && samples.cols() == d_signal.cols() &&
             observed.rows() == samples.rows() && observed.cols() == samples.cols(),
         "samples and observed must have one row a grid point or sensor, and one column a snapshot");
-    require(std::isfinite(radius) && radius >= 0, "radius must be finite and 0 or more");
     require(observed.any(), "at least one sample must be observed");
     d_scale = d_ball.centre_on(samples, observed, d_map);
+}
+
+MatrixXcd AdmmSolver::least_energy(const MatrixXcd& samples, const Mask& observed)
+{
+    take(samples, observed);
+    MatrixXcd signal = MatrixXcd::Zero(d_signal.rows(), d_signal.cols());
+    d_ball.project(signal, 0);
+    return signal * d_scale;
+}
+
+AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, double radius, bool warm)
+{
+    require(std::isfinite(radius) && radius >= 0, "radius must be finite and 0 or more");
+    take(samples, observed);
     d_history.clear();
 
     AdmmInfo info;

@@ -62,12 +62,17 @@ public:
     AdmmInfo solve(const MatrixXcd& samples, const Mask& observed, double radius,
                    bool warm = false);
 
+    //! The signal that meets the samples and has the least |W_L lift(g) W_R|_F. It takes no
+    //! iteration.
+    MatrixXcd least_energy(const MatrixXcd& samples, const Mask& observed);
+
     //! The last solution, in the units of the samples.
     MatrixXcd solution() const { return d_signal * d_scale; }
     //! How the last solve went.
     const std::vector<AdmmProgress>& history() const { return d_history; }
 
 private:
+    void take(const MatrixXcd& samples, const Mask& observed);
     void cold_start(double radius);
     void update_signal(double radius);
 

@@ -10,25 +10,40 @@ namespace gr::wlidoa
 namespace
 {
 const double root_two = std::sqrt(2.0);
+
+std::vector<Reweighter::Samples> samples_of(const Measurements& measurements)
+{
+    std::vector<Reweighter::Samples> samples;
+    for (const Group& group : measurements.groups)
+        samples.push_back({group.sensors, group.gains.cwiseInverse().asDiagonal() * group.columns});
+    return samples;
+}
 } // namespace
+
+Reweighter::Reweighter(const Measurements& measurements, Index size)
+    : Reweighter(measurements.manifold->from_virtual_line(), samples_of(measurements), size)
+{
+}
 
 // The real basis pairs entry i of a vector with its mirror image. It has their sums first, then
 // the centre entry if there is one, then their differences over j.
-Reweighter::Reweighter(const Measurements& measurements, Index size)
-    : d_size(size), d_pencil((size + 1) / 2), d_real_steering(size, d_pencil),
-      d_steering(size, size), d_real_covariance(MatrixXd::Zero(d_pencil, d_pencil)),
-      d_cost(size, size), d_covariance(d_pencil, d_pencil)
+Reweighter::Reweighter(const MatrixXcd& measure, std::vector<Samples> samples, Index size)
+    : d_size(size), d_pencil((size + 1) / 2), d_samples(std::move(samples)),
+      d_real_steering(size, d_pencil), d_steering(size, size),
+      d_real_covariance(MatrixXd::Zero(d_pencil, d_pencil)), d_cost(size, size),
+      d_covariance(d_pencil, d_pencil)
 {
-    const Manifold& manifold = *measurements.manifold;
-    require(size >= 3 && size % 2 == 1 && size >= manifold.size(),
+    require(size >= 3 && size % 2 == 1 && size >= measure.cols(),
             "size must be odd, 3 or more, and hold the virtual line");
+    const Index sensors = measure.rows();
     Index snapshots = 0;
-    for (const Group& group : measurements.groups) {
-        d_samples.push_back(
-            {group.sensors, group.gains.cwiseInverse().asDiagonal() * group.columns, {}});
+    for (const Samples& group : d_samples) {
+        require(group.sensors.size() > 0 && group.sensors.size() == group.columns.rows() &&
+                    group.sensors.minCoeff() >= 0 && group.sensors.maxCoeff() < sensors,
+                "each row of the samples must belong to a row of measure");
         snapshots += group.columns.cols();
     }
-    const Index sensors = manifold.sensors();
+    d_signal.setZero(size, snapshots);
     d_dual.setZero(sensors, snapshots);
 
     // Half steps, because the centre of an even pencil lies between two points.
@@ -53,8 +68,7 @@ Reweighter::Reweighter(const Measurements& measurements, Index size)
         }
     }
     d_sensor_steering.resize(size, 2 * sensors);
-    const MatrixXcd at_sensors =
-        times(manifold.from_virtual_line(), d_steering.topRows(manifold.size()));
+    const MatrixXcd at_sensors = times(measure, d_steering.topRows(measure.cols()));
     d_sensor_steering << at_sensors.real().transpose(), -at_sensors.imag().transpose();
 }
 
@@ -118,16 +132,15 @@ bool Reweighter::round(double epsilon)
     d_kernel.imag() =
         d_products.topRightCorner(sensors, sensors) - d_products.bottomLeftCorner(sensors, sensors);
     Index done = 0;
-    for (Samples& group : d_samples) {
-        group.kernel =
-            rows_of(rows_of(d_kernel, group.sensors).transpose(), group.sensors).transpose();
+    for (const Samples& group : d_samples) {
+        d_factor = rows_of(rows_of(d_kernel, group.sensors).transpose(), group.sensors).transpose();
         // Sensors that measure nearly the same need not be met exactly.
-        group.kernel.diagonal() *= 1 + 1e-12;
-        if (!cholesky(group.kernel))
+        d_factor.diagonal() *= 1 + 1e-12;
+        if (!cholesky(d_factor))
             return false;
         MatrixXcd dual = group.columns;
-        solve_lower(group.kernel, dual);
-        solve_upper(group.kernel, dual);
+        solve_lower(d_factor, dual);
+        solve_upper(d_factor, dual);
         for (Index m = 0; m < dual.rows(); ++m)
             d_dual.row(group.sensors(m)).segment(done, dual.cols()) = dual.row(m);
         done += dual.cols();
@@ -154,7 +167,32 @@ VectorXd Reweighter::directions(Index count) const
     basis.topRows(pairs).imag() = leading.bottomRows(pairs);
     basis.topRows(pairs) /= root_two;
     basis.bottomRows(pairs) = basis.topRows(pairs).colwise().reverse().conjugate();
+    return esprit(basis);
+}
 
+MatrixXcd complete_by_reweighting(const MatrixXcd& measure,
+                                  const std::vector<Reweighter::Samples>& samples,
+                                  const VectorXd& epsilons)
+{
+    const Index size = std::max<Index>(3, measure.cols() | 1);
+    Reweighter completion(measure, samples, size);
+    Index done = 0;
+    MatrixXcd line = MatrixXcd::Zero(size, completion.signal().cols());
+    for (const auto& [sensors, columns] : samples) {
+        line.block(0, done, measure.cols(), columns.cols()) =
+            adjoint_times(rows_of(measure, sensors), columns);
+        done += columns.cols();
+    }
+    completion.analyse(line);
+    for (const double epsilon : epsilons)
+        if (completion.round(epsilon * completion.singular_values()(0)))
+            line = completion.signal();
+    return line.topRows(measure.cols());
+}
+
+VectorXd esprit(const MatrixXcd& basis)
+{
+    const Index d = basis.rows();
     // The columns are orthonormal, so the normal equations are the identity less the last row.
     MatrixXcd shift = times(basis.topRows(d - 1).adjoint(), basis.bottomRows(d - 1));
     const VectorXcd last = basis.row(d - 1).adjoint();

@@ -18,7 +18,17 @@ namespace gr::wlidoa
 class Reweighter
 {
 public:
-    //! Pads the virtual line to an odd `size`, which makes the Hankel matrix square.
+    //! The snapshots of one set of sensors.
+    struct Samples {
+        VectorXi sensors; //!< rows of `measure`
+        MatrixXcd columns;
+    };
+
+    /*!
+     * The sensors see `measure` times a line, which is padded to an odd `size`. That makes the
+     * Hankel matrix square.
+     */
+    Reweighter(const MatrixXcd& measure, std::vector<Samples> samples, Index size);
     Reweighter(const Measurements& measurements, Index size);
 
     //! Takes `signal` (grid points by snapshots) as the current completion.
@@ -30,15 +40,13 @@ public:
     //! One round, which completes the columns of all groups. False if rounding errors prevent it.
     bool round(double epsilon);
 
+    //! Of the last round: grid points by the columns of all groups.
+    const MatrixXcd& signal() const { return d_signal; }
+
     //! ESPRIT on the `count` leading vectors, as directions. Needs count < (size + 1) / 2.
     VectorXd directions(Index count) const;
 
 private:
-    struct Samples {
-        VectorXi sensors; // indices into all the sensors
-        MatrixXcd columns, kernel;
-    };
-
     Index d_size, d_pencil;
     std::vector<Samples> d_samples;
     MatrixXd d_real_steering;   // the DFT grid's half-length steering vectors, real, N by d
@@ -47,7 +55,19 @@ private:
     MatrixXd d_vectors;         // of the covariance in the real basis, weakest first
     VectorXd d_singular_values;
     MatrixXd d_real_covariance, d_spectra, d_cost, d_whitened, d_products, d_split, d_amplitudes;
-    MatrixXcd d_covariance, d_kernel, d_dual, d_coefficients, d_signal;
+    MatrixXcd d_covariance, d_kernel, d_factor, d_dual, d_coefficients, d_signal;
 };
+
+/*!
+ * A line that `measure` takes to the samples, and whose Hankel matrix has a low rank. It starts
+ * with zeros in the gaps, and takes one round for each of `epsilons`, which are shares of the
+ * largest singular value.
+ */
+MatrixXcd complete_by_reweighting(const MatrixXcd& measure,
+                                  const std::vector<Reweighter::Samples>& samples,
+                                  const VectorXd& epsilons);
+
+//! The directions whose steering vectors on a line span the orthonormal columns of `basis`.
+VectorXd esprit(const MatrixXcd& basis);
 
 } // namespace gr::wlidoa

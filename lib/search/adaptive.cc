@@ -19,6 +19,8 @@ constexpr Reach first{1, 1, max_sources, 1}, greedy{1, 1, max_sources, 2};
 constexpr Reach rivals{1, 2, 1, 0}, adjacent{1, 2, 1, 2};
 constexpr Reach nearby{2, 2, 1, 2, 0, true}, further{2, 2, 1, 4, 0, true};
 constexpr Reach climb{1, 1, 1, 2}, wide{effort::wide_breadth, effort::wide_breadth, max_sources, 2};
+// It only removes paths.
+constexpr Reach prune{1, 2, 1, -max_sources, 0, true};
 
 Reach up_to(Index count, Reach reach)
 {
@@ -332,6 +334,39 @@ AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start)
     for (Hypothesis& hypothesis : result.hypotheses)
         hypothesis.log_evidence -= total;
     return result;
+}
+
+Directions fit_subspace(const Measurements& data, const MatrixXcd& basis, Index rank)
+{
+    const Model model(data);
+    SourceSearch search(model, data.signals());
+    const Index given = data.given_count,
+                most = std::min({search.max_count(), basis.cols(), basis.rows() - 1});
+    // Many sources look like noise until all are in the fit, so each count up to the rank is tried.
+    // Weaker sources are looked for while they keep winning.
+    for (Index count = 1; count <= most && (count <= given || !search.exact()); ++count)
+        if (count <= std::max({rank, given, search.winner().count() + 2}))
+            search.offer(esprit(basis.leftCols(count)));
+    search.explore(prune);
+    // A completion may show two close sources as one.
+    for (Index count = -1; count < std::max(given - 1, search.winner().count());) {
+        count = std::max(given - 1, search.winner().count());
+        if (count >= search.max_count() || (search.exact() && count >= given))
+            break;
+        const Directions directions = search.best(count).directions;
+        for (Index path = 0; path < directions.size(); ++path)
+            search.offer(search.split(directions, path));
+        search.explore(prune);
+    }
+    std::vector<Hypothesis> found;
+    search.collect(found, true);
+    const auto merit = [&](const Hypothesis& one) {
+        return std::pair(one.count() == given, one.log_evidence);
+    };
+    const auto best =
+        std::max_element(found.begin(), found.end(),
+                         [&](const auto& a, const auto& b) { return merit(a) < merit(b); });
+    return best == found.end() ? Directions() : best->directions;
 }
 
 } // namespace gr::wlidoa

@@ -26,4 +26,12 @@ struct AdaptiveResult {
  */
 AdaptiveResult fit_adaptive(const Measurements& measurements, const Directions& start = {});
 
+/*!
+ * The directions that a completion shows. `basis` holds the leading left singular vectors of its
+ * Hankel matrix, of which `rank` are strong. ESPRIT reads each count off them, the fits are
+ * polished on the measurements, and the evidence chooses among them. It scans for no other
+ * direction.
+ */
+Directions fit_subspace(const Measurements& data, const MatrixXcd& basis, Index rank);
+
 } // namespace gr::wlidoa

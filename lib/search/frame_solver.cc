@@ -28,6 +28,12 @@ weighted_for_completion(const std::vector<Hypothesis>& hypotheses)
     return weighted;
 }
 
+bool is_silent(const std::vector<Subspace>& subspaces)
+{
+    return std::all_of(subspaces.begin(), subspaces.end(),
+                       [](const Subspace& one) { return one.is_long() && one.rank == 0; });
+}
+
 void keep_strongest(Sources& found)
 {
     Index strongest = 0;
@@ -85,15 +91,19 @@ Measurements FrameSolver::measurements(const Problem& problem,
     // On many sensors coupling is a small error like any other.
     if (data.noise_known && problem.may_couple && d_manifold->sensors() <= effort::few_sensors)
         data.coupled = surroundings().coupled;
+    if (sources > data.max_count())
+        throw std::invalid_argument(
+            std::to_string(sources) +
+            " sources are more than these sensors and snapshots can place; the most is " +
+            std::to_string(data.max_count()) +
+            ", and method coarray finds more if they are independent");
     return data;
 }
 
 Sources FrameSolver::solve(const Problem& problem, Index sources, const Directions& start) const
 {
     const std::vector<Subspace> subspaces = analyse(problem);
-    const bool silent = std::all_of(subspaces.begin(), subspaces.end(), [](const Subspace& one) {
-        return one.is_long() && one.rank == 0;
-    });
+    const bool silent = is_silent(subspaces);
     Sources found;
     if (sources == 0 || (silent && sources < 0)) {
         found.residual = problem.energy();
@@ -101,12 +111,6 @@ Sources FrameSolver::solve(const Problem& problem, Index sources, const Directio
         return found;
     }
     const Measurements data = measurements(problem, subspaces, sources);
-    if (sources > data.max_count())
-        throw std::invalid_argument(
-            std::to_string(sources) +
-            " sources are more than these sensors and snapshots can place; the most is " +
-            std::to_string(data.max_count()) +
-            ", and method coarray finds more if they are independent");
     const AdaptiveResult result = fit_adaptive(data, start);
 
     const Summary& summary = result.summary;
@@ -134,6 +138,16 @@ Sources FrameSolver::solve(const Problem& problem, Index sources, const Directio
     if (problem.overdrive && count > 1 && sources < 0 && uses("clipping"))
         keep_strongest(found);
     return found;
+}
+
+VectorXd FrameSolver::read_out(const Problem& problem, Index sources, const MatrixXcd& basis,
+                               Index rank) const
+{
+    require(basis.allFinite(), "the basis must be finite");
+    const std::vector<Subspace> subspaces = analyse(problem);
+    if (sources == 0 || (is_silent(subspaces) && sources < 0))
+        return {};
+    return fit_subspace(measurements(problem, subspaces, sources), basis, rank);
 }
 
 } // namespace gr::wlidoa

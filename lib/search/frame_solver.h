@@ -41,6 +41,9 @@ public:
 
     //! `sources` below 0 counts them. `start` is one more place for the search to look.
     Sources solve(const Problem& problem, Index sources = -1, const Directions& start = {}) const;
+    //! `fit_subspace` on this frame.
+    VectorXd read_out(const Problem& problem, Index sources, const MatrixXcd& basis,
+                      Index rank) const;
 
 private:
     // Made on first use, since single snapshots need none of it.

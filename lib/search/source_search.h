@@ -32,6 +32,9 @@ public:
     //! Makes new starts until none is left untried.
     void explore(Reach reach);
 
+    //! A start with two close paths in the place of one.
+    Directions split(const Directions& directions, Index path) const;
+
     Index max_count() const { return Index(d_pools.size()) - 1; }
     const Fit& best(Index count) const { return d_pools[size_t(count)].front().fit; }
     //! Of the best fits of each count, the one with the most evidence.
@@ -56,7 +59,6 @@ private:
     double log_evidence(Candidate& candidate);
 
     bool same(const Fit& a, const Fit& b) const;
-    Directions split(const Directions& directions, Index path) const;
     void grow(Directions directions, Index breadth);
     void shrink(Directions directions, Index breadth);
     void add_spread_hypotheses(Directions directions, std::vector<Hypothesis>& hypotheses);

@@ -49,6 +49,8 @@ def solve(samples, tags=(), **options):
             "tuning": wlidoa.Tuning(lifting="toeplitz", pencil=10, weight_bounds=(0.7, 2), gamma=50),
         },
         {"method": "emac", "tuning": wlidoa.Tuning(weights=(np.linspace(1, 2, 12), np.linspace(2, 1, 13)))},
+        {"method": "wli", "sources": 2, "tuning": wlidoa.Tuning(lifting="double-hankel")},
+        {"method": "wli", "tuning": wlidoa.Tuning(weights=(np.eye(12) + 0.1j * np.eye(12, k=1), np.ones(13)))},
         {"method": "wli-demac", "tuning": wlidoa.Tuning(design="leverage", time_pencil=2)},
     ],
     ids=lambda options: options.get("method", "told"),
@@ -62,7 +64,7 @@ def test_blocks_give_the_numbers_of_estimate(options):
             np.testing.assert_allclose(result[name], getattr(expected, name), rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "wli-emac"])
+@pytest.mark.parametrize("method", ["adaptive", "wli", "wli-emac"])
 @pytest.mark.parametrize("warm_start", [False, True])
 def test_bad_frames_in_mid_stream_get_a_status_and_the_next_is_right(method, warm_start):
     samples = frames(5)

@@ -22,7 +22,7 @@ def test_demo_prints_true_and_estimated_angles_side_by_side(capfd):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_each_experiment_has_the_adaptive_curve_a_png_and_a_csv(name, tmp_path):
+def test_each_experiment_has_our_two_curves_a_png_and_a_csv(name, tmp_path):
     experiment = EXPERIMENTS[name]
     settings = experiment.settings if name == "scenes" else experiment.settings[len(experiment.settings) // 3 :][:1]
     outcomes = {setting: [experiment.trial(setting, np.random.default_rng(0))] for setting in settings}
@@ -30,7 +30,7 @@ def test_each_experiment_has_the_adaptive_curve_a_png_and_a_csv(name, tmp_path):
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
     with (tmp_path / f"{name}.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
-    assert name == "leverage" or "adaptive" in {row["curve"] for row in rows}
+    assert {row["curve"] for row in rows} >= ({"wli"} if name == "leverage" else {"wli", "adaptive"})
     assert not any(value in ("nan", "inf") for row in rows for value in row.values())
 
 

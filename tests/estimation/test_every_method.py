@@ -108,7 +108,7 @@ def test_a_dead_channel_is_left_out(method):
     np.testing.assert_allclose(strongest(result), ANGLES_DEG, atol=0.3)
 
 
-@pytest.mark.parametrize("method", ["adaptive", "wli-emac", "wli-demac", "emac"])
+@pytest.mark.parametrize("method", ["adaptive", "wli", "wli-emac", "wli-demac", "emac"])
 def test_switched_antennas(method):
     array = wlidoa.SparseArray(range(21))
     rng = np.random.default_rng(0)

@@ -2,6 +2,7 @@
 // can be loaded side by side.
 #include "checkpoint.h"
 #include "completion/atomic_norm.h"
+#include "completion/reweighting.h"
 #include "completion/weights.h"
 #include "linalg/algebra.h"
 #include "linalg/products.h"
@@ -173,6 +174,10 @@ void bind_admm(py::module_& m)
     });
     m.def("cheapest", &cheapest, "costs"_a, "bounds"_a);
     m.def("square_weights", &square_weights, "observed"_a, "bounds"_a);
+    py::class_<Reweighter::Samples>(m, "Samples", py::module_local())
+        .def(py::init<VectorXi, MatrixXcd>(), "sensors"_a, "columns"_a);
+    m.def("complete_by_reweighting", &complete_by_reweighting, "measure"_a, "samples"_a,
+          "epsilons"_a, release_gil());
 
     py::class_<SubspaceWeight>(m, "SubspaceWeight", py::module_local())
         .def(py::init<MatrixXcd, VectorXd, double>(), "basis"_a, "values"_a, "rest"_a);
@@ -188,6 +193,13 @@ void bind_admm(py::module_& m)
                 for (const auto& [iteration, primal, dual] : self.solver.history())
                     rows.emplace_back(iteration, primal, dual);
                 return rows;
+            },
+            release_gil())
+        .def(
+            "least_energy",
+            [](LockedSolver& self, const MatrixXcd& samples, const Mask& observed) {
+                const std::lock_guard lock(self.mutex);
+                return self.solver.least_energy(samples, observed);
             },
             release_gil())
         .def(
@@ -329,6 +341,8 @@ void bind_solver(py::module_& m)
     py::class_<FrameSolver>(m, "FrameSolver", py::module_local())
         .def(py::init<std::shared_ptr<Manifold>, MatrixXd>(), "manifold"_a, "distances"_a)
         .def("analyse", &FrameSolver::analyse, release_gil())
+        .def("read_out", &FrameSolver::read_out, "problem"_a, "sources"_a, "basis"_a, "rank"_a,
+             release_gil())
         .def(
             "evidence",
             [](const FrameSolver& solver, const Problem& problem, const VectorXd& directions) {

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import weakref
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -17,7 +18,19 @@ from ..estimation.status import Facts
 from .support.base import survives_error
 from .support.frame_block import FrameBlock
 from .support.pmts import to_pmt
-from .support.tags import ESTIMATE, INVALID, MEASURED, SETTINGS, SOLVER, WEIGHTS, Tags, settings_pmt
+from .support.result_block import ResultBlock
+from .support.tags import (
+    ESTIMATE,
+    HISTORY,
+    INVALID,
+    MEASURED,
+    SETTINGS,
+    SOLVER,
+    WEIGHTS,
+    Tags,
+    settings_pmt,
+    weights_pmt,
+)
 
 # The Python around the C++ core holds the GIL for a quarter of the time, so more would only wait.
 _THREADS = min(os.cpu_count() or 1, 4)
@@ -39,7 +52,7 @@ class admm_completer(FrameBlock):
             frame's tag or infers it, and 0 means that there is no noise.
         array_error: The relative rms error in the antennas' gains and phases, if it is known.
         warm_start: Whether the ADMM starts from the previous frame's solution. That saves time when frames resemble
-            each other, phases included.
+            each other, phases included, and have the same weights. Those of `wli` differ in each frame.
     """
 
     def __init__(
@@ -53,6 +66,15 @@ class admm_completer(FrameBlock):
         super().__init__("admm_completer", array, snapshots, checked_array(array).sensors, array.size)
         self._own = Settings(noise_std=noise_std, array_error=array_error)
         self._completer = Completer(bool(warm_start))
+        self._sinks: weakref.WeakSet[ResultBlock] = weakref.WeakSet()
+
+    def _serve(self, sink: ResultBlock) -> None:
+        """Until the flowgraph stops, solve with this Sink's count, so that it need not solve each frame again."""
+        self._sinks.add(sink)
+
+    def stop(self) -> bool:
+        self._sinks.clear()
+        return super().stop()
 
     @survives_error
     def set_noise_std(self, noise_std: float | None) -> None:
@@ -74,7 +96,9 @@ class admm_completer(FrameBlock):
 
     def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
         own = self._own
-        settings = replace(tags.settings(), noise_std=own.noise_std, array_error=own.array_error)
+        counts = {sink._settings.sources for sink in list(self._sinks)}
+        sources = counts.pop() if len(counts) == 1 else None
+        settings = replace(tags.settings(), sources=sources, noise_std=own.noise_std, array_error=own.array_error)
         frame = tags.frame(samples)
         try:
             if INVALID in tags:
@@ -86,8 +110,14 @@ class admm_completer(FrameBlock):
             filled = pipeline.Filled.unsolved(self._array, frame, Facts(unsuited=True))
         report = vars(filled.completion).copy()
         completed = report.pop("samples")
-        tags.pop(WEIGHTS, None)
-        tags.pop(ESTIMATE, None)
+        for stale in (ESTIMATE, HISTORY):
+            tags.pop(stale, None)
+        if filled.weights is None:
+            tags.pop(WEIGHTS, None)
+        elif WEIGHTS not in tags:
+            tags[WEIGHTS] = weights_pmt(filled.weights)
+        if filled.history is not None:
+            tags[HISTORY] = to_pmt(filled.history)
         tags[SETTINGS] = settings_pmt(settings)
         tags[SOLVER] = to_pmt(report)
         tags[MEASURED] = to_pmt(samples)

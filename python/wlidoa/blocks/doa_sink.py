@@ -10,6 +10,8 @@ from ..arrays.base import Array, checked_array, lattice_of, manifold_of
 from ..estimation import pipeline
 from ..estimation.methods import Settings
 from ..estimation.results import Completion
+from .admm_completer import admm_completer
+from .support.base import upstream_of
 from .support.result_block import ResultBlock
 from .support.tags import ESTIMATE, MEASURED, SOLVER, Tags
 
@@ -34,8 +36,13 @@ class doa_sink(ResultBlock):
         size = checked_array(array).size
         super().__init__("doa_sink", array, snapshots, size, Settings(sources=sources), print_results)
 
+    def start(self) -> bool:
+        for completer in [block for block in upstream_of(self) if isinstance(block, admm_completer)][-1:]:
+            completer._serve(self)
+        return super().start()
+
     def is_slow(self, tags: Tags) -> bool:
-        return ESTIMATE not in tags or self._settings.sources is not None
+        return ESTIMATE not in tags or self._settings.sources != tags.settings().sources
 
     def process(self, samples: np.ndarray, tags: Tags) -> None:
         array = self._array
@@ -43,7 +50,8 @@ class doa_sink(ResultBlock):
         measured, report = tags.value(MEASURED), tags.value(SOLVER)
         if measured is not None and report is not None:
             frame = tags.frame(measured)
-            filled = pipeline.Filled(Completion(samples.astype(complex), **report), tags.value(ESTIMATE))
+            completion = Completion(samples.astype(complex), **report)
+            filled = pipeline.Filled(completion, tags.value(ESTIMATE), tags.settings().sources)
         else:
             # No completer upstream, as with an array that has no gaps.
             frame, filled = tags.frame(_at_sensors(array, samples, tags.value("frequency_hz"))), None

@@ -53,7 +53,8 @@ class weight_designer(FrameBlock):
         return settings, settings_pmt(settings)
 
     def is_slow(self, tags: Tags) -> bool:
-        return self._choice[0].tuning.design == "leverage"
+        settings = self._choice[0]
+        return settings.tuning.design == "leverage" or bool(settings.row.variant and settings.row.variant.learned)
 
     def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
         settings, tags[SETTINGS] = self._choice

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,10 +33,11 @@ def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None
     return Sources(*found, facts, None, array_error, fault, hypotheses, None, SolverInfo(*effort))  # type: ignore
 
 
-def assess(problem: Problem, found: Sources, sources: int | None) -> Sources:
+def assess(problem: Problem, found: Sources, sources: int | None, needs_all: bool = False) -> Sources:
     """Another method's directions, with the facts and the deviations that the model gives them.
 
     When it has to count and finds all that the model is sure of, its further directions are left out as ghosts.
+    With `needs_all`, a source of the model's that it misses is a mismatch too.
     """
     placeable = min(len(group.channels) for group in problem.groups) * 2 // 3 - 1
     given = sources if sources is not None and sources <= placeable else None
@@ -48,16 +50,21 @@ def assess(problem: Problem, found: Sources, sources: int | None) -> Sources:
     variances = np.full(len(found.directions), problem.manifold.beamwidth**2)
     variances[ours] = model.variances[theirs] + apart[ours, theirs] ** 2
     ghosts_only = sources is None and len(ours) == len(model.directions)
-    unmatched = not ghosts_only and len(ours) < len(found.directions)
+    missed = needs_all and len(ours) < len(model.directions)
+    unmatched = missed or (not ghosts_only and len(ours) < len(found.directions))
     facts = model.facts._replace(converged=found.facts.converged, unmatched=unmatched)
     found = replace(found, variances=variances, facts=facts, array_error=model.array_error, fault=model.fault)
     return found.only(ours) if ghosts_only else found
 
 
-def noise_power_for_convex(problem: Problem) -> float:
-    """The convex methods need a level. Without one, they take what a fit of plane waves leaves."""
+def _likeliest_directions(problem: Problem) -> np.ndarray:
+    return next((directions for directions, _ in solve(problem, None).hypotheses), np.empty(0))
+
+
+def noise_power_for_convex(problem: Problem, fit: Callable[[Problem], np.ndarray] = _likeliest_directions) -> float:
+    """The convex methods need a level. Without one, they take what plane waves from the directions of `fit` leave."""
     if problem.noise_std is not None:
         return problem.noise_std**2 + problem.array_error**2
-    waves = next((directions for directions, _ in solve(problem, None).hypotheses), np.empty(0))
+    directions = fit(problem)
     # A fit that finds nothing says nothing of the noise.
-    return max(linear_fit(problem, waves).noise_power if len(waves) else 0.0, problem.array_error**2)
+    return max(linear_fit(problem, directions).noise_power if len(directions) else 0.0, problem.array_error**2)

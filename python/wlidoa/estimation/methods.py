@@ -47,6 +47,12 @@ TABLE = {
         needs_grid=True,
         needs_steady_channels=True,
     ),
+    "wli": Method(
+        "WLi",
+        "The paper's program with full weights, learned from the frame. It reads the angles off the completion.",
+        _SLOW,
+        variant=Variant("hankel", weighted=True, learned=True),
+    ),
     "wli-emac": Method(
         "WLi-EMaC",
         "The paper's method. It completes the array with diagonal weights, and reads the angles off the completion.",

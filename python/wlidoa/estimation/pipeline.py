@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..messages import (
 from ..signals.delays import widened_std_deg
 from ..signals.frame import check_has_q, compress, covariance_frame, is_covariance, surely_samples
 from .adaptive import noise_power_for_convex
-from .completion import admm, total_variation
+from .completion import admm, subspace, total_variation
 from .completion.tuning import DEFAULT_TUNING, Tuning
 from .completion.weights import Weights
 from .methods import Settings
@@ -108,6 +109,11 @@ class Filled:
     completion: Completion
     estimate: Estimate | None = None
     """From the methods that find the sources on their way to the completion."""
+    sources: int | None = None
+    """The count that was given for that estimate."""
+    weights: Weights | None = None
+    history: np.ndarray | None = None
+    """One row for each check of the ADMM: the iteration, and the primal and the dual residual."""
 
     @classmethod
     def unsolved(cls, array: Array, frame: Frame, facts: Facts) -> Filled:
@@ -116,7 +122,7 @@ class Filled:
 
 
 def design(array: Array, frame: Frame, settings: Settings) -> Weights | None:
-    """Stage one: the diagonal weights of the paper's methods. The adaptive ones design theirs as they go."""
+    """Stage one: the weights of the paper's program, for the methods that solve it."""
     if not (variant := settings.row.variant):
         return None
     try:
@@ -142,18 +148,23 @@ def fill(
     result = None
     if variant := settings.row.variant:
         weights = weights or admm.design(problem, variant, settings.tuning)
-        noise_power = noise_power_for_convex(problem)
         completer = completer or admm.Completer()
+        if variant.learned and settings.tuning.weights is None:
+            sketch = partial(completer.least_energy, problem, variant, settings.tuning, weights)
+            noise_power = noise_power_for_convex(problem, lambda _: subspace.directions_in(problem, sketch()))
+        else:
+            noise_power = noise_power_for_convex(problem)
         full, info = completer.complete(problem, variant, settings.tuning, weights, noise_power)
         status = Facts(converged=info.converged).status
     else:
-        found = _solve(problem, replace(settings, sources=None))
+        found = _solve(problem, settings)
         full, info = interpolate(problem, found) if found.completed is None else found.completed, found.solver
         noise_power, result = found.noise_power, to_estimate(problem, found)
         status = result.status
     noise_std = float(np.sqrt(noise_power) * problem.scale)
     effort = info.iterations, info.primal_residual, info.dual_residual
-    return Filled(Completion(full * problem.scale, status, *effort, noise_std), result)
+    completion = Completion(full * problem.scale, status, *effort, noise_std)
+    return Filled(completion, result, settings.sources, weights, info.history)
 
 
 def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None = None) -> Estimate:
@@ -162,7 +173,9 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
         filled = fill(array, frame, settings)
     if filled is not None and filled.estimate is not None:
         done = filled.estimate
-        if settings.sources is None or done.status in (BAD_SETTINGS, INVALID_INPUT, NO_SIGNAL):
+        # Only a count that was given can be what made the settings bad.
+        unsolvable = done.status in (INVALID_INPUT, NO_SIGNAL) or (done.status == BAD_SETTINGS and not filled.sources)
+        if settings.sources == filled.sources or unsolvable:
             return done
     try:
         problem = _problem(array, frame, settings)
@@ -173,7 +186,8 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
 
     completion = filled.completion
     noise_power = (completion.noise_std / problem.scale) ** 2
-    found = total_variation.on_completion(problem, completion.samples / problem.scale, noise_power, settings.sources)
+    read_out = subspace if settings.row.variant.learned else total_variation
+    found = read_out.on_completion(problem, completion.samples / problem.scale, noise_power, settings.sources)
     facts = found.facts._replace(converged=found.facts.converged and completion.status == OK)
     return to_estimate(problem, replace(found, facts=facts))
 

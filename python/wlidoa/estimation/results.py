@@ -21,6 +21,8 @@ class SolverInfo:
     primal_residual: float = 0.0
     dual_residual: float = 0.0
     converged: bool = True
+    history: np.ndarray | None = None
+    """Of the ADMM: one row for each check, with the iteration and the primal and the dual residual."""
 
 
 @dataclass(frozen=True)

@@ -105,7 +105,11 @@ RULES = (
         lambda f: f.clipped_mixture,
         "The receiver clipped, and several sources are reported. Clipping creates false ones.",
     ),
-    Rule(AMBIGUOUS, lambda f: f.unmatched, "The chosen method reports a direction that the model does not find."),
+    Rule(
+        AMBIGUOUS,
+        lambda f: f.unmatched,
+        "The chosen method reports a direction that the model does not find, or `wli` misses one that it does.",
+    ),
     Rule(NO_SOURCE, lambda f: f.empty, "The chosen method reports no direction."),
     Rule(
         AMBIGUOUS,

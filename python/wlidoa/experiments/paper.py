@@ -1,7 +1,7 @@
 """The paper's experiments: what one trial of each does, and what is drawn from many.
 
 An outcome maps "quantity/curve" to a number. The paper's methods and the baselines are told the
-true noise level, which is their best setting. The adaptive method is not.
+true noise level, which is their best setting. The adaptive method is not, and in `unaided` none is.
 """
 
 from __future__ import annotations
@@ -9,23 +9,26 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ..arrays.sparse import SparseArray
-from ..estimation import pipeline
+from ..estimation import adaptive, pipeline
 from ..estimation.completion.tuning import Tuning
-from ..estimation.completion.weights import leverage_scores
+from ..estimation.completion.weights import Diagonals, leverage_scores, weight_matrix
 from ..estimation.methods import DEFAULT_METHOD, Settings
-from ..messages import Estimate, Frame
+from ..estimation.problem import Problem
+from ..estimation.results import to_estimate
+from ..messages import OK, Estimate, Frame
 from ..planning.bounds import cramer_rao_bound_deg, ziv_zakai_bound_deg
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
 from .baselines import Program
 from .paper_trials import Outcome, Setting, Trial
-from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered
+from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered, separated_angles_deg
 
 Rng = np.random.Generator
-SCENE_METHODS = ("bp", "anm", "emac", "wli-emac", "adaptive")
+SCENE_METHODS = ("bp", "anm", "emac", "wli-emac", "wli", "adaptive")
 PAPER_RHO = 1e3
 
 
@@ -60,7 +63,7 @@ def _recovery_and_error(array: SparseArray, frame: Simulation, methods: Sequence
 
 
 def array_size(sensors: int, rng: Rng) -> Outcome:
-    methods = ("bp", "anm", "emac", "wli-emac", "demac", "wli-demac", "adaptive")
+    methods = ("bp", "anm", "emac", "wli-emac", "demac", "wli-demac", "wli", "adaptive")
     return _recovery_and_error(*paper_frame("c", 59, sensors, rng), methods)
 
 
@@ -81,15 +84,17 @@ def _against_convex(sensors: int, snr_db: float | None, rng: Rng) -> Outcome:
     start_s = time.perf_counter()
     ours = program.admm()[0]
     admm_s = time.perf_counter() - start_s
-    adaptive_error = _error(array, frame, Settings())
-    return {
+    outcome = {
         "nmse/cvxpy": nmse(frame.full, convex.T),
         "nmse/admm": nmse(frame.full, ours.T),
-        "nmse/adaptive": adaptive_error,
         "seconds/cvxpy": convex_s,
         "seconds/admm": admm_s,
-        "seconds/adaptive": time.perf_counter() - start_s - admm_s,
     }
+    for method in ("wli", "adaptive"):
+        start_s = time.perf_counter()
+        outcome[f"nmse/{method}"] = _error(array, frame, _settings(method, frame))
+        outcome[f"seconds/{method}"] = time.perf_counter() - start_s
+    return outcome
 
 
 def convex_size(sensors: int, rng: Rng) -> Outcome:
@@ -109,6 +114,7 @@ def gamma(value: float, rng: Rng) -> Outcome:
         outcome[f"nmse/rho 1000, {iterations} iterations"] = _error(array, frame, replace(ball, tuning=tuning))
     outcome["nmse/default rho, converged"] = _error(array, frame, replace(ball, tuning=Tuning(gamma=value)))
     outcome["nmse/noise ball, no gamma"] = _error(array, frame, ball)
+    outcome["nmse/wli"] = _error(array, frame, _settings("wli", frame))
     outcome["nmse/adaptive"] = _error(array, frame, Settings())
     return outcome
 
@@ -128,8 +134,10 @@ def bounds(snr_db: float, rng: Rng) -> Outcome:
 
 WEIGHT_CASES = {
     "59, 16, none": (59, 16, None),
+    "59, 16, 40 dB": (59, 16, 40),
     "59, 20, none": (59, 20, None),
     "59, 22, 20 dB": (59, 22, 20),
+    "101, 20, 20 dB": (101, 20, 20),
     "101, 20, 40 dB": (101, 20, 40),
     "101, 25, 20 dB": (101, 25, 20),
 }
@@ -138,7 +146,7 @@ WEIGHT_CASES = {
 def weights(case: str, rng: Rng) -> Outcome:
     size, sensors, snr_db = WEIGHT_CASES[case]
     array, frame = paper_frame("c", size, sensors, rng, snr_db)
-    outcome = {"nmse/adaptive": _error(array, frame, Settings())}
+    outcome = {f"nmse/{method}": _error(array, frame, _settings(method, frame)) for method in ("adaptive", "wli")}
     for method in ("emac", "demac"):
         outcome[f"nmse/{method}"] = _error(array, frame, _settings(method, frame))
         for design in ("geometry", "leverage"):
@@ -147,12 +155,49 @@ def weights(case: str, rng: Rng) -> Outcome:
     return outcome
 
 
+UNAIDED_CASES = {"59, 18, none": (59, 18, None), "101, 20, 30 dB": (101, 20, 30), "101, 25, 20 dB": (101, 25, 20)}
+
+
+def unaided(case: str, rng: Rng) -> Outcome:
+    """As a user would call each method: without the count or the noise level, and trusting only the status ok."""
+    size, sensors, snr_db = UNAIDED_CASES[case]
+    array, frame = paper_frame("c", size, sensors, rng, snr_db)
+    outcome = {}
+    for method in ("emac", "wli-emac", "wli", "adaptive"):
+        start_s = time.process_time()
+        result = pipeline.estimate(frame.samples, array, method)
+        outcome[f"seconds/{method}"] = time.process_time() - start_s
+        right = recovered(PAPER_SCENES["c"].angles_deg, result.angles_deg)
+        outcome[f"recovery/{method}"] = float(result.status == OK and right)
+    return outcome
+
+
+def many_sources(count: int, rng: Rng) -> Outcome:
+    """Whether the default method would gain from one more start, at the directions that wli finds."""
+    array, angles_deg = random_array(101, 30, rng), separated_angles_deg(rng, count, 2 / 101)
+    samples = simulate(array, angles_deg, snr_db=40, seed=rng).samples
+    results = {method: pipeline.estimate(samples, array, method) for method in ("wli", "adaptive")}
+    problem = Problem.of(array, Frame(samples))
+    start = problem.manifold.directions(results["wli"].angles_deg)
+    results["adaptive with wli's start"] = to_estimate(problem, adaptive.solve(problem, None, start))
+    return {
+        f"recovery/{curve}": float(result.status == OK and recovered(angles_deg, result.angles_deg))
+        for curve, result in results.items()
+    }
+
+
 def leverage(name: str, rng: Rng) -> Outcome:
     array, frame = paper_frame(name, 59, 20, rng)
     scores = {"uniform": leverage_scores(frame.full[0]).tolist()}
     for design in ("geometry", "leverage"):
         designed = pipeline.design(array, Frame(frame.samples), Settings("wli-emac", tuning=Tuning(design=design)))
-        scores[f"{design} design"] = leverage_scores(frame.full[0], tuning=Tuning(weights=designed)).tolist()
+        scores[f"{design} design"] = leverage_scores(
+            frame.full[0], tuning=Tuning(weights=cast(Diagonals, designed))
+        ).tolist()
+    learned = pipeline.design(array, Frame(frame.samples), Settings("wli"))
+    assert learned is not None
+    matrices = weight_matrix(learned[0]), weight_matrix(learned[1])
+    scores["wli"] = leverage_scores(frame.full[0], tuning=Tuning(weights=matrices)).tolist()
     return {"elements": array.elements.tolist(), "scores": scores}
 
 
@@ -231,5 +276,18 @@ EXPERIMENTS = {
         "Two sources 0.015 apart, N 59, M 25", bounds, "SNR (dB)", range(5, 41, 5), (RMSE,), 500, 6, 1
     ),
     "weights": Experiment("Weight designs on scene (c)", weights, "N, M, SNR", list(WEIGHT_CASES), _ERRORS, 100, 2, 1),
+    "unaided": Experiment(
+        "Scene (c), count and noise unknown: ok and exactly the five sources",
+        unaided,
+        "N, M, SNR",
+        list(UNAIDED_CASES),
+        (RECOVERY, SECONDS),
+        100,
+        2,
+        1,
+    ),
+    "many-sources": Experiment(
+        "Equal sources, N 101, M 30, 40 dB", many_sources, "Sources", range(8, 13), (RECOVERY,), 100, 2, 2
+    ),
     "leverage": Experiment("Leverage scores: scene (c), N 59, M 20", leverage, "scene", ("c",), (), 1, 1, 1),
 }

@@ -19,6 +19,8 @@ Rows = list[dict[str, Any]]
 # Okabe and Ito's colours, each with a marker of its own.
 _STYLES = list(zip(("#E69F00", "#56B4E9", "#009E73", "#0072B2", "#D55E00", "#CC79A7"), "v^osDP", strict=True))
 _METHOD_STYLES = dict(zip(("bp", "anm", "emac", "wli-emac", "demac", "wli-demac"), _STYLES, strict=True))
+# The two methods that are this project's own: the label, the colour and the marker.
+_OURS = {"wli": ("wli (our weights)", "#6A3D9A", "X"), "adaptive": ("adaptive (not the paper's)", "black", "*")}
 _BOUND_LINES = {"Cramér-Rao": "--", "Ziv-Zakai": ":"}
 # The adaptive method is exact to rounding when it succeeds, which would flatten every other curve.
 _LOWEST_DB = -80
@@ -36,16 +38,16 @@ def save(name: str, experiment: Experiment, outcomes: Outcomes, folder: Path) ->
 
 
 def _label(curve: str) -> str:
-    return "adaptive (not the paper's)" if curve == "adaptive" else curve
+    return _OURS[curve][0] if curve in _OURS else curve
 
 
 def _style(curve: str, curves: list[str]) -> dict[str, Any]:
     """A method keeps its colour from plot to plot, unless the plot has variants of it."""
     if curve in _BOUND_LINES:
         return {"color": "0.4", "linestyle": _BOUND_LINES[curve]}
-    others = [other for other in curves if other != "adaptive" and other not in _BOUND_LINES]
+    others = [other for other in curves if other not in _OURS and other not in _BOUND_LINES]
     styles = _METHOD_STYLES if set(others) <= set(_METHOD_STYLES) else dict(zip(others, _STYLES, strict=False))
-    colour, marker = styles.get(curve, ("black", "*"))
+    colour, marker = _OURS[curve][1:] if curve in _OURS else styles[curve]
     return {"color": colour, "marker": marker, "markersize": 5, "linewidth": 1.2}
 
 
@@ -59,6 +61,9 @@ def _curves(figure: Figure, experiment: Experiment, outcomes: Outcomes) -> Rows:
         figure.subplots(1, len(experiment.panels), squeeze=False)[0], experiment.panels, strict=True
     ):
         curves = [key.partition("/")[2] for key in first[0] if key.startswith(f"{panel.quantity}/")]
+        # Trials that an earlier release stored lack the newer methods.
+        every = [outcome for setting in settings for outcome in outcomes[setting]]
+        curves = [curve for curve in curves if all(f"{panel.quantity}/{curve}" in outcome for outcome in every)]
         for curve in curves:
             key = f"{panel.quantity}/{curve}"
             values = [panel.statistic(np.array([outcome[key] for outcome in outcomes[s]])) for s in settings]

@@ -131,7 +131,7 @@ def _frames(size: int, sensors: int, count: int) -> list[tuple[np.ndarray, Spars
 
 
 def one_snapshot() -> Iterator[Row]:
-    for sensors, method in ((20, "adaptive"), (25, "wli-emac")):
+    for sensors, method in ((20, "adaptive"), (25, "wli"), (25, "wli-emac")):
         works = [[partial(estimate, *frame, name) for name in (method, "anm")] for frame in _frames(101, sensors, 30)]
         times_s = np.median([median_seconds(pair, 1) for pair in works], axis=0)
         yield _faster(f"{method}, N 101, M {sensors}, 20 dB", times_s, peer="anm")

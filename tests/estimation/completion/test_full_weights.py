@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from gnuradio import wlidoa
 from gnuradio.wlidoa.bindings import native
 from gnuradio.wlidoa.estimation.completion.lifting import Shape
 from gnuradio.wlidoa.estimation.completion.weights import SubspaceWeight
@@ -77,6 +78,42 @@ def test_weights_that_spare_the_signals_subspace(snapshots, radius, on_grid):
 def test_any_matrices_that_fit(shape, snapshots, left, right):
     rng = np.random.default_rng(0)
     assert_optimal(shape.lifting(snapshots), complex_noise(rng, left), complex_noise(rng, right), rng, snapshots, 0.1)
+
+
+@pytest.mark.parametrize("method", ["wli", "emac"])
+@pytest.mark.parametrize(("snapshots", "right_rows", "noise_std"), [(1, 7, 0), (1, 7, 0.1), (2, 14, 0.1), (7, 7, 0.1)])
+def test_complete_returns_the_optimum_for_the_users_matrices(method, snapshots, right_rows, noise_std):
+    rng = np.random.default_rng(1)
+    left, right = complex_noise(rng, (5, 5)), complex_noise(rng, (right_rows, right_rows))
+    samples = two_waves(rng, snapshots) + 0.1 * complex_noise(rng, (SIZE, snapshots))
+    tuning = wlidoa.Tuning(pencil=5, weights=(1e-9 * left, right))
+    ours = wlidoa.complete(samples[SENSORS].T, wlidoa.SparseArray(SENSORS), method, noise_std, tuning=tuning)
+
+    lifting = Shape("hankel", SIZE, 5).lifting(snapshots)
+    right = np.kron(np.eye(7 * snapshots // right_rows), right)
+    observed = np.tile(np.isin(np.arange(SIZE), SENSORS)[:, None], snapshots)
+    radius = noise_std * np.sqrt(observed.sum())
+    expected = optimum(lifting, left, right, np.eye(SIZE), samples, observed, radius)
+    assert ours.status == "ok"
+    assert np.linalg.norm((ours.samples.T - samples)[observed]) <= radius + 1e-5
+    cost = np.linalg.norm(left @ lifting.lift(ours.samples.T) @ right, "nuc")
+    assert cost == pytest.approx(expected, rel=OBJECTIVE_TOLERANCE)
+
+
+@pytest.mark.parametrize(
+    ("left", "cause"),
+    [
+        (np.eye(5), "6 by 6"),
+        (np.zeros((6, 6)), "not all 0"),
+        (np.full((6, 6), np.nan), "finite"),
+        (np.ones((6, 6, 6)), "matrices"),
+        (np.ones(6) * 1j, "above 0"),
+        ([[1, 2], [3]], "matrices"),
+    ],
+)
+def test_matrices_that_do_not_fit_are_refused(left, cause):
+    with pytest.raises(ValueError, match=cause):
+        wlidoa.complete(np.ones(6), wlidoa.SparseArray(SENSORS), "wli", tuning=wlidoa.Tuning(weights=(left, np.eye(6))))
 
 
 def test_the_history_ends_with_the_reported_residuals():

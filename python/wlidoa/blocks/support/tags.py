@@ -13,7 +13,7 @@ import pmt
 from ...arrays.base import Array
 from ...checks import one_of, real_number
 from ...estimation.completion.tuning import Tuning
-from ...estimation.completion.weights import Weights
+from ...estimation.completion.weights import SubspaceWeight, Weight, Weights, checked_weights
 from ...estimation.methods import Settings
 from ...estimation.results import Completion
 from ...messages import STATUS_MEANINGS, Estimate, Frame, checks_of, real_vector
@@ -21,6 +21,7 @@ from .pmts import Pmt, from_pmt, to_pmt
 
 SETTINGS = "wlidoa_settings"
 WEIGHTS = "wlidoa_weights"
+HISTORY = "wlidoa_history"
 MEASURED = "wlidoa_measured"
 ESTIMATE = "wlidoa_estimate"
 SOLVER = "solver"
@@ -29,6 +30,7 @@ INVALID = "wlidoa_invalid"
 
 # Beyond any radio. The list of a result's aliases grows with the frequency.
 _MAX_HZ = 1e13
+_SIDES = ("left", "right")
 _DEFAULT_SETTINGS = Settings()
 _FRAME_CHECKS = {name: check for name, check in checks_of(Frame).items() if name != "samples"}
 
@@ -93,12 +95,31 @@ def _time_s(value: Any, *_frame: Any) -> float:
 def _settings(values: Any, *_frame: Any) -> Settings:
     tuning = values.pop("tuning", None) or {}
     if "weights" in tuning:
-        tuning["weights"] = _weights(tuning["weights"])
+        tuning["weights"] = tuple(_array(tuning["weights"][side]) for side in _SIDES)
     return Settings(**values, tuning=Tuning(**tuning))
 
 
+def _array(value: Any) -> np.ndarray:
+    """A vector of real numbers, or a matrix as `_flat` writes it."""
+    if isinstance(value, dict):
+        return np.asarray(value["entries"], complex).reshape(value["rows"], -1)
+    return real_vector("it", value)
+
+
 def _weights(sides: Any, *_frame: Any) -> Weights:
-    return real_vector("it", sides["left"]), real_vector("it", sides["right"])
+    left, right = (sides[side] for side in _SIDES)
+    if not isinstance(left, dict):
+        return real_vector("it", left), real_vector("it", right)
+    return _subspace_weight(**left), _subspace_weight(**right)
+
+
+def _subspace_weight(basis: Any, values: Any, rest: Any) -> SubspaceWeight:
+    singular_values = real_vector("it", values)
+    return SubspaceWeight(_array(basis).reshape(-1, len(singular_values)), singular_values, real_number("it", rest))
+
+
+def _history(value: Any, *_frame: Any) -> np.ndarray:
+    return real_vector("it", value).reshape(-1, 3)
 
 
 def _measured(value: Any, array: Array, snapshots: int) -> np.ndarray:
@@ -128,6 +149,7 @@ _READERS: dict[str, Callable[[Any, Array, int], Any]] = {
     "rx_time": _time_s,
     SETTINGS: _settings,
     WEIGHTS: _weights,
+    HISTORY: _history,
     MEASURED: _measured,
     SOLVER: _solver,
     ESTIMATE: _estimate,
@@ -137,6 +159,8 @@ _READERS: dict[str, Callable[[Any, Array, int], Any]] = {
 def settings_pmt(settings: Settings) -> Pmt:
     """Only what differs from the defaults, since every frame carries it."""
     values: dict[str, Any] = {"method": settings.method}
+    if settings.sources is not None:
+        values["sources"] = settings.sources
     if settings.noise_std is not None:
         values["noise_std"] = settings.noise_std
     if settings.array_error:
@@ -145,11 +169,18 @@ def settings_pmt(settings: Settings) -> Pmt:
     for field in fields(Tuning):
         value = getattr(settings.tuning, field.name)
         if field.name == "weights" and value is not None:
-            tuning["weights"] = {"left": value[0], "right": value[1]}
+            tuning["weights"] = dict(zip(_SIDES, map(_flat, checked_weights(value)), strict=True))
         elif value != field.default:
             tuning[field.name] = value
     return to_pmt({**values, "tuning": tuning} if tuning else values)
 
 
+def _flat(value: Weight) -> Any:
+    """PMTs have no matrices, so these carry their number of rows."""
+    if isinstance(value, SubspaceWeight):
+        return {**vars(value), "basis": _flat(value.basis)}
+    return {"rows": len(value), "entries": value} if value.ndim == 2 else value
+
+
 def weights_pmt(weights: Weights) -> Pmt:
-    return to_pmt({"left": weights[0], "right": weights[1]})
+    return to_pmt(dict(zip(_SIDES, map(_flat, weights), strict=True)))

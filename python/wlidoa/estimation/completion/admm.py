@@ -1,4 +1,4 @@
-"""The paper's completion: diagonal weights, then the ADMM."""
+"""The paper's completion of one frame: the weights, then the ADMM."""
 
 from __future__ import annotations
 
@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.base import manifold_of
+from ...arrays.base import Array, manifold_of
 from ...bindings import native
+from ...messages import Frame
+from ...signals.frame import compress
 from ...threads import checkpoint
 from ..problem import Problem
 from ..results import SolverInfo
 from .lifting import Shape
+from .subspace import learn_weights
 from .tuning import Tuning, Variant
-from .weights import Weights, geometry_weights, leverage_weights, own_weights
+from .weights import SubspaceWeight, Weights, checked_weights, geometry_weights, leverage_weights, own_weights
 
 # Off the grid the solver keeps two matrices a snapshot, between the antennas and the virtual line.
 _MAX_MAP_VALUES = 1 << 24
@@ -21,8 +24,12 @@ _MAX_MAP_VALUES = 1 << 24
 
 def _can_compress(problem: Problem, shape: Shape, tuning: Tuning) -> bool:
     """Whether the snapshots can give way to their square-root covariance, which has at most one row a sensor."""
-    block_weights = tuning.weights is None or np.size(tuning.weights[1]) == shape.block().shape[1]
-    return shape.time_pencil == 1 and block_weights and len(problem.samples) > problem.array.sensors
+    if shape.time_pencil > 1 or len(problem.samples) <= problem.array.sensors:
+        return False
+    if tuning.weights is None:
+        return True
+    left, right = checked_weights(tuning.weights)
+    return len(right) == (shape.block().shape[1] if left.ndim == right.ndim == 1 else shape.block_cols)
 
 
 def _size(problem: Problem) -> int:
@@ -30,15 +37,18 @@ def _size(problem: Problem) -> int:
     return max(problem.array.size, problem.manifold.size)
 
 
-def _measurement_matrix(problem: Problem) -> np.ndarray | None:
-    """From those points to every channel, for an array off the grid."""
-    return None if problem.manifold.on_grid else manifold_of(problem.array).from_virtual_line()
+def _measurement_matrix(problem: Problem) -> np.ndarray:
+    """From those points to every channel, shape (M, N)."""
+    if (points := problem.array.grid_points) is not None:
+        return np.equal.outer(points, np.arange(problem.array.size)).astype(complex)
+    return manifold_of(problem.array).from_virtual_line()
 
 
 def _solver(problem: Problem, lifting: Any, weights: Weights, *options: float) -> Any:
-    solver = native.AdmmSolver(lifting, *weights, *options)
-    if (measure := _measurement_matrix(problem)) is not None:
-        solver.measure_through(measure)
+    sides = (side.core if isinstance(side, SubspaceWeight) else side for side in weights)
+    solver = native.AdmmSolver(lifting, *sides, *options)
+    if not problem.manifold.on_grid:
+        solver.measure_through(_measurement_matrix(problem))
     return solver
 
 
@@ -89,6 +99,8 @@ def design(problem: Problem, variant: Variant, tuning: Tuning) -> Weights:
     lifting = shape.lifting(samples.shape[1])
     if tuning.weights is not None:
         return own_weights(shape, samples.shape[1], tuning.weights)
+    if variant.learned:
+        return learn_weights(_measurement_matrix(problem), problem.groups, shape)
     rows, cols = lifting.source.shape
     if not variant.weighted:
         return np.ones(rows), np.ones(cols)
@@ -115,8 +127,26 @@ class Completer:
     def complete(
         self, problem: Problem, variant: Variant, tuning: Tuning, weights: Weights, noise_power: float
     ) -> tuple[np.ndarray, SolverInfo]:
-        """The signal at every grid point, shape (T, N)."""
+        """The solution of the weighted program at every grid point, shape (T, N)."""
         problem = problem.whole
+        compressed, samples, observed = self._prepare(problem, variant, tuning, weights)
+        radius = np.sqrt(noise_power * problem.values)
+        completed, info = self._solver.solve(samples, observed, radius, self._warm_start)
+        converged = info.status == native.AdmmStatus.solved
+        history = np.reshape(self._solver.history(), (-1, 3))
+        effort = SolverInfo(info.iterations, info.primal_residual, info.dual_residual, converged, history)
+        return _snapshots_on_array(problem, completed, compressed), effort
+
+    def least_energy(self, problem: Problem, variant: Variant, tuning: Tuning, weights: Weights) -> np.ndarray:
+        """A quick completion (T, N) that needs no noise level: it meets the samples with the least |W_L H(g) W_R|_F."""
+        problem = problem.whole
+        compressed, samples, observed = self._prepare(problem, variant, tuning, weights)
+        return _snapshots_on_array(problem, self._solver.least_energy(samples, observed), compressed)
+
+    def _prepare(
+        self, problem: Problem, variant: Variant, tuning: Tuning, weights: Weights
+    ) -> tuple[bool, np.ndarray, np.ndarray]:
+        """Make the solver. Returns whether the snapshots are compressed, and what `_samples` does."""
         shape = Shape.of(variant.lifting, _size(problem), tuning)
         compressed = _can_compress(problem, shape, tuning)
         samples, observed = _samples(problem, compressed)
@@ -125,9 +155,24 @@ class Completer:
         if key != self._key:
             self._solver = self._key = None  # there may be no room for two
             self._solver, self._key = _solver(problem, shape.lifting(samples.shape[1]), weights, *options), key
-        radius = np.sqrt(noise_power * problem.values)
-        completed, info = self._solver.solve(samples, observed, radius, self._warm_start)
-        completed = completed[max(-problem.lattice.start, 0) :][: problem.array.size]
-        converged = info.status == native.AdmmStatus.solved
-        full = decompress(problem, completed) if compressed else completed.T * np.sqrt(problem.oversampling)
-        return full, SolverInfo(info.iterations, info.primal_residual, info.dual_residual, converged)
+        return compressed, samples, observed
+
+
+def _snapshots_on_array(problem: Problem, completed: np.ndarray, compressed: bool) -> np.ndarray:
+    """From the solver's columns to the frame's snapshots on the array's own grid, shape (T, N)."""
+    completed = completed[max(-problem.lattice.start, 0) :][: problem.array.size]
+    return decompress(problem, completed) if compressed else completed.T * np.sqrt(problem.oversampling)
+
+
+def singular_values(
+    array: Array, frame: Frame, variant: Variant, tuning: Tuning, completed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the unweighted matrix H(g), with zeros in the gaps and for the completion (T, N). Both descend."""
+    problem = Problem.of(array, frame)
+    sparse = np.where(problem.live, frame.samples, 0) @ np.linalg.pinv(_measurement_matrix(problem), 1e-5).T
+    shape = Shape.of(variant.lifting, array.size, tuning)
+    lines = [sparse[:, max(-problem.lattice.start, 0) :][:, : array.size], np.asarray(completed, complex)]
+    if shape.time_pencil == 1:
+        lines = [compress(line) for line in lines]
+    before, after = (np.linalg.svd(shape.lifting(len(line)).lift(line.T), compute_uv=False) for line in lines)
+    return before, after

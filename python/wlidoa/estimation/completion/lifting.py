@@ -32,13 +32,17 @@ class Shape:
             raise ValueError(f"pencil {pencil} exceeds the grid's {size} points; use about half of them")
         return cls(structure, size, pencil, tuning.time_pencil)
 
+    @property
+    def block_cols(self) -> int:
+        """The columns of one Hankel block. A double Hankel matrix has two such blocks a snapshot."""
+        return self.size if self.structure == "wrap-hankel" else self.size - self.pencil + 1
+
     def lifting(self, snapshots: int) -> Any:
         """The C++ Lifting for so many snapshots. Its `lift` and `adjoint` work on signals of shape (N, T)."""
         if self.time_pencil > snapshots:
             raise ValueError(f"time_pencil {self.time_pencil} exceeds the frame's {snapshots} snapshots; lower it")
-        width = self.size if self.structure == "wrap-hankel" else self.size - self.pencil + 1
         copies = 2 if self.structure == "double-hankel" else 1
-        entries = self.pencil * self.time_pencil * width * (snapshots - self.time_pencil + 1) * copies
+        entries = self.pencil * self.time_pencil * self.block_cols * (snapshots - self.time_pencil + 1) * copies
         if entries > MAX_ENTRIES:
             raise ValueError(
                 f"the lifted matrix would have {entries:,} entries, past the limit of {MAX_ENTRIES:,}; "

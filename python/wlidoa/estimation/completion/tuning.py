@@ -14,7 +14,7 @@ DESIGNS = ("geometry", "leverage")
 
 @dataclass(frozen=True)
 class Tuning:
-    """Expert settings of the paper's methods: wli-emac, wli-demac, emac and demac.
+    """Expert settings of the paper's methods: wli, wli-emac, wli-demac, emac and demac.
 
     These methods fill in the signal g at all N grid points, for each of T snapshots, by solving
 
@@ -33,9 +33,10 @@ class Tuning:
         design: How wli-emac and wli-demac choose their diagonal weights. "geometry" solves the paper's linear program,
             which needs only the antennas' places. "leverage" lowers the leverage scores of a first completion.
         weight_bounds: The least and the most that such a weight may be, where uniform weights are 1.
-        weights: Your own weights as a pair (left, right), in place of the method's. Each is a list of the squares of
-            its matrix's diagonal, above 0. The left has one for each row and the right one for each column, either of
-            one snapshot's block or of the whole of H(g). Their scale does not matter.
+        weights: Your own weights as a pair (left, right), in place of the method's. A two-dimensional array is W_L or
+            W_R itself, and may be complex. A flat list holds the squares of a diagonal matrix's entries, all above 0.
+            The left must fit the rows and the right the columns, either of one snapshot's block or of the whole of
+            H(g). Their scale does not matter.
         gamma: If given, the constraint is dropped, and gamma / 2 |g - y|^2 is added to the cost. The samples and the
             weights are first scaled to a root mean square of 1.
         rho: The ADMM's penalty, for samples and weights so scaled. It changes the speed and not the optimum. None
@@ -84,3 +85,5 @@ class Variant:
 
     lifting: str
     weighted: bool
+    learned: bool = False
+    """Whether the weights are full matrices learned from the frame. The angles then come from ESPRIT."""

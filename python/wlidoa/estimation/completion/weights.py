@@ -22,10 +22,8 @@ _FIRST_PASS_RANK_FLOOR = 0.1
 _DESIGN_STEPS = 20
 _SHARPNESS = 10
 
-Weights = tuple[np.ndarray, np.ndarray]
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SubspaceWeight:
     """A full weight matrix, W = rest I + basis diag(values - rest) basis^H.
 
@@ -56,8 +54,24 @@ class SubspaceWeight:
         """Its twin in the C++ core."""
         return native.SubspaceWeight(self.basis, self.values, self.rest)
 
+    def tobytes(self) -> bytes:
+        """As an array's, so that either kind of weight can be compared with the last frame's."""
+        return self.basis.tobytes() + np.append(self.values, self.rest).tobytes()
 
-def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, float]) -> Weights:
+
+Diagonals = tuple[np.ndarray, np.ndarray]
+"""The squares of the diagonals of W_L and W_R."""
+Weight = np.ndarray | SubspaceWeight
+Weights = tuple[Weight, Weight]
+"""W_L and W_R, both of one kind."""
+
+
+def weight_matrix(side: Weight) -> np.ndarray:
+    """W_L or W_R as a square matrix."""
+    return side.matrix if isinstance(side, SubspaceWeight) else np.diag(np.sqrt(side))
+
+
+def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, float]) -> Diagonals:
     """Solve the paper's linear program for one snapshot's block, given which grid points are `observed`.
 
         minimise  the sum over the missing points n of max(|W_L A_n|^2, |A_n W_R|^2)
@@ -69,7 +83,7 @@ def geometry_weights(shape: Shape, observed: np.ndarray, bounds: tuple[float, fl
 
 
 @lru_cache(maxsize=256)
-def _solve(shape: Shape, observed: tuple[bool, ...], bounds: tuple[float, float]) -> Weights:
+def _solve(shape: Shape, observed: tuple[bool, ...], bounds: tuple[float, float]) -> Diagonals:
     if shape.structure == "hankel" and 2 * shape.pencil == shape.size + 1:
         weights = native.square_weights(np.array(observed), bounds)
         return weights, weights
@@ -103,14 +117,36 @@ def _solve(shape: Shape, observed: tuple[bool, ...], bounds: tuple[float, float]
     return solution.x[part == 0], solution.x[part == 1]
 
 
-def own_weights(shape: Shape, snapshots: int, given: tuple[object, object]) -> Weights:
-    """The user's weights, checked, for the whole matrix."""
+def checked_weights(given: tuple[object, object]) -> tuple[np.ndarray, np.ndarray]:
+    """The user's weights as arrays, each a flat list of positive numbers or a matrix."""
     try:
-        left, right = (np.asarray(side, float) for side in given)
+        left, right = (np.asarray(side, complex) for side in given)
     except (TypeError, ValueError):
-        raise ValueError("weights must be two lists of numbers: left, then right") from None
-    if not all(side.ndim == 1 and np.all(np.isfinite(side) & (side > 0)) for side in (left, right)):
-        raise ValueError("weights must be two flat lists of finite numbers above 0")
+        raise ValueError("weights must be two lists of numbers, or two matrices: left, then right") from None
+    for side in (left, right):
+        positive = side.ndim == 1 and np.all((side.real > 0) & (side.imag == 0))
+        if not (np.isfinite(side).all() and (positive or (side.ndim == 2 and side.any()))):
+            raise ValueError(
+                "weights must be two flat lists of finite numbers above 0, or two finite matrices that are not all 0"
+            )
+    return left.real if left.ndim == 1 else left, right.real if right.ndim == 1 else right
+
+
+def _own_matrices(shape: Shape, snapshots: int, left: np.ndarray, right: np.ndarray) -> Weights:
+    rows, cols = shape.lifting(snapshots).source.shape
+    if left.shape[1] not in (rows, shape.pencil) or len(right) not in (cols, shape.block_cols):
+        raise ValueError(
+            f"W_L has shape {left.shape} and W_R {right.shape}, but the matrix between them is {rows} by {cols}, in "
+            f"blocks of {shape.pencil} by {shape.block_cols}; make both fit the whole matrix or one block"
+        )
+    return SubspaceWeight.of_left(left / np.abs(left).max()), SubspaceWeight.of_right(right / np.abs(right).max())
+
+
+def own_weights(shape: Shape, snapshots: int, given: tuple[object, object]) -> Weights:
+    """The user's weights in the solver's form. Diagonals are for the whole matrix."""
+    left, right = sides = checked_weights(given)
+    if 2 in (left.ndim, right.ndim):
+        return _own_matrices(shape, snapshots, *(side if side.ndim == 2 else weight_matrix(side) for side in sides))
     lengths, block = (len(left), len(right)), shape.block().shape
     if lengths == shape.lifting(snapshots).source.shape:
         return left, right
@@ -154,7 +190,7 @@ def leverage_scores(samples: ArrayLike, rank: int | None = None, tuning: Tuning 
     shape = Shape.of("hankel", len(signal), tuning)
     lifting = shape.lifting(signal.shape[1])
     left, right = _subspaces(lifting.lift(signal), _RANK_FLOOR, rank)
-    weights = (np.ones(len(left)), np.ones(len(right)))
+    weights: Weights = (np.ones(len(left)), np.ones(len(right)))
     if tuning.weights is not None:
         weights = own_weights(shape, signal.shape[1], tuning.weights)
     scores = np.maximum(*_side_scores(lifting.source, (left, right), weights))
@@ -167,9 +203,14 @@ def _subspaces(matrix: np.ndarray, floor: float, rank: int | None = None) -> tup
     return left[:, :rank], right[:rank].conj().T
 
 
-def _line_scores(basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """|P e_i|^2 for each row, with P = W U (U^H W^2 U)^-1 U^H W and U the weighted matrix's vectors."""
-    return np.sum(np.abs(np.linalg.qr(weights[:, None] * basis)[0]) ** 2, axis=1)
+def _line_scores(basis: np.ndarray, weight: Weight) -> np.ndarray:
+    """|P e_i|^2 for each row, where P projects onto the span of W^2 times the unweighted matrix's `basis`."""
+    if isinstance(weight, SubspaceWeight):
+        blocks = basis.reshape(-1, len(weight.basis), basis.shape[1])
+        weighted = (weight.matrix @ weight.matrix @ blocks).reshape(basis.shape)
+    else:
+        weighted = weight[:, None] * basis
+    return np.sum(np.abs(np.linalg.qr(weighted)[0]) ** 2, axis=1)
 
 
 def _side_scores(source: np.ndarray, bases: tuple[np.ndarray, np.ndarray], weights: Weights) -> list[np.ndarray]:
@@ -180,7 +221,7 @@ def _side_scores(source: np.ndarray, bases: tuple[np.ndarray, np.ndarray], weigh
     return [np.bincount(source.ravel(), line.ravel()) / entries for line in lines]
 
 
-def leverage_weights(lifting: Any, signal: np.ndarray, observed: np.ndarray, bounds: tuple[float, float]) -> Weights:
+def leverage_weights(lifting: Any, signal: np.ndarray, observed: np.ndarray, bounds: tuple[float, float]) -> Diagonals:
     """Weights within `bounds` that lower the missing samples' total score, by Frank-Wolfe steps.
 
     `signal` is a first completion and `observed` marks its measured samples; both (N, T).
