@@ -149,7 +149,7 @@ def fill(
     if variant := settings.row.variant:
         weights = weights or admm.design(problem, variant, settings.tuning)
         completer = completer or admm.Completer()
-        if variant.learned and settings.tuning.weights is None:
+        if variant.learns_weights(settings.tuning):
             sketch = partial(completer.least_energy, problem, variant, settings.tuning, weights)
             noise_power = noise_power_for_convex(problem, lambda _: subspace.directions_in(problem, sketch()))
         else:

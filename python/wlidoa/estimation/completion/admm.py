@@ -20,6 +20,9 @@ from .weights import SubspaceWeight, Weights, checked_weights, geometry_weights,
 
 # Off the grid the solver keeps two matrices a snapshot, between the antennas and the virtual line.
 _MAX_MAP_VALUES = 1 << 24
+# The waves that learned weights favour take up some of the noise themselves. A ball with room for all of it would
+# spend the difference on shrinking them, and lose the weak ones.
+_LEARNED_NOISE_SHARE = 0.5
 
 
 def _can_compress(problem: Problem, shape: Shape, tuning: Tuning) -> bool:
@@ -93,14 +96,13 @@ def decompress(problem: Problem, completed: np.ndarray) -> np.ndarray:
 def design(problem: Problem, variant: Variant, tuning: Tuning) -> Weights:
     """Weights for the matrix that `Completer.complete` will lift this frame to."""
     problem.check_completion_fits()
-    problem = problem.whole
     shape = Shape.of(variant.lifting, _size(problem), tuning)
-    samples, observed = _samples(problem, _can_compress(problem, shape, tuning))
+    samples, observed = _samples(problem.whole, _can_compress(problem, shape, tuning))
     lifting = shape.lifting(samples.shape[1])
     if tuning.weights is not None:
         return own_weights(shape, samples.shape[1], tuning.weights)
     if variant.learned:
-        return learn_weights(_measurement_matrix(problem), problem.groups, shape)
+        return learn_weights(problem, _measurement_matrix(problem), shape)
     rows, cols = lifting.source.shape
     if not variant.weighted:
         return np.ones(rows), np.ones(cols)
@@ -130,7 +132,8 @@ class Completer:
         """The solution of the weighted program at every grid point, shape (T, N)."""
         problem = problem.whole
         compressed, samples, observed = self._prepare(problem, variant, tuning, weights)
-        radius = np.sqrt(noise_power * problem.values)
+        share = _LEARNED_NOISE_SHARE if variant.learns_weights(tuning) else 1
+        radius = np.sqrt(share * noise_power * problem.values)
         completed, info = self._solver.solve(samples, observed, radius, self._warm_start)
         converged = info.status == native.AdmmStatus.solved
         history = np.reshape(self._solver.history(), (-1, 3))

@@ -7,13 +7,14 @@ that copy together, which is called forward-backward averaging.
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...bindings import native
 from ...signals.frame import compress
 from ..adaptive import assess
-from ..problem import Group, Problem
+from ..problem import Problem
 from ..results import Sources, sources_at
 from .lifting import Shape
 from .weights import SubspaceWeight, Weights
@@ -21,10 +22,8 @@ from .weights import SubspaceWeight, Weights
 # The threshold of each round of reweighting, as a share of the largest singular value. If it falls faster, more first
 # completions settle on wrong directions.
 _ROUND_EPSILONS = np.geomspace(0.3, 0.005, 14)
-# A singular vector this strong is weighted by 0.7, and the strongest by 0.1.
+# Singular vectors stronger than this share of the largest are weighted down, the strongest to 0.1.
 _EPSILON = 0.01
-# One this weak would be weighted by over 0.95, so it is left at 1.
-_LEAST_WEIGHTED = _EPSILON / 10
 # ESPRIT tries every count up to the number of singular values above this.
 _STRONG = 0.05
 # Singular values below this are the rounding errors of a stream's 32-bit samples.
@@ -43,20 +42,34 @@ def _blocks(lines: np.ndarray, shape: Shape) -> np.ndarray:
     return np.vstack([lines, lines[:, ::-1].conj()])[:, shape.block()[:, : shape.block_cols]]
 
 
-def learn_weights(measure: np.ndarray, groups: tuple[Group, ...], shape: Shape) -> Weights:
+def _signal_samples(problem: Problem) -> list[Any]:
+    """Each group's columns. Of a long record only the signals' eigenvectors are kept, since the rest is noise."""
+    samples = []
+    for group, subspace in zip(problem.groups, problem.subspaces(), strict=True):
+        columns = group.rows.T
+        if subspace.long and subspace.rank:
+            columns = subspace.columns[:, : subspace.rank] / subspace.gains[:, None]
+        samples.append(native.Samples(group.channels, columns))
+    return samples
+
+
+def learn_weights(problem: Problem, measure: np.ndarray, shape: Shape) -> Weights:
     """Full weights for one Hankel block, which make the signal subspace of a first completion cheap.
 
     `measure` (M, N) takes the line to the channels. With the completion's singular vectors V and its singular values s
-    scaled to a largest of 1, each side is W = V diag(sqrt(epsilon / (s + epsilon))) V^H.
+    scaled to a largest of 1, each side is W = V diag(sqrt(epsilon / max(s, epsilon))) V^H.
     """
-    samples = [native.Samples(group.channels, group.rows.T) for group in groups]
-    blocks = _blocks(compress(native.complete_by_reweighting(measure, samples, _ROUND_EPSILONS).T), shape)
+    first = native.complete_by_reweighting(measure, _signal_samples(problem), _ROUND_EPSILONS)
+    blocks = _blocks(compress(first.T), shape)
 
     def weight(matrices: np.ndarray) -> SubspaceWeight:
-        basis, values = _leading_vectors(np.hstack(list(matrices)), _LEAST_WEIGHTED)
-        return SubspaceWeight(basis, np.sqrt(_EPSILON / (values + _EPSILON)), 1.0)
+        basis, values = _leading_vectors(np.hstack(list(matrices)), _EPSILON)
+        return SubspaceWeight(basis, np.sqrt(_EPSILON / values), 1.0)
 
-    return weight(blocks), weight(blocks.conj().transpose(0, 2, 1))
+    left = weight(blocks)
+    if np.array_equal(blocks, transposed := blocks.transpose(0, 2, 1)):
+        return left, replace(left, basis=left.basis.conj())
+    return left, weight(transposed.conj())
 
 
 def directions_in(problem: Problem, full: np.ndarray, sources: int | None = None) -> np.ndarray:

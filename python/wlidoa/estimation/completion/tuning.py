@@ -87,3 +87,6 @@ class Variant:
     weighted: bool
     learned: bool = False
     """Whether the weights are full matrices learned from the frame. The angles then come from ESPRIT."""
+
+    def learns_weights(self, tuning: Tuning) -> bool:
+        return self.learned and tuning.weights is None
