@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.linalg import hankel
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "worked-example.png"
-METHOD = "wli-emac"
+METHOD = "wli"
 ARRAY = wlidoa.SparseArray([0, 2, 5, 6, 8, 12, 14])
 ANGLES_DEG = [-8, 14]
 MEASURED, FILLED, TRUE = "#0072B2", "#D55E00", "0.6"

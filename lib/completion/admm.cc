@@ -16,8 +16,10 @@ constexpr Index start_width = 8;
 // rho Lambda certifies the optimum if its spectral norm is at most one. Well above, a direction
 // is missing from the factors.
 constexpr double certificate_slack = 1.02;
-// With full weights, rho refers to a first X of this rms entry. At a quarter of it, some runs
-// cycle.
+// Full weights leave many singular values near that limit. Factors that just miss one of them
+// cycle, so a run that has not settled after so many iterations gains columns in any case.
+constexpr int widening_interval = 100;
+// With full weights, rho refers to a first X of this rms entry.
 constexpr double usual_rms = 0.7;
 constexpr double least_matrix_size = 1e-6;
 
@@ -157,11 +159,13 @@ AdmmInfo AdmmSolver::solve(const MatrixXcd& samples, const Mask& observed, doubl
         const bool settled =
             std::max(info.primal_residual, info.dual_residual) < d_settings.tolerance;
         const Index before = d_factors.width();
-        const bool narrow =
-            before < std::min(d_target.rows(), d_target.cols()) &&
-            (before < d_factors.capacity() || settled ||
-             info.iterations == d_settings.max_iterations) &&
-            d_factors.grow(d_scratch, std::max<Index>(4, before / 4), certificate_slack / rho);
+        const bool overdue = !d_map.is_diagonal() && !settled && before < d_factors.capacity() &&
+                             info.iterations % widening_interval == 0;
+        const bool narrow = before < std::min(d_target.rows(), d_target.cols()) &&
+                            (before < d_factors.capacity() || settled ||
+                             info.iterations == d_settings.max_iterations) &&
+                            d_factors.grow(d_scratch, std::max<Index>(4, before / 4),
+                                           overdue ? 0 : certificate_slack / rho);
         if (narrow && d_factors.width() > before)
             continue;
         if (narrow || settled) {
