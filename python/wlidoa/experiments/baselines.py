@@ -13,7 +13,7 @@ from ..arrays.sparse import SparseArray
 from ..bindings import native
 from ..estimation.completion.lifting import Shape
 from ..estimation.completion.tuning import Tuning
-from ..estimation.completion.weights import Weights, geometry_weights
+from ..estimation.completion.weights import Diagonals, geometry_weights
 from ..estimation.methods import TABLE
 
 RELAXATION = 1.45
@@ -48,7 +48,7 @@ class Program:
     """Minimise the weighted lifted matrix's nuclear norm. `samples` and `observed` have shape (N, T)."""
 
     lifting: Any
-    weights: Weights
+    weights: Diagonals
     samples: np.ndarray
     observed: np.ndarray
     radius: float = 0.0
