@@ -9,7 +9,8 @@ from gnuradio.wlidoa.estimation.status import RULES
 
 ROOT = Path(__file__).resolve().parents[1]
 ORDER = (
-    "array sla_source weight_designer admm_completer doa_sink direction_finder signal_finder tracker doa_display "
+    "array sla_source weight_designer admm_completer doa_sink completion_inspector direction_finder signal_finder "
+    "tracker doa_display "
     "doa_log web_server kraken_source usrp_source sla_stream_source band_source calibration snapshots "
     "recorder recording_source"
 )

@@ -28,6 +28,7 @@ _MODULES = {
     "Imperfections": "simulation.scenes",
     "estimate": "estimation.pipeline",
     "complete": "estimation.pipeline",
+    "plot_completion": "gui.result_figures",
     "scan": "estimation.scanning",
     "METHODS": "estimation.methods",
     "Tuning": "estimation.completion.tuning",
@@ -53,6 +54,7 @@ _MODULES = {
     "recorder": "blocks.recorder",
     "doa_log": "blocks.doa_log",
     "doa_display": "blocks.doa_display",
+    "completion_inspector": "blocks.completion_inspector",
     "web_server": "blocks.web_server",
     "_companion": "blocks.support.companion",
 }

@@ -17,7 +17,7 @@ from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
 from ..estimation.methods import METHODS, PAPER_METHODS, Settings
 from ..files.text import parse_list, read_text
 from ..files.writing import json_line
-from ..messages import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Result
+from ..messages import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Frame, Result
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recorded_frames import (
@@ -54,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "example: wlidoa estimate capture.npy --elements 0,2,7,8,11 --spacing 0.45"
     parser.add_argument("--json", action="store_true", help="print one JSON object a frame in place of the table")
     parser.add_argument("--plot", metavar="OUT.png", help="save the DOA Display's view of the results")
+    parser.add_argument("--inspect", metavar="OUT.png", help="save the Completion Inspector's view of the last frame")
     add_array_options(parser)
     add_recording_options(parser)
     add_signal_options(parser)
@@ -80,8 +81,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     settings = Settings(args.method, args.sources, args.noise_std, args.array_error, tuning_from(args))
     length = None if args.frame_length is None else whole_number("--frame-length", args.frame_length, minimum=1)
-    plot_path = checked_plot_path(args.plot)
+    plot_path, inspect_path = checked_plot_path(args.plot), checked_plot_path(args.inspect, "--inspect")
     plotted: list[Result] = []
+    last: Frame | None = None
     with recording_from(args, allow_covariance=True) as recording, one_blas_thread():
         array = array_from(args, recording)
         calibration = load_calibration(args.calibration, array.sensors) if args.calibration is not None else None
@@ -91,8 +93,9 @@ def run(args: argparse.Namespace) -> int:
         statuses: set[str] = set()
         with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
             frames = _frames(args, recording, settings, length, calibration, bar.update)
-            for result in _results(frames, array, settings, calibration, args.offset):
+            for frame, result in _results(frames, array, settings, calibration, args.offset):
                 bar.clear()
+                last = frame
                 statuses.add(result.status)
                 print(
                     json_line(replace(result, measured=None).as_dict()) if args.json else table.rows(result), flush=True
@@ -109,6 +112,12 @@ def run(args: argparse.Namespace) -> int:
         from ..gui.result_figures import save_view
 
         save_view(plot_path, array, plotted)
+    if inspect_path:
+        from ..gui.result_figures import completion_figure
+
+        if last is None:
+            raise ValueError("there is no frame to inspect; check that the recording holds samples")
+        completion_figure(array, last, settings).savefig(inspect_path)
     return 0
 
 
@@ -176,7 +185,7 @@ def _results(
     settings: Settings,
     calibration: Calibration | None,
     offset_hz: float,
-) -> Iterator[Result]:
+) -> Iterator[tuple[Frame, Result]]:
     said: set[str] = set()
     for number, recorded in enumerate(frames):
         frame, segment = recorded.frame, recorded.segment
@@ -189,9 +198,8 @@ def _results(
             if warning not in said:
                 said.add(warning)
                 warnings.warn(warning, stacklevel=2)
-        yield result_of(
-            array, with_trust(frame, segment, calibration, offset_hz, bool(doubt)), settings, segment, number
-        )
+        frame = with_trust(frame, segment, calibration, offset_hz, bool(doubt))
+        yield frame, result_of(array, frame, settings, segment, number)
 
 
 def _receiver_faults(recorded: RecordedFrame) -> Iterator[str]:

@@ -126,12 +126,12 @@ def add_channel_options(group: argparse._ArgumentGroup) -> None:
         )
 
 
-def checked_plot_path(text: str | None) -> Path | None:
-    """--plot's file, checked before the work begins. An image's suffix also keeps a recording from being replaced."""
+def checked_plot_path(text: str | None, flag: str = "--plot") -> Path | None:
+    """A figure's file, checked before the work begins. An image's suffix also keeps a recording from being replaced."""
     if text is None:
         return None
     if Path(text).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise ValueError(f"--plot {text} is not an image's name; end it in .png, .svg or .pdf")
+        raise ValueError(f"{flag} {text} is not an image's name; end it in .png, .svg or .pdf")
     return checked_output(text)
 
 

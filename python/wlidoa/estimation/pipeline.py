@@ -71,7 +71,7 @@ def estimate(
     Raises:
         ValueError: An argument is out of range, or does not suit the array or the method.
     """
-    frame = _frame(samples, array, live, sample_count, covariance)
+    frame = checked_frame(samples, array, live, sample_count, covariance)
     settings = Settings(method, sources, noise_std, array_error, tuning or DEFAULT_TUNING)
     return locate(array, frame, settings)
 
@@ -96,7 +96,7 @@ def complete(
     Returns:
         A Completion. Its `samples` have shape (N,) if those given have shape (M,), and otherwise (T, N).
     """
-    frame = _frame(samples, array, live, sample_count)
+    frame = checked_frame(samples, array, live, sample_count)
     settings = Settings(method, None, noise_std, array_error, tuning or DEFAULT_TUNING)
     completion = fill(array, frame, settings).completion
     return replace(completion, samples=completion.samples[0]) if np.ndim(samples) == 1 else completion
@@ -244,7 +244,7 @@ def _solve(problem: Problem, settings: Settings) -> Sources:
     return settings.row.solve(problem, settings.sources)
 
 
-def _frame(
+def checked_frame(
     samples: ArrayLike, array: Array, live: ArrayLike | None, sample_count: int | None, covariance: bool = False
 ) -> Frame:
     sensors = checked_array(array).sensors

@@ -1,4 +1,4 @@
-"""The plots of `wlidoa estimate` and `wlidoa scan`. They need no display, Qt or GNU Radio."""
+"""The figures of `plot_completion` and of the commands. They need no display, Qt or GNU Radio."""
 
 from __future__ import annotations
 
@@ -11,18 +11,22 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from ..arrays.base import Array, checked_array
-from ..messages import OK, Result
+from ..arrays.base import Array, checked_angles_deg, checked_array
+from ..estimation.completion.tuning import DEFAULT_TUNING, Tuning
+from ..estimation.methods import Settings
+from ..estimation.pipeline import checked_frame, fill
+from ..messages import OK, Frame, Result
 from ..signals.band.waterfall import Spectrum, columns_of
 from ..signals.channeliser import Channeliser
+from . import inspection
 from .band import BandPicture
 from .history import TimeAxis
 from .reading import Reading
 from .shapes import LIGHT, Area, Line, Marks, Picture, Shape, direction_colour
 from .view import USUAL_SIZE_EM, View
 
-_WIDTH_EM, _HEIGHT_EM = USUAL_SIZE_EM
 _EM_PT = 11
 _MARKERS = {"dot": "o", "ring": "o", "cross": "x", "triangle": "v", "diamond": "D", "square": "s"}
 
@@ -43,12 +47,50 @@ def save_view(path: str | os.PathLike[str], array: Array, results: Sequence[Resu
     good = sum(reading.ok for reading in readings)
     progress = f"the last of {len(readings)} frames, {good} of them ok" if len(readings) > 1 else "one frame"
 
-    figure = Figure(figsize=(_WIDTH_EM * _EM_PT / 72, _HEIGHT_EM * _EM_PT / 72), facecolor=LIGHT.background)
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH_EM), ylim=(_HEIGHT_EM, 0))
+    _figure(View(array, readings, axis, progress=progress), *USUAL_SIZE_EM).savefig(path)
+
+
+def plot_completion(
+    samples: ArrayLike,
+    array: Array,
+    method: str = "wli",
+    noise_std: float | None = None,
+    *,
+    true_angles_deg: ArrayLike | None = None,
+    live: ArrayLike | None = None,
+    sample_count: int | None = None,
+    tuning: Tuning | None = None,
+) -> Figure:
+    """Complete one frame, and draw what the Completion Inspector would show of it.
+
+    The five plots are the measured and the filled-in antennas, the singular values of the Hankel matrix before and
+    after, the weights, the ADMM's residuals, and the beamformer's spectrum.
+
+    Args:
+        true_angles_deg: The directions to mark in the plots, in degrees, if they are known. The other arguments mean
+            what they do for `complete`, so `samples` has shape (M,) or (T, M).
+
+    Returns:
+        A matplotlib Figure. Its `savefig` method writes it to a file, and a notebook shows it.
+    """
+    frame = checked_frame(samples, array, live, sample_count)
+    if true_angles_deg is not None:
+        frame = replace(frame, true_angles_deg=checked_angles_deg(true_angles_deg, array.max_angle_deg))
+    return completion_figure(array, frame, Settings(method, None, noise_std, tuning=tuning or DEFAULT_TUNING))
+
+
+def completion_figure(array: Array, frame: Frame, settings: Settings) -> Figure:
+    seen = inspection.Inspection(array.at_frequency(frame.frequency_hz), frame, settings, fill(array, frame, settings))
+    return _figure(seen, *inspection.USUAL_SIZE_EM)
+
+
+def _figure(drawing: View | inspection.Inspection, width_em: float, height_em: float) -> Figure:
+    figure = Figure(figsize=(width_em * _EM_PT / 72, height_em * _EM_PT / 72), dpi=110, facecolor=LIGHT.background)
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width_em), ylim=(height_em, 0))
     axes.set_axis_off()
-    for shape in View(array, readings, axis, progress=progress).shapes(_WIDTH_EM, _HEIGHT_EM, LIGHT):
+    for shape in drawing.shapes(width_em, height_em, LIGHT):
         _paint(axes, shape)
-    figure.savefig(path, dpi=110)
+    return figure
 
 
 def _time_axis(results: Sequence[Result]) -> tuple[np.ndarray, TimeAxis]:

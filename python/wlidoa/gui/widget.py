@@ -1,4 +1,4 @@
-"""The DOA Display's Qt widget, and how it paints a view's shapes."""
+"""The Qt widgets that paint shapes: what they share, and the DOA Display's."""
 
 from __future__ import annotations
 
@@ -81,51 +81,38 @@ class EntryGuard(QObject):
         return [f"a control failed: {self._error}"] if time.monotonic() < self._shown_until_s else []
 
 
-class DoaWidget(QWidget):
-    """Paints a presenter's views, up to ten a second. `view` is the one on show."""
+class ShapeWidget(QWidget):
+    """Paints a list of shapes up to ten times a second, and less often if that takes long."""
 
-    def __init__(self, presenter: Presenter) -> None:
+    def __init__(self, name: str) -> None:
         # Qt would abort the process.
         if not isinstance(QApplication.instance(), QApplication):
-            raise ValueError("the DOA Display needs a QApplication; in Companion, set Generate Options to QT GUI")
+            raise ValueError(f"the {name} needs a QApplication; in Companion, set Generate Options to QT GUI")
         super().__init__()
-        self._entry_guard = EntryGuard(self)
-        self._presenter, self._shown = presenter, False
-        self.view = presenter.view()
+        self._shown = False
         self.setSizePolicy(QSizePolicy.Expanding, QSizePolicy.Expanding)
-        self.setAccessibleName("DOA Display")
+        self.setAccessibleName(name)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self.refresh)
         self._interval_ms = round(1000 * _REFRESH_S)
         self._timer.start(self._interval_ms)
 
+    def sizes_em(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The least and the usual width and height."""
+        raise NotImplementedError
+
+    def shapes(self, width_em: float, height_em: float, theme: Theme) -> list[Shape]:
+        raise NotImplementedError
+
     def refresh(self) -> None:
-        had_band, view = self.view.band, self._presenter.view()
-        self.view = replace(view, notes=[*view.notes, *self._entry_guard.notes])
-        if self.view.band and not had_band:
-            self.updateGeometry()
-            QTimer.singleShot(0, self._make_room)
-        self.setAccessibleDescription("\n".join([self.view.headline, *self.view.notes]))
         self._timer.setInterval(self._interval_ms)
         self.update()
 
     def minimumSizeHint(self) -> QSize:
-        return QSize(*self._with_band(LEAST_SIZE_EM)) * _LEAST_EM_PX
+        return QSize(*self.sizes_em()[0]) * _LEAST_EM_PX
 
     def sizeHint(self) -> QSize:
-        return QSize(*self._with_band(USUAL_SIZE_EM)) * self.fontInfo().pixelSize()
-
-    def _with_band(self, size_em: tuple[int, int]) -> tuple[int, int]:
-        return size_em[0], size_em[1] + BAND_EM * size_em[1] // USUAL_SIZE_EM[1] * bool(self.view.band)
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        em_px = self.em_px
-        if choice := self.view.click(
-            complex(event.x(), event.y()) / em_px, self.width() / em_px, self.height() / em_px
-        ):
-            with contextlib.suppress(ValueError):  # the track has just been forgotten
-                self._presenter.model.choose(choice.track_id)
-            self.refresh()
+        return QSize(*self.sizes_em()[1]) * self.fontInfo().pixelSize()
 
     def showEvent(self, _event: QShowEvent) -> None:
         if not self._shown:
@@ -145,8 +132,7 @@ class DoaWidget(QWidget):
     def em_px(self) -> float:
         """The desktop's font size, unless the view needs a smaller one to fit or has room for a larger."""
         fitting_px, filling_px = (
-            min(self.width() / width, self.height() / height)
-            for width, height in map(self._with_band, (LEAST_SIZE_EM, USUAL_SIZE_EM))
+            min(self.width() / width, self.height() / height) for width, height in self.sizes_em()
         )
         return float(max(filling_px, min(fitting_px, self.fontInfo().pixelSize())))
 
@@ -154,9 +140,46 @@ class DoaWidget(QWidget):
         started_s, theme, em_px = time.thread_time(), theme_of(self), self.em_px
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(theme.background))
-            paint(painter, self.view.shapes(self.width() / em_px, self.height() / em_px, theme), em_px)
+            paint(painter, self.shapes(self.width() / em_px, self.height() / em_px, theme), em_px)
         interval_s = (time.thread_time() - started_s) / _PAINTING_SHARE
         self._interval_ms = round(1000 * min(max(interval_s, _REFRESH_S), _LONGEST_REFRESH_S))
+
+
+class DoaWidget(ShapeWidget):
+    """Paints a presenter's views. `view` is the one on show."""
+
+    def __init__(self, presenter: Presenter) -> None:
+        super().__init__("DOA Display")
+        self._entry_guard = EntryGuard(self)
+        self._presenter, self.view = presenter, presenter.view()
+
+    def sizes_em(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        least, usual = (
+            (width, height + BAND_EM * height // USUAL_SIZE_EM[1] * bool(self.view.band))
+            for width, height in (LEAST_SIZE_EM, USUAL_SIZE_EM)
+        )
+        return least, usual
+
+    def shapes(self, width_em: float, height_em: float, theme: Theme) -> list[Shape]:
+        return self.view.shapes(width_em, height_em, theme)
+
+    def refresh(self) -> None:
+        had_band, view = self.view.band, self._presenter.view()
+        self.view = replace(view, notes=[*view.notes, *self._entry_guard.notes])
+        if self.view.band and not had_band:
+            self.updateGeometry()
+            QTimer.singleShot(0, self._make_room)
+        self.setAccessibleDescription("\n".join([self.view.headline, *self.view.notes]))
+        super().refresh()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        em_px = self.em_px
+        if choice := self.view.click(
+            complex(event.x(), event.y()) / em_px, self.width() / em_px, self.height() / em_px
+        ):
+            with contextlib.suppress(ValueError):  # the track has just been forgotten
+                self._presenter.model.choose(choice.track_id)
+            self.refresh()
 
 
 def paint(painter: QPainter, shapes: Iterable[Shape], em_px: float) -> None:
