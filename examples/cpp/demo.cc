@@ -1,4 +1,4 @@
-// The scene of `wlidoa demo`: four sources, two of them in one beam, from one snapshot.
+// Four sources, two of them in one beam, from one snapshot.
 #include <gnuradio/wlidoa/estimator.h>
 
 #include <cstdio>

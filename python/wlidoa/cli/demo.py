@@ -1,58 +1,99 @@
-"""wlidoa demo: the four blocks on a simulated scene."""
+"""wlidoa demo: the four blocks on one of the paper's scenes, with the weights and without."""
 
 from __future__ import annotations
 
 import argparse
+import itertools
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import hankel
 
 from ..arrays.sparse import SparseArray
 from ..estimation.methods import METHODS
 from ..resources import FLOWGRAPHS_DIR
+from .options import checked_plot_path
 
-_ELEMENTS = (0, 1, 3, 7, 12, 17, 20, 26, 30, 33, 37, 41, 44, 49, 52, 56, 57, 58)
-_ANGLES_DEG = (-35.0, 10.0, 11.5, 48.0)
-_SNR_DB = 30.0
+_ELEMENTS = (0, 3, 5, 11, 12, 19, 22, 24, 29, 31, 37, 38, 43, 54, 55, 58)
+_SNR_DB = 40.0
 _FRAMES = 3
+_WHY = """
+Five waves make a Hankel matrix of rank 5. EMaC fills the gaps so that the sum of its singular values
+is least. With so few antennas, many false weak waves cost less than the five true ones. WLi learns
+weights that make the true waves cheap, and so it finds the low rank. To watch this, run: wlidoa grc first"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gui", action="store_true", help="open the live scene, with sliders")
     parser.add_argument(
-        "--method", default="adaptive", type=str.lower, choices=METHODS, metavar="NAME", help=", ".join(METHODS)
+        "--method", default="wli", type=str.lower, choices=METHODS, metavar="NAME", help=", ".join(METHODS)
     )
+    parser.add_argument("--inspect", metavar="OUT.png", help="save the Completion Inspector's view of the last frame")
 
 
 def run(args: argparse.Namespace) -> int:
-    return _live_scene() if args.gui else _print_scene(args.method)
+    if args.gui and args.inspect is not None:
+        raise ValueError("--inspect draws the printed scene; leave out --gui")
+    return _live_scene() if args.gui else _print_scene(args.method, checked_plot_path(args.inspect, "--inspect"))
 
 
-def _print_scene(method: str) -> int:
-    from gnuradio import gr
+class _Run(NamedTuple):
+    """What came out of three of the blocks, with a row or an entry for each frame."""
 
-    from ..blocks.admm_completer import admm_completer
-    from ..blocks.doa_sink import doa_sink
-    from ..blocks.sla_source import sla_source
-    from ..blocks.weight_designer import weight_designer
+    measured: np.ndarray
+    completed: np.ndarray
+    results: list[dict[str, Any]]
 
-    array = SparseArray(_ELEMENTS)
-    sink = doa_sink(array)
-    flowgraph = gr.top_block()
-    source = sla_source(array, _ANGLES_DEG, snr_db=_SNR_DB, frames=_FRAMES)
-    flowgraph.connect(source, weight_designer(array, method=method), admm_completer(array), sink)
+
+def _run_blocks(array: SparseArray, method: str) -> _Run:
+    from gnuradio import blocks, gr
+
+    from .. import admm_completer, doa_sink, sla_source, weight_designer
+
+    source = sla_source(array, scene="c", snr_db=_SNR_DB, frames=_FRAMES)
+    completer, sink, flowgraph = admm_completer(array), doa_sink(array), gr.top_block()
+    flowgraph.connect(source, weight_designer(array, method=method), completer, sink)
+    measured, completed = blocks.vector_sink_c(array.sensors), blocks.vector_sink_c(array.size)
+    flowgraph.connect(source, measured)
+    flowgraph.connect(completer, completed)
     flowgraph.run()
+    return _Run(np.reshape(measured.data(), (_FRAMES, -1)), np.reshape(completed.data(), (_FRAMES, -1)), sink.results())
 
+
+def _print_scene(method: str, inspect_path: Path | None) -> int:
+    array = SparseArray(_ELEMENTS)
+    chosen = _run_blocks(array, method)
     print(f"{array.sensors} antennas on a grid of {array.size}, one snapshot a frame, SNR {_SNR_DB:g} dB, {method}.")
-    print("The number of sources and the noise level are not given. Two sources share one beam.")
-    for result in sink.results():
+    print("Five sources lie in two tight clusters. Their number and the noise level are not given.")
+    for result in chosen.results:
         print(f"\nframe {result['frame']}: {result['status']}\n  true (deg)   estimated (deg)")
         for line in _side_by_side(result["true_angles_deg"], result["angles_deg"], result["std_deg"]):
             print(line)
-    return 0 if len(sink.results()) == _FRAMES else 1
+    if method == "wli":
+        print(
+            f"\nThe same frames with the weights (wli) and without (emac):\n\n{'frame':<7}method  rank  angles  status"
+        )
+        runs = {method: chosen, "emac": _run_blocks(array, "emac")}
+        for frame, (name, one) in itertools.product(range(_FRAMES), runs.items()):
+            rank, result = _rank(one.completed[frame]), one.results[frame]
+            print(f"{frame:<7}{name:<8}{rank:<6}{len(result['angles_deg']):<8}{result['status']}")
+        print(_WHY)
+    if inspect_path:
+        from ..gui.result_figures import plot_completion
+
+        true_deg = chosen.results[-1]["true_angles_deg"]
+        plot_completion(chosen.measured[-1], array, method, true_angles_deg=true_deg).savefig(inspect_path)
+    return 0 if len(chosen.results) == _FRAMES else 1
+
+
+def _rank(line: np.ndarray) -> int:
+    """How many singular values of a full line's Hankel matrix are within the SNR of the largest."""
+    values = np.linalg.svd(hankel(line[: len(line) // 2 + 1], line[len(line) // 2 :]), compute_uv=False)
+    return int(np.sum(values > values[0] * 10 ** (-_SNR_DB / 20)))
 
 
 def _side_by_side(true_deg: np.ndarray, found_deg: np.ndarray, std_deg: np.ndarray) -> list[str]:
