@@ -14,11 +14,14 @@ from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
 from stream_tools import wait_for
 
 
-def test_demo_prints_true_and_estimated_angles_side_by_side(capfd):
-    assert main(["demo"]) == 0
-    rows = [line.split() for line in capfd.readouterr().out.splitlines() if "+/-" in line]
-    assert len(rows) == 12
-    assert all(abs(float(row[0]) - float(row[1])) < 0.2 for row in rows)
+def test_the_demo_finds_its_scene_with_weights_where_emac_fails(capfd, tmp_path):
+    assert main(["demo", "--inspect", str(tmp_path / "demo.png")]) == 0
+    rows = [line.split() for line in capfd.readouterr().out.splitlines() if line]
+    errors_deg = [abs(float(row[0]) - float(row[1])) for row in rows if "+/-" in row]
+    assert len(errors_deg) == 15 and max(errors_deg) < 0.2
+    wli, emac = ([float(row[2].rstrip("%")) for row in rows if row[0] == name] for name in ("wli", "emac"))
+    assert len(wli) == len(emac) == 3 and max(wli) < 3 and min(emac) > 10
+    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)

@@ -15,7 +15,7 @@ from gnuradio.wlidoa.simulation.scenes import PAPER_SCENES
 
 CONTROLS = """
 def slide(name, value):
-    getattr(tb, f"_{name}_win").findChild(Qt.QDoubleSpinBox).setValue(value)
+    getattr(tb, f"_{name}_win").findChild(Qt.QAbstractSpinBox).setValue(value)
 
 def choose(name, value):
     getattr(tb, f"_{name}_combo_box").setCurrentIndex(list(getattr(tb, f"_{name}_options")).index(value))
@@ -33,6 +33,10 @@ def scene_is(angles_deg):
 
 def method_is(method):
     return lambda result: result["method"] == method
+
+def inspected(wanted):
+    wait_until(lambda: not isinstance(seen := tb.inspector.widget.shown, str) and wanted(seen))
+    return tb.inspector.widget.shown
 
 tb.show()
 report = {}
@@ -82,23 +86,18 @@ report["noisy"] = results(lambda result: result["residual_db"] > -40)
 
 def test_lab_1_shows_a_ghost_that_completion_removes():
     script = """
-from gnuradio import blocks
-tb.stop(); tb.wait()
-probes = [blocks.probe_signal_vf(tb.array.size) for _ in range(2)]
-tb.connect(tb.gapped_db, probes[0]); tb.connect(tb.whole_db, probes[1])
-tb.start()
 report["plain"] = results()
 choose("method", "adaptive")
 report["completed"] = results(method_is("adaptive"))
-wait_until(lambda: probes[1].level()[54] > -20)
-report["beams_db"] = [probe.level() for probe in probes]
+seen = inspected(lambda seen: seen.settings.method == "adaptive")
+report["spectra"] = [seen.angles_deg, *seen.spectra_db]
 """
     report = drive("lab_ghosts", CONTROLS + script)
     assert sum(np.abs(np.subtract(result["angles_deg"], 43)).min() > 3 for result in report["plain"]) >= 3
     assert sum(result["status"] == "ambiguous" for result in report["plain"]) >= 3
     assert_finds(report["completed"], [-20, 43], 0.3)
-    gapped_db, whole_db = np.array(report["beams_db"])
-    sines = np.arange(64) / 32 - 1
+    angles_deg, gapped_db, whole_db = np.array(report["spectra"])
+    sines = np.sin(np.radians(angles_deg))
     from_strong, from_weak = np.abs(sines - np.sin(np.radians([[-20], [43]])))
     empty = (from_strong > 0.1) & (from_weak > 0.1)
     assert whole_db[np.argmin(from_weak)] == pytest.approx(-15, abs=1.5)
@@ -172,3 +171,34 @@ def test_lab_4_learns_the_coupled_circle_as_its_page_says(tmp_path, monkeypatch,
     assert 1 < abs(nominal_one[0] - 127) < 5 and len(nominal_echo) == len(music) == 1
     assert one == pytest.approx([127], abs=0.1)
     assert echo == pytest.approx([-50, 20], abs=0.5)
+
+
+def test_lab_5_loses_the_low_rank_with_its_antennas_and_the_weights_bring_it_back():
+    script = """
+def sixth_db(method, antennas):
+    '''The first singular value that five sources do not explain, in the median of five frames.'''
+    seen = []
+    while len(seen) < 5:
+        fits = lambda one: one.settings.method == method and one.live.sum() == antennas
+        seen.append(inspected(lambda one: fits(one) and not any(one is other for other in seen)))
+    return np.median([one.singular_values_db[1][5] for one in seen])
+
+report["many"] = sixth_db("emac", 40)
+slide("antennas", 20)
+report["few"] = sixth_db("emac", 20)
+choose("method", "wli")
+report["weighted"] = sixth_db("wli", 20)
+report["results"] = results(method_is("wli"))
+"""
+    report = drive("lab_completion", CONTROLS + script)
+    assert max(report["many"], report["weighted"]) < -40 < report["few"]
+    assert_finds(report["results"], PAPER_SCENES["c"].angles_deg, 0.2)
+
+
+def test_lab_5_measures_the_gain_as_its_page_says(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).resolve().parents[2] / "docs" / "labs" / "lab-5-completion.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    emac_db, diagonal_db, full_db = (float(line.split()[1]) for line in capsys.readouterr().out.splitlines())
+    assert abs(diagonal_db - emac_db) < 3 and full_db < emac_db - 20
+    assert len(list(tmp_path.glob("*.png"))) == 3

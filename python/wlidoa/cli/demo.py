@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import argparse
-import itertools
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.linalg import hankel
 
 from ..arrays.sparse import SparseArray
 from ..estimation.methods import METHODS
 from ..resources import FLOWGRAPHS_DIR
+from ..simulation.scenes import PAPER_SCENES, simulate
 from .options import checked_plot_path
 
-_ELEMENTS = (0, 3, 5, 11, 12, 19, 22, 24, 29, 31, 37, 38, 43, 54, 55, 58)
+_ELEMENTS = (0, 6, 9, 11, 12, 14, 17, 21, 37, 38, 53, 69, 72, 75, 81, 82, 83, 93, 94, 100)
 _SNR_DB = 40.0
 _FRAMES = 3
+_SEED = 0
 _WHY = """
 Five waves make a Hankel matrix of rank 5. EMaC fills the gaps so that the sum of its singular values
 is least. With so few antennas, many false weak waves cost less than the five true ones. WLi learns
@@ -41,59 +41,48 @@ def run(args: argparse.Namespace) -> int:
     return _live_scene() if args.gui else _print_scene(args.method, checked_plot_path(args.inspect, "--inspect"))
 
 
-class _Run(NamedTuple):
-    """What came out of three of the blocks, with a row or an entry for each frame."""
-
-    measured: np.ndarray
-    completed: np.ndarray
-    results: list[dict[str, Any]]
-
-
-def _run_blocks(array: SparseArray, method: str) -> _Run:
+def _run_blocks(array: SparseArray, method: str) -> tuple[np.ndarray, list[dict[str, Any]]]:
+    """The Completer's output with a row for each frame, and the Sink's results."""
     from gnuradio import blocks, gr
 
-    from .. import admm_completer, doa_sink, sla_source, weight_designer
+    from ..blocks.admm_completer import admm_completer
+    from ..blocks.doa_sink import doa_sink
+    from ..blocks.sla_source import sla_source
+    from ..blocks.weight_designer import weight_designer
 
-    source = sla_source(array, scene="c", snr_db=_SNR_DB, frames=_FRAMES)
-    completer, sink, flowgraph = admm_completer(array), doa_sink(array), gr.top_block()
+    source = sla_source(array, scene="c", snr_db=_SNR_DB, seed=_SEED, frames=_FRAMES)
+    completer, sink, completed = admm_completer(array), doa_sink(array), blocks.vector_sink_c(array.size)
+    flowgraph = gr.top_block()
     flowgraph.connect(source, weight_designer(array, method=method), completer, sink)
-    measured, completed = blocks.vector_sink_c(array.sensors), blocks.vector_sink_c(array.size)
-    flowgraph.connect(source, measured)
     flowgraph.connect(completer, completed)
     flowgraph.run()
-    return _Run(np.reshape(measured.data(), (_FRAMES, -1)), np.reshape(completed.data(), (_FRAMES, -1)), sink.results())
+    return np.reshape(completed.data(), (-1, array.size)), sink.results()
 
 
 def _print_scene(method: str, inspect_path: Path | None) -> int:
-    array = SparseArray(_ELEMENTS)
-    chosen = _run_blocks(array, method)
+    array, scene, rng = SparseArray(_ELEMENTS), PAPER_SCENES["c"], np.random.default_rng(_SEED)
+    # The source's own frames again, for the true signal at the missing antennas.
+    truths = [simulate(array, scene.angles_deg, scene.powers_db, snr_db=_SNR_DB, seed=rng) for _ in range(_FRAMES)]
+    completed, results = _run_blocks(array, method)
     print(f"{array.sensors} antennas on a grid of {array.size}, one snapshot a frame, SNR {_SNR_DB:g} dB, {method}.")
     print("Five sources lie in two tight clusters. Their number and the noise level are not given.")
-    for result in chosen.results:
+    for result in results:
         print(f"\nframe {result['frame']}: {result['status']}\n  true (deg)   estimated (deg)")
         for line in _side_by_side(result["true_angles_deg"], result["angles_deg"], result["std_deg"]):
             print(line)
     if method == "wli":
-        print(
-            f"\nThe same frames with the weights (wli) and without (emac):\n\n{'frame':<7}method  rank  angles  status"
-        )
-        runs = {method: chosen, "emac": _run_blocks(array, "emac")}
-        for frame, (name, one) in itertools.product(range(_FRAMES), runs.items()):
-            rank, result = _rank(one.completed[frame]), one.results[frame]
-            print(f"{frame:<7}{name:<8}{rank:<6}{len(result['angles_deg']):<8}{result['status']}")
+        print("\nThe same frames with the weights (wli) and without (emac):\n")
+        print("method  frame  error of the filled line  angles  status")
+        for name, run in ((method, (completed, results)), ("emac", _run_blocks(array, "emac"))):
+            for truth, full, result in zip(truths, *run, strict=True):
+                error = np.linalg.norm(full - truth.full) / np.linalg.norm(truth.full)
+                print(f"{name:<8}{result['frame']:<7}{error:<26.1%}{len(result['angles_deg']):<8}{result['status']}")
         print(_WHY)
     if inspect_path:
         from ..gui.result_figures import plot_completion
 
-        true_deg = chosen.results[-1]["true_angles_deg"]
-        plot_completion(chosen.measured[-1], array, method, true_angles_deg=true_deg).savefig(inspect_path)
-    return 0 if len(chosen.results) == _FRAMES else 1
-
-
-def _rank(line: np.ndarray) -> int:
-    """How many singular values of a full line's Hankel matrix are within the SNR of the largest."""
-    values = np.linalg.svd(hankel(line[: len(line) // 2 + 1], line[len(line) // 2 :]), compute_uv=False)
-    return int(np.sum(values > values[0] * 10 ** (-_SNR_DB / 20)))
+        plot_completion(truths[-1].samples, array, method, true_angles_deg=scene.angles_deg).savefig(inspect_path)
+    return 0 if len(results) == _FRAMES else 1
 
 
 def _side_by_side(true_deg: np.ndarray, found_deg: np.ndarray, std_deg: np.ndarray) -> list[str]:
