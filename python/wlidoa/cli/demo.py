@@ -23,8 +23,9 @@ _FRAMES = 3
 _SEED = 0
 _WHY = """
 Five waves make a Hankel matrix of rank 5. EMaC fills the gaps so that the sum of its singular values
-is least. With so few antennas, many false weak waves cost less than the five true ones. WLi learns
-weights that make the true waves cheap, and so it finds the low rank. To watch this, run: wlidoa grc first"""
+is least. With so few antennas, many weak false waves cost less than the five true ones, so its line is
+wrong. It is still ok in the frames where a check against the samples can weed the false waves out.
+WLi learns weights that make the true waves cheap. To watch this, run: wlidoa grc first"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -92,7 +93,7 @@ def _side_by_side(true_deg: np.ndarray, found_deg: np.ndarray, std_deg: np.ndarr
     rows = [(angle, f"{angle:+12.2f}     missed") for k, angle in enumerate(true_deg) if k not in truth_of.values()]
     for k, angle in enumerate(found_deg):
         truth = f"{true_deg[truth_of[k]]:+12.2f}" if k in truth_of else f"{'none':>12}"
-        rows.append((angle, f"{truth}   {angle:+8.2f} +/- {std_deg[k]:.2f}"))
+        rows.append((angle, f"{truth}   {angle:+8.3f} +/- {std_deg[k]:.3f}"))
     return [line for _, line in sorted(rows)]
 
 

@@ -75,7 +75,7 @@ def plot_completion(
     """
     frame = checked_frame(samples, array, live, sample_count)
     if true_angles_deg is not None:
-        frame = replace(frame, true_angles_deg=np.array(checked_angles_deg(true_angles_deg, array.max_angle_deg)))
+        frame = replace(frame, true_angles_deg=np.array(checked_angles_deg(true_angles_deg, array)))
     return completion_figure(array, frame, Settings(method, None, noise_std, tuning=tuning or DEFAULT_TUNING))
 
 
