@@ -15,7 +15,7 @@ from gnuradio.wlidoa.simulation.scenes import PAPER_SCENES
 
 CONTROLS = """
 def slide(name, value):
-    getattr(tb, f"_{name}_win").findChild(Qt.QAbstractSpinBox).setValue(value)
+    getattr(tb, f"_{name}_win").findChild(Qt.QDoubleSpinBox).setValue(value)
 
 def choose(name, value):
     getattr(tb, f"_{name}_combo_box").setCurrentIndex(list(getattr(tb, f"_{name}_options")).index(value))
