@@ -12,6 +12,10 @@ import numpy as np
 import yaml
 from gnuradio import wlidoa
 from gnuradio.wlidoa.arrays.base import Array, wrapped_deg
+from gnuradio.wlidoa.estimation import pipeline
+from gnuradio.wlidoa.estimation.methods import Settings
+from gnuradio.wlidoa.experiments.scoring import nmse
+from gnuradio.wlidoa.messages import Estimate, Frame
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
 from gnuradio.wlidoa.simulation.scenes import PAPER_SCENES
 from gnuradio.wlidoa.threads import one_blas_thread
@@ -30,8 +34,12 @@ def frames(array: Array, angles_deg: Sequence[float], **scene: Any) -> list[Any]
 
 
 def score(array: Array, angles_deg: Sequence[float], method: str, sources: int | None = None, **scene: Any) -> str:
-    """As the display gives it: the frames that are ok with the true count, and their rms error."""
     results = [wlidoa.estimate(one.samples, array, method, sources) for one in frames(array, angles_deg, **scene)]
+    return score_of(results, angles_deg)
+
+
+def score_of(results: Sequence[Estimate], angles_deg: Sequence[float]) -> str:
+    """As the display gives it: the frames that are ok with the true count, and their rms error."""
     right = [one.angles_deg for one in results if one.status == "ok" and len(one.angles_deg) == len(angles_deg)]
     if not right:
         return "0"
@@ -69,15 +77,14 @@ def lab_5() -> Iterator[tuple[Any, ...]]:
     paper = PAPER_SCENES["c"]
     for antennas, snr_db in ((40, 40), (30, 40), (25, 40), (20, 40), (16, 40), (12, 40), (20, 20)):
         array, cells = wlidoa.SparseArray(elements_of("lab_completion")[:antennas]), []
-        scene = {"powers_db": paper.powers_db, "snr_db": snr_db}
-        for method in ("emac", "wli-emac", "wli"):
-            errors = [
-                np.linalg.norm(wlidoa.complete(one.samples, array, method).samples - one.full)
-                / np.linalg.norm(one.full)
-                for one in frames(array, paper.angles_deg, **scene)
-            ]
-            nmse = f"{20 * np.log10(np.median(errors)):.0f} ({10 * np.log10(np.mean(np.square(errors))):.0f}) dB"
-            cells += [nmse, score(array, paper.angles_deg, method, **scene)]
+        for settings in map(Settings, ("emac", "wli-emac", "wli")):
+            errors, results = [], []
+            for one in frames(array, paper.angles_deg, powers_db=paper.powers_db, snr_db=snr_db):
+                filled = pipeline.fill(array, Frame(one.samples), settings)
+                errors.append(nmse(one.full, filled.completion.samples))
+                results.append(pipeline.locate(array, Frame(one.samples), settings, filled))
+            median_db, mean_db = 10 * np.log10([np.median(errors), np.mean(errors)])
+            cells += [f"{median_db:.0f} ({mean_db:.0f}) dB", score_of(results, paper.angles_deg)]
         yield antennas, snr_db, *cells
 
 
