@@ -68,6 +68,25 @@ def test_everything_is_drawn_inside_the_window(array, method, snapshots):
     assert f"{array.sensors - 1} antennas" in words(shapes) and "Spectrum" in words(shapes)
 
 
+@pytest.mark.parametrize(
+    "array, frequency_hz, tuning",
+    [
+        (CIRCLE, 250e6, {}),
+        (CIRCLE, 700e6, {}),
+        (LINE, None, {"lifting": "wrap-hankel"}),
+        (LINE, None, {"time_pencil": 2}),
+        (LINE, None, {"pencil": 4, "max_iterations": 1}),
+        (LINE, None, {"weights": (np.eye(13), np.eye(13))}),
+    ],
+)
+def test_a_retune_and_expert_settings_are_drawn(array, frequency_hz, tuning):
+    tuned, settings = array.at_frequency(frequency_hz), Settings("wli", tuning=wlidoa.Tuning(**tuning))
+    frame = Frame(wlidoa.simulate(tuned, [35], snr_db=30, snapshots=3, seed=1).samples, frequency_hz=frequency_hz)
+    seen = Inspection(tuned, frame, settings, pipeline.fill(array, frame, settings))
+    assert "Spectrum" in words(seen.shapes(*LEAST_SIZE_EM, LIGHT))
+    assert seen.angles_deg[np.argmax(seen.spectra_db[1])] == pytest.approx(35, abs=2)
+
+
 @pytest.mark.parametrize("value, why", [(np.nan, "NaN"), (0, "all zeros")])
 def test_a_frame_that_cannot_be_solved_says_why(value, why):
     assert why in words(inspect(np.full((1, 12), value, complex)).shapes(*LEAST_SIZE_EM, LIGHT))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,6 +50,12 @@ class Inspection:
     def angles_deg(self) -> np.ndarray:
         count = min(max(_POINTS_A_BEAM * self.array.size, _LEAST_ANGLES), _MOST_ANGLES)
         return np.linspace(-self.array.max_angle_deg, self.array.max_angle_deg, count)
+
+    @cached_property
+    def true_angles_deg(self) -> np.ndarray:
+        """Those that are known and in view."""
+        known = np.empty(0) if self.frame.true_angles_deg is None else self.frame.true_angles_deg
+        return np.asarray(known[np.abs(known) <= self.array.max_angle_deg])
 
     @cached_property
     def _grid_steering(self) -> np.ndarray:
@@ -172,8 +177,8 @@ class _Plot:
         across = np.interp(xs, self._x_limits, (area.left, area.right))  # type: ignore[arg-type]
         return np.asarray(across + 1j * np.interp(ys, self._y_limits, (area.bottom, area.top)))  # type: ignore[arg-type]
 
-    def upright_lines(self, xs: Sequence[float] | np.ndarray | None, colour: str) -> list[Shape]:
-        lines = (self.place([x, x], self._y_limits) for x in (() if xs is None else xs))
+    def upright_lines(self, xs: np.ndarray, colour: str) -> list[Shape]:
+        lines = (self.place([x, x], self._y_limits) for x in xs)
         return [Line(ends, colour, dashed=True, opacity=0.6) for ends in lines]
 
 
@@ -226,7 +231,7 @@ def _weights(seen: Inspection, box: Box, theme: Theme) -> list[Shape]:
         limits = (seen.angles_deg[0], seen.angles_deg[-1]), (max(min(gain_db.min() - 2, -10), -_RANGE_DB), 2)
         entries: list[Entry] = [("square", theme.dual, "gain on a plane wave")]
         plot = _Plot(box, theme, "Full weights (dB)", entries, "angle (degrees)", *limits)
-        truths = plot.upright_lines(seen.frame.true_angles_deg, theme.truth)
+        truths = plot.upright_lines(seen.true_angles_deg, theme.truth)
         return [*plot.shapes, *truths, Line(plot.place(seen.angles_deg, gain_db), theme.dual, 0.14)]
     # A diagonal is held as its squares, and a full matrix shows the squared length of each row.
     sides = [
@@ -260,15 +265,14 @@ def _residuals(seen: Inspection, box: Box, theme: Theme) -> list[Shape]:
 
 
 def _spectrum(seen: Inspection, box: Box, theme: Theme) -> list[Shape]:
-    angles_deg, truth_deg = seen.angles_deg, seen.frame.true_angles_deg
+    angles_deg, truth_deg = seen.angles_deg, seen.true_angles_deg
     measured_db, completed_db = seen.spectra_db
     top_db = 5 * math.ceil(max(measured_db.max(), completed_db.max()) / 5) + 3
     entries: list[Entry] = [("square", theme.beam, "measured antennas"), ("square", theme.source, "completed line")]
-    if truth_deg is not None:
+    if len(truth_deg):
         entries.append(("diamond", theme.truth, "true angles"))
     limits = (angles_deg[0], angles_deg[-1]), (top_db - _RANGE_DB, top_db)
     plot = _Plot(box, theme, "Spectrum (dB)", entries, "angle (degrees)", *limits)
-    truth_deg = np.empty(0) if truth_deg is None else truth_deg[np.isfinite(truth_deg)]
     return [
         *plot.shapes,
         *plot.upright_lines(truth_deg, theme.truth),
