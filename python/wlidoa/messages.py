@@ -32,14 +32,15 @@ STATUS_MEANINGS = {
     POOR_FIT: "plane waves do not explain the data; check the calibration and the elements",
     AMBIGUOUS: "other directions fit the data about as well",
     NOT_CONVERGED: "the solver ran out of iterations",
-    UNCALIBRATED: "the calibration no longer fits or is for another frequency; calibrate again",
+    UNCALIBRATED: "the array is not calibrated, or its calibration does not hold here; calibrate it",
     INVALID_INPUT: "the frame holds NaN or infinity, or has a malformed tag",
     NO_SIGNAL: "the frame is all zeros, or fewer than two channels are live",
     BAD_SETTINGS: "the method or the count does not suit these frames; the console says why",
 }
 
-# The Calibration block's states under which no result is OK.
-STALE, OTHER_FREQUENCY = UNTRUSTED_CALIBRATIONS = ("stale", "other_frequency")
+# The calibration's states under which no result is OK.
+STALE, OTHER_FREQUENCY, NEEDED = UNTRUSTED_CALIBRATIONS = ("stale", "other_frequency", "needed")
+SELF_CALIBRATED = "self"
 
 EMISSION_FIELDS = ("offset_hz", "bandwidth_hz", "duration_s", "snr_db")
 
@@ -177,7 +178,11 @@ class Frame(Message):
     overdrive: MaybeFlag = None
     """Whether an ADC clipped, if the radio says."""
     calibration: MaybeText = None
-    """The state of the Calibration block, if there is one."""
+    """The state of the calibration, if a block has judged it."""
+    coupling: MaybeSamples = None
+    """What self-calibration found and left in the samples: the antennas' mixing matrix less the identity, (M, M)."""
+    scale: MaybeSamples = None
+    """Beside `coupling`, one complex factor on the phases of the antennas' places."""
     phase_error_deg: MaybeSize = None
     """The rms error that the calibration may have left at the signal's frequency."""
     offset_hz: MaybeNumber = None

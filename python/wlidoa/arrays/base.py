@@ -114,6 +114,11 @@ class Array(ABC):
         """A copy, or an array in another process, works out its manifold again."""
         return {name: value for name, value in vars(self).items() if name not in ("_manifolds", "_places", "_tunings")}
 
+    @property
+    def _phase_error_deg(self) -> float:
+        """The rms error that its own calibration may have left, which no frame can show."""
+        return 0.0
+
     def _doubt(self, angles_deg: np.ndarray) -> str:
         """Why the array's response is not to be trusted at these angles, if it is not."""
         return ""

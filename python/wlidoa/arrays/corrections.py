@@ -3,16 +3,24 @@
 With the nominal response a and a direction d in cycles, channel m responds with
 
     gains[m] (a[m] + sum_n coupling[m, n] a[n] + a[m] sum_k series[m, k] exp(j 2 pi k d)),  k = -order to order.
+
+Self-calibration also scales the phases of a about the array's centre, and gives each channel a delay.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .antennas import broadside_of
 from .base import Array, wrapped_deg
+
+CABLE_DELAY_S = 5e-9
+"""What a channel's delay is taken to be, rms, until it is measured: that of one metre of cable."""
+MAX_STRETCH = 2.0
+"""No scale lies further than this from one."""
 
 _MOST_ALIGNMENTS = 8
 _ALIGNED = 1e-3
@@ -65,6 +73,10 @@ class Corrections:
     """Shape (M, M)."""
     series: np.ndarray
     """Shape (M, 2 order + 1)."""
+    delays_s: np.ndarray | None = None
+    """Of each channel, shape (M,). The gains hold at the frequency where they were learned."""
+    scale: complex = 1
+    """The real part is the array's size over its nominal one. The imaginary part shadows the far antennas."""
 
     @classmethod
     def of_gains(cls, gains: np.ndarray) -> Corrections:
@@ -74,11 +86,35 @@ class Corrections:
     def order(self) -> int:
         return self.series.shape[1] // 2
 
+    def gains_at(self, offset_hz: float) -> np.ndarray:
+        """The channels' gains at this distance from the frequency where they were learned."""
+        return self.gains if self.delays_s is None else self.gains * np.exp(-2j * np.pi * offset_hz * self.delays_s)
+
     def steering(self, nominal: Array, axis: Axis, angles_deg: np.ndarray, share: np.ndarray | float = 1) -> np.ndarray:
         """Shape (M, K). `share` of the coupling and the series is applied at each angle."""
         waves = nominal.steering(angles_deg)
+        if self.scale != 1:
+            waves = waves * np.exp(1j * (self.scale - 1) * centred_paths(nominal.positions, angles_deg))
         bend = self.coupling @ waves + waves * (self.series @ axis.harmonics(angles_deg, self.order))
         return np.asarray(self.gains[:, None] * (waves + share * bend))
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """What a self-calibration leaves, as the independent phase errors that would move a bearing as much."""
+
+    reach_hz: float
+    """From the middle of the band that was heard to its edges."""
+    phase_errors_deg: tuple[float, ...]
+    """The rms at the lower edge, in the middle and at the upper edge."""
+
+    def at(self, offset_hz: float) -> float:
+        """The errors of the delays make the variance a parabola. Beyond the band, unknown cables add theirs."""
+        lower, middle, upper = (error**2 for error in self.phase_errors_deg)
+        x = offset_hz / self.reach_hz if self.reach_hz else 0.0
+        variance = middle + x * (upper - lower) / 2 + x**2 * max((upper + lower) / 2 - middle, 0)
+        beyond_deg = 360 * CABLE_DELAY_S * max(abs(offset_hz) - self.reach_hz, 0)
+        return math.sqrt(max(variance, min(lower, middle, upper)) + beyond_deg**2)
 
 
 @dataclass(frozen=True)
@@ -90,6 +126,12 @@ class Model:
     order: int = 0
     series_power: float = 0.0
     """Expected of the series, over that of the coupling."""
+
+
+def centred_paths(positions: np.ndarray, angles_deg: np.ndarray) -> np.ndarray:
+    """The unwrapped phases (M, K) of ideal antennas at `positions`, in wavelengths, about their centroid."""
+    angles = np.radians(angles_deg)
+    return np.asarray(2 * np.pi * (positions - positions.mean(axis=0))[:, :2] @ [np.cos(angles), -np.sin(angles)])
 
 
 def unit_columns(columns: np.ndarray) -> np.ndarray:

@@ -22,8 +22,9 @@ _RETUNE_HZ = 2.8e6
 _RETUNE_SHARES = (0.001, 0.01)
 
 
-def near_frequency(learned_hz: float, tuned_hz: float) -> bool:
-    return bool(abs(tuned_hz - learned_hz) <= np.clip(_RETUNE_HZ, *np.multiply(_RETUNE_SHARES, learned_hz)))
+def near_frequency(learned_hz: float, tuned_hz: float, reach_hz: float = 0.0) -> bool:
+    """`reach_hz` is how far to either side of `learned_hz` the measurements went."""
+    return bool(abs(tuned_hz - learned_hz) - reach_hz <= np.clip(_RETUNE_HZ, *np.multiply(_RETUNE_SHARES, learned_hz)))
 
 
 class Coverage:

@@ -1,4 +1,4 @@
-"""wlidoa calibrate: measure the channels from one reference, or learn the array from recordings at known angles."""
+"""wlidoa calibrate: calibrate from whatever is on the air, from one reference, or from recordings at known angles."""
 
 from __future__ import annotations
 
@@ -42,6 +42,8 @@ from .options import (
     lowest_rate_hz,
     recording_from,
 )
+from .results import print_channels
+from .self_calibration import calibrate_itself
 
 # Above this the estimator takes a fit for a poor one.
 _POOR_MISFIT = 0.28
@@ -49,9 +51,17 @@ _NO_FREQUENCY = "the frequency is unknown, so use at another one will go unnotic
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", metavar="FILE", help="default: calibration.json, or array.json when learning")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="default: array.json, or calibration.json for one reference"
+    )
     parser.add_argument("--add", action="store_true", help="keep the measurements that the output file already holds")
-    reference = parser.add_argument_group("reference (choose one)").add_mutually_exclusive_group(required=True)
+    reference = parser.add_argument_group("reference (choose one)").add_mutually_exclusive_group()
+    reference.add_argument(
+        "--self", action="store_true", help="none: use the transmitters in FILE, wherever they are (the default)"
+    )
+    reference.add_argument(
+        "--known", type=float, metavar="DEGREES", help="as --self, with the signal at --offset from this angle"
+    )
     reference.add_argument("--splitter", action="store_true", help="one signal feeds all channels by equal cables")
     reference.add_argument("--pilot", type=float, metavar="DEGREES", help="a transmitter stands at this angle")
     reference.add_argument(
@@ -75,8 +85,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    learns = args.angles is not None or args.table is not None
-    return _learn_array(args) if learns else _calibrate_channels(args)
+    if args.angles is not None or args.table is not None:
+        return _learn_array(args)
+    return (
+        _calibrate_channels(args) if args.splitter or args.gr_doa or args.pilot is not None else calibrate_itself(args)
+    )
 
 
 def _calibrate_channels(args: argparse.Namespace) -> int:
@@ -102,19 +115,12 @@ def _calibrate_channels(args: argparse.Namespace) -> int:
     for measured in measurements:
         if len(measurements) > 1 and measured.frequency_hz:
             print(f"at {measured.frequency_hz / 1e6:.6g} MHz")
-        _print_table(measured)
+        print_channels(measured)
     total = f", which holds {len(calibration.measurements)} measurements" if calibration.earlier else ""
     print(f"saved in {args.output}{total}")
     if calibration.frequency_hz is None:
         warnings.warn(_NO_FREQUENCY, stacklevel=1)
     return 0
-
-
-def _print_table(measured: Calibration) -> None:
-    print(f"channel  gain (dB)  phase (deg){'' if measured.delays_s is None else '  delay (ns)'}")
-    for channel, (gain_db, phase_deg) in enumerate(zip(measured.gains_db, measured.phases_deg, strict=True)):
-        delay = "" if measured.delays_s is None else f"  {measured.delays_s[channel] * 1e9:+10.1f}"
-        print(f"{channel:7d}  {gain_db:+9.2f}  {phase_deg:+11.2f}{delay}")
 
 
 def _combined(args: argparse.Namespace) -> Calibration:

@@ -15,6 +15,7 @@ from ..arrays.base import Array
 from ..checks import whole_number
 from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
 from ..estimation.methods import METHODS, PAPER_METHODS, Settings
+from ..estimation.self_calibration.watch import Watch
 from ..files.text import parse_list, read_text
 from ..files.writing import json_line
 from ..messages import NO_SOURCE, POOR_FIT, STATUS_MEANINGS, Frame, Result
@@ -41,7 +42,7 @@ from .options import (
     checked_plot_path,
     recording_from,
 )
-from .results import ResultTable, calibration_doubt, result_of, with_trust
+from .results import ResultTable, calibration_doubt, result_of, watched, with_trust
 
 # Fewer snapshots cannot tell a fault from chance.
 _SNAPSHOTS_TO_DIAGNOSE = 256
@@ -187,6 +188,7 @@ def _results(
     offset_hz: float,
 ) -> Iterator[tuple[Frame, Result]]:
     said: set[str] = set()
+    watch = Watch(array)
     for number, recorded in enumerate(frames):
         frame, segment = recorded.frame, recorded.segment
         doubt = calibration_doubt(segment, array, calibration, offset_hz)
@@ -198,7 +200,7 @@ def _results(
             if warning not in said:
                 said.add(warning)
                 warnings.warn(warning, stacklevel=2)
-        frame = with_trust(frame, segment, calibration, offset_hz, bool(doubt))
+        frame = watched(watch, with_trust(frame, segment, calibration, offset_hz, bool(doubt)), segment)
         yield frame, result_of(array, frame, settings, segment, number)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from ..arrays.base import Array
 from ..estimation.methods import Settings
 from ..estimation.pipeline import describe, locate
+from ..estimation.self_calibration.watch import NOT_CALIBRATED, Watch
 from ..gui.shapes import bearing_label
 from ..messages import OK, STALE, STATUS_MEANINGS, UNTRUSTED_CALIBRATIONS, Frame, Result
 from ..recordings.formats.base import NS_PER_S, Segment
@@ -43,11 +45,27 @@ def with_trust(frame: Frame, segment: Segment, calibration: Calibration | None, 
     return replace(frame, phase_error_deg=float(calibration.fit(segment.frequency_hz, offset_hz).error_deg(offset_hz)))
 
 
+def watched(watch: Watch, frame: Frame, segment: Segment) -> Frame:
+    """The frame as the history of the recording marks it."""
+    had_failed = watch.has_failed
+    frame = watch.check(frame, segment.start / segment.sample_rate_hz if segment.sample_rate_hz else None)
+    if watch.has_failed and not had_failed:
+        warnings.warn(f"{NOT_CALIBRATED} with 'wlidoa calibrate'", stacklevel=2)
+    return frame
+
+
 def result_of(array: Array, frame: Frame, settings: Settings, segment: Segment, number: int) -> Result:
     time_s = None if segment.time_ns is None else segment.time_ns / NS_PER_S
     return describe(
         array, frame, settings, locate(array, frame, settings), frame=number, start=segment.start, time_s=time_s
     )
+
+
+def print_channels(measured: Calibration) -> None:
+    print(f"channel  gain (dB)  phase (deg){'' if measured.delays_s is None else '  delay (ns)'}")
+    for channel, (gain_db, phase_deg) in enumerate(zip(measured.gains_db, measured.phases_deg, strict=True)):
+        delay = "" if measured.delays_s is None else f"  {measured.delays_s[channel] * 1e9:+10.1f}"
+        print(f"{channel:7d}  {gain_db:+9.2f}  {phase_deg:+11.2f}{delay}")
 
 
 class ResultTable:

@@ -17,6 +17,7 @@ from tqdm import tqdm
 from ..arrays.base import Array
 from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
+from ..estimation.self_calibration.watch import Watch
 from ..files.writing import json_line
 from ..messages import Result
 from ..recordings.calibration_file import load_calibration
@@ -37,7 +38,7 @@ from .options import (
     recording_from,
     signed_hz,
 )
-from .results import EmissionTable, calibration_doubt, result_of, with_trust
+from .results import EmissionTable, calibration_doubt, result_of, watched, with_trust
 
 if TYPE_CHECKING:
     from ..gui.result_figures import ScanFigure
@@ -109,6 +110,7 @@ def _results(
     settings, numbers = Settings(args.method), itertools.count()
     calibration = None if args.calibration is None else load_calibration(args.calibration, array.sensors)
     said: set[str | None] = {None}
+    history = Watch(array)
 
     def read(segment: Segment, start: int, count: int) -> np.ndarray:
         on_progress(count)
@@ -132,7 +134,5 @@ def _results(
                 with_trust(frame, segment, calibration, offset_hz, bool(doubt)),
                 first_s + found.first_row * channeliser.row_s,
             )
-            result = result_of(
-                array, frame, settings, segment.part(found.first_row * channeliser.size, 0), next(numbers)
-            )
-            yield start_s, result
+            part = segment.part(found.first_row * channeliser.size, 0)
+            yield start_s, result_of(array, watched(history, frame, part), settings, part, next(numbers))

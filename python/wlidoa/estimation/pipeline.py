@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays.base import Array, checked_array, manifold_of
+from ..arrays.learned import with_antenna_errors
 from ..messages import (
     BAD_SETTINGS,
     INVALID_INPUT,
@@ -169,6 +170,9 @@ def fill(
 
 def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None = None) -> Estimate:
     """Stage three: the directions. Without `filled` it runs the earlier stages too."""
+    if frame.coupling is not None and not (settings.row.variant or settings.row.needs_grid):
+        scale = 1 if frame.scale is None else complex(frame.scale[0])
+        array, filled = with_antenna_errors(array, frame.coupling, scale), None
     if filled is None and settings.row.variant:
         filled = fill(array, frame, settings)
     if filled is not None and filled.estimate is not None:
@@ -192,14 +196,18 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
     return to_estimate(problem, replace(found, facts=facts))
 
 
+def trusted(frame: Frame, found: Estimate) -> Estimate:
+    """The estimate under the status table's last row, which is on the frame's calibration."""
+    return replace(found, status=Facts(calibration=frame.calibration).status) if found.status == OK else found
+
+
 def describe(array: Array, frame: Frame, settings: Settings, found: Estimate, /, **context: Any) -> Result:
     """The estimate with what is known of its frame. `context` has the fields that only the caller knows."""
     kept, tuned = live_mask(frame), array.at_frequency(frame.frequency_hz)
     live = kept.any(axis=0)
     with np.errstate(invalid="ignore", over="ignore"):
         measured = compress(np.where(kept, frame.samples, 0))
-    if found.status == OK:  # only the table's last row is left
-        found = replace(found, status=Facts(calibration=frame.calibration).status)
+    found = trusted(frame, found)
     if frame.phase_error_deg and len(found.angles_deg):
         manifold = manifold_of(tuned, live)
         std_deg = widened_std_deg(manifold, found.angles_deg, found.std_deg, frame.phase_error_deg)

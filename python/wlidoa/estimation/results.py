@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays.manifold import pseudo_inverse
 from ..messages import AMBIGUOUS, OK, POOR_FIT, Estimate
+from ..signals.delays import widened_std_deg
 from .problem import Problem
 from .status import Facts
 
@@ -117,6 +118,8 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
         aliases = map(manifold.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
         aliases_deg = np.concatenate([aliases_deg, *aliases])
     aliases_deg.sort()
+    if error_deg := problem.array._phase_error_deg:
+        std_deg = np.hypot(std_deg, widened_std_deg(manifold, angles_deg, np.zeros_like(std_deg), error_deg))
     return Estimate(
         status,
         angles_deg,

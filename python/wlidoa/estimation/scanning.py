@@ -17,7 +17,8 @@ from ..signals.channeliser import Channeliser
 from ..signals.frame import check_has_q
 from ..threads import one_blas_thread
 from .methods import Settings
-from .pipeline import check_channels, locate
+from .pipeline import check_channels, locate, trusted
+from .self_calibration.watch import Watch
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,13 @@ def scan(
     tuned_hz = array.frequency_hz if frequency_hz is None else hertz("frequency_hz", frequency_hz)
     finder = Finder(channeliser, array.sensors, frame_rate, tuned_hz)
     finder.choose(checked_channels("watch", watch), checked_channels("ignore", ignore))
-    emissions = []
+    emissions, history = [], Watch(array)
     with one_blas_thread():
         for found in find_in(lambda start, count: values[start : start + count], len(values), finder):
             start_s, band = found.first_row * channeliser.row_s, found.frame.emission()
             end_s = start_s + band.pop("duration_s")
-            emissions.append(Emission(start_s, end_s, **band, estimate=locate(array, found.frame, settings)))
+            frame = history.check(found.frame, start_s)
+            emissions.append(Emission(start_s, end_s, **band, estimate=trusted(frame, locate(array, frame, settings))))
     return sorted(emissions, key=lambda emission: (emission.start_s, emission.offset_hz))
 
 

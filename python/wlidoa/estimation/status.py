@@ -124,6 +124,6 @@ RULES = (
     Rule(
         UNCALIBRATED,
         lambda f: f.calibration in UNTRUSTED_CALIBRATIONS,
-        "The calibration is stale, or was made at another frequency.",
+        "The calibration is stale or for another frequency, or the stream's history shows that one is needed.",
     ),
 )

@@ -21,7 +21,7 @@ from ..estimation.pipeline import complete, estimate
 from ..messages import NO_SOURCE, OK, Estimate
 from ..planning.bounds import cramer_rao_bound_deg
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import accuracy_arrays, accuracy_band
+from . import accuracy_arrays, accuracy_band, accuracy_self_calibration
 from .scoring import (
     BLUETOOTH,
     KERBEROS,
@@ -208,6 +208,7 @@ def simulated_cases() -> Iterator[Case]:
         name = "on a grid -> off it: (c), N {}, M {}, {} dB".format(*line).replace("None dB", "noiseless")
         yield Case(name, partial(accuracy_arrays.off_the_grid, *line), accuracy_arrays.off_the_grid_summary, 100)
     yield Case("learning: coupled circle", accuracy_arrays.coupled_circle, accuracy_arrays.lone_summary, 8)
+    yield from (Case(*row) for row in accuracy_self_calibration.simulated_rows())
 
 
 def _real_array_cases(
@@ -267,3 +268,4 @@ def measured_cases(folder: Path) -> Iterator[Case]:
         ("usrp4", accuracy_arrays.usrp, accuracy_arrays.lone_summary, 1),
     ):
         yield Case(f"learning: {data}, nominal -> learned", partial(trial, folder / data), summary, trials)
+    yield from (Case(*row) for row in accuracy_self_calibration.measured_rows(folder))

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array, checked_array
-from ..arrays.corrections import Corrections
+from ..arrays.corrections import MAX_STRETCH, Corrections, Uncertainty
 from ..arrays.learned import LearnedArray, kept
 from ..arrays.sparse import SparseArray
 from ..checks import hertz, real_number
 from ..files.writing import JsonFormat, replace_whole
 from .geometry import geometry_fields
 
-ARRAY_FILE = JsonFormat("wlidoa-array", 1, "an array file", 1 << 24)
+ARRAY_FILE = JsonFormat("wlidoa-array", 2, "an array file", 1 << 24)
 _MAX_VALUE = 1e6
 _MAX_ORDER = 64
 
@@ -51,8 +51,8 @@ def save_array(path: str | os.PathLike[str], array: Array) -> None:
     """Write an array to a JSON file, which `load_array`, the Antenna Array block and --array read.
 
     The file holds the layout and the frequency in Hz. A line is stored as grid points and a spacing, in wavelengths
-    or metres as it was given. Other arrays are stored as positions in metres, of shape (M, 2). What `learn_array`
-    found is stored too. The file is written whole or not at all.
+    or metres as it was given. Other arrays are stored as positions in metres, of shape (M, 2). What `learn_array` or
+    `self_calibrate` found is stored too. The file is written whole or not at all.
 
     Args:
         path: the file to write. If it is an array file already, the old one is kept as NAME.bak.
@@ -67,10 +67,20 @@ def save_array(path: str | os.PathLike[str], array: Array) -> None:
     if isinstance(array, LearnedArray):
         content["expected_error"] = array._expected_error
         content["angles_deg"] = (array.angles_deg.round(6) + 0.0).tolist()
-        for key, values in vars(array.corrections).items():
-            content[key] = (np.stack([values.real, values.imag], axis=-1).round(10) + 0.0).tolist()
+        for key in ("gains", "coupling", "series"):
+            content[key] = _pairs(getattr(array.corrections, key))
+    if isinstance(array, LearnedArray) and array.uncertainty and array.corrections.delays_s is not None:
+        content["delays_ns"] = ((1e9 * array.corrections.delays_s).round(6) + 0.0).tolist()
+        content["scale"] = _pairs(np.asarray(array.corrections.scale))
+        content |= vars(array.uncertainty)
+    else:
+        content["version"] = 1  # it needs nothing newer, so earlier releases can read it
     lines = ",\n".join(f'  "{key}": {_a_row_a_line(value)}' for key, value in content.items())
     replace_whole(Path(path).expanduser().resolve(), f"{{\n{lines}\n}}\n")
+
+
+def _pairs(values: np.ndarray) -> Any:
+    return (np.stack([values.real, values.imag], axis=-1).round(10) + 0.0).tolist()
 
 
 def _a_row_a_line(value: Any) -> str:
@@ -105,7 +115,19 @@ def _from_content(content: Any) -> Array:
         raise ValueError(f'"series" must have an odd number of terms, at most {2 * _MAX_ORDER + 1}; learn it again')
     if not gains.all():
         raise ValueError(f"channel {np.abs(gains).argmin()} has a gain of zero; learn the array again")
-    return LearnedArray(nominal, Corrections(gains, coupling, series), angles_deg, frequency_hz, error)
+    if content["version"] == 1:
+        return LearnedArray(nominal, Corrections(gains, coupling, series), angles_deg, frequency_hz, error)
+
+    delays_s = 1e-9 * _numbers(content, "delays_ns", (sensors,), f"a delay for each of the {sensors} channels")
+    scale = complex(*_numbers(content, "scale", (2,), "a real and an imaginary part"))
+    if abs(scale - 1) > MAX_STRETCH:
+        raise ValueError('"scale" must be near [1, 0]; mend it or calibrate again')
+    uncertainty = Uncertainty(
+        real_number("reach_hz", content.get("reach_hz"), minimum=0),
+        tuple(_numbers(content, "phase_errors_deg", (3,), "three numbers").tolist()),
+    )
+    corrections = Corrections(gains, coupling, series, delays_s, scale)
+    return LearnedArray(nominal, corrections, angles_deg, frequency_hz, error, uncertainty)
 
 
 def _nominal(content: dict[str, Any], frequency_hz: Any) -> Array:

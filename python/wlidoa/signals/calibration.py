@@ -32,6 +32,8 @@ _CLEAR_RATIO = 3.0
 STATE_WORDS = {
     "ok": "calibrated",
     "none": "not calibrated",
+    "self": "calibrated itself",
+    "needed": "calibration needed",
     "stale": "calibration stale",
     "other_frequency": "calibrated for another frequency",
 }

@@ -11,10 +11,12 @@ import numpy as np
 from ...arrays.base import Array, checked_array
 from ...estimation import pipeline
 from ...estimation.methods import Settings
+from ...estimation.self_calibration.watch import NOT_CALIBRATED, Watch
 from ...estimation.status import Facts
 from ...messages import Estimate, Frame
 from ...threads import checkpoint
-from .base import survives_error
+from .base import log, survives_error
+from .diagnostics import post
 from .frame_block import FrameBlock
 from .pmts import symbol, to_pmt
 from .tags import INVALID, Tags
@@ -31,7 +33,7 @@ class ResultBlock(FrameBlock):
         super().__init__(name, array, snapshots, width, 0)
         self._settings, self._print_results = settings, bool(print_results)
         self._results: deque[dict[str, Any]] = deque(maxlen=KEPT_RESULTS)
-        self._frames = 0
+        self._frames, self._watch = 0, Watch(array)
         self.message_port_register_out(symbol("doa"))
 
     @survives_error
@@ -49,7 +51,17 @@ class ResultBlock(FrameBlock):
             self.report_once(error)
             return Estimate(Facts(unsuited=True).status)
 
+    def _watched(self, frame: Frame, time_s: float | None) -> Frame:
+        had_failed = self._watch.has_failed
+        frame = self._watch.check(frame, time_s)
+        if self._watch.has_failed != had_failed:
+            post(self, "calibration", None if had_failed else NOT_CALIBRATED)
+            if not had_failed:
+                log(self, "warn", NOT_CALIBRATED)
+        return frame
+
     def _publish(self, frame: Frame, tags: Tags, settings: Settings, filled: pipeline.Filled | None = None) -> None:
+        frame = self._watched(frame, tags.value("rx_time"))
         found = Estimate(Facts(malformed=True).status) if INVALID in tags else self._locate(frame, settings, filled)
         context = {"frame": self._frames, "dropped": frame.dropped or 0, "time_s": tags.value("rx_time")}
         result = pipeline.describe(self._array, frame, settings, found, **context)

@@ -11,6 +11,7 @@ import numpy as np
 import pmt
 
 from ...arrays.base import Array
+from ...arrays.corrections import MAX_STRETCH
 from ...checks import one_of, real_number
 from ...estimation.completion.tuning import Tuning
 from ...estimation.completion.weights import SubspaceWeight, Weight, Weights, checked_weights
@@ -31,6 +32,7 @@ INVALID = "wlidoa_invalid"
 # Beyond any radio. The list of a result's aliases grows with the frequency.
 _MAX_HZ = 1e13
 _SIDES = ("left", "right")
+_MAX_COUPLING = 1e6
 _DEFAULT_SETTINGS = Settings()
 _FRAME_CHECKS = {name: check for name, check in checks_of(Frame).items() if name != "samples"}
 
@@ -84,6 +86,20 @@ def _frequency_hz(value: Any, array: Array, _snapshots: int) -> float:
     frequency_hz = real_number("it", value, 0, _MAX_HZ)
     array.at_frequency(frequency_hz)  # refuses a frequency at which the spacing overflows or vanishes
     return frequency_hz
+
+
+def _coupling(value: Any, array: Array, _snapshots: int) -> np.ndarray:
+    coupling = _FRAME_CHECKS["coupling"]("it", value)
+    if coupling.size != array.sensors**2 or not (np.abs(coupling) < _MAX_COUPLING).all():
+        raise ValueError(f"it must hold a finite number for each pair of the {array.sensors} channels")
+    return np.asarray(coupling)
+
+
+def _scale(value: Any, *_frame: Any) -> np.ndarray:
+    scale = _FRAME_CHECKS["scale"]("it", value)
+    if scale.size != 1 or not abs(scale[0] - 1) < MAX_STRETCH:
+        raise ValueError("it must be one complex number near 1")
+    return np.asarray(scale)
 
 
 def _time_s(value: Any, *_frame: Any) -> float:
@@ -146,6 +162,8 @@ _READERS: dict[str, Callable[[Any, Array, int], Any]] = {
     **{name: partial(_field, name) for name in _FRAME_CHECKS},
     "live": _live,
     "frequency_hz": _frequency_hz,
+    "coupling": _coupling,
+    "scale": _scale,
     "rx_time": _time_s,
     SETTINGS: _settings,
     WEIGHTS: _weights,
