@@ -28,12 +28,12 @@ parameters:
   label: Its Angle (deg)
   dtype: real
   default: '0'
-  hide: ${ 'none' if use_known else 'all' }
+  hide: ${ 'none' if use_known else 'part' }
 - id: known_hz
   label: Its Frequency (Hz)
   dtype: real
   default: '0'
-  hide: ${ 'none' if use_known else 'all' }
+  hide: ${ 'none' if use_known else 'part' }
 
 inputs:
 - domain: stream
@@ -50,8 +50,8 @@ outputs:
 
 asserts:
 - ${ snapshots >= 1 }
-- ${ not use_known or abs(known_deg) <= array.max_angle_deg }
-- ${ not use_known or known_hz >= 0 }
+- ${ abs(known_deg) <= (array.max_angle_deg if use_known else 180) }
+- ${ known_hz >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

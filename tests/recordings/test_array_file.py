@@ -38,7 +38,7 @@ def test_no_other_file_is_replaced(tmp_path):
 @pytest.mark.parametrize(
     "change, cause",
     [
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"format": "wlidoa-calibration"}, "is a calibration"),
         ({"format": None}, "not an array file"),
         ({"frequency_hz": None}, "frequency_hz"),

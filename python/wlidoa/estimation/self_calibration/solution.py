@@ -111,7 +111,7 @@ def solve(nominal: Array, signatures: list[Signature]) -> Solution:
                 len(signatures),
             )
         if len(signatures) < LEAST_DIRECTIONS:
-            raise _too_few(len(signatures))
+            raise _too_few(1 + bool(squared_distances(seen.vectors, seen.vectors).max() > _DISTINCT**2))
     fits = search.optima(geometry, seen, search.models(geometry, seen))
     best = fits[0]
     scatter = best.scatter(seen)

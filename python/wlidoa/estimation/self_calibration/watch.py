@@ -42,7 +42,7 @@ _WINDOWS = (LEAST_DIRECTIONS, 8)
 # The rms phase errors of an array that counts as calibrated, in radians. On a line the ramp among them cannot be
 # seen, so the rest must vouch for it and is held to less.
 _CALIBRATED, _CALIBRATED_LINE = 0.2, 0.08
-_DECISIVE_LOG_ODDS = 3.0
+_DECISIVE_LOG_ODDS, _CERTAIN_LOG_ODDS = 3.0, 12.0
 
 # After a burst of so many fits, one more is earned by so many seconds of samples, or by so many frames.
 _BURST, _EARNING_S, _EARNING_FRAMES = 8.0, 5.0, 1000
@@ -127,7 +127,7 @@ def judge(array: Array, signatures: list[Signature]) -> Verdict:
 def _judge_latest(array: Array, directions: list[Signature]) -> Verdict:
     windows = sorted({min(window, len(directions)) for window in _WINDOWS}, reverse=True)
     verdicts = (judge(array, directions[:window]) for window in windows)
-    return max(verdicts, key=lambda verdict: min(verdict.log_odds, _DECISIVE_LOG_ODDS + 1))
+    return max(verdicts, key=lambda verdict: min(verdict.log_odds, _CERTAIN_LOG_ODDS))
 
 
 class Watch:
@@ -183,7 +183,7 @@ class Watch:
         is_new = signature is not None and self.history.add(signature)
         if signature is not None and is_new:
             fits = self.fits(signature)
-            self._is_due |= fits == self.has_failed
+            self._is_due |= fits == self.has_failed or self._is_narrow_verdict
             if fits and self.has_failed and self._contradicts_verdict(signature):  # it has been mended
                 self.history.signatures = [signature]
                 self.trust(self.array)
@@ -214,11 +214,18 @@ class Watch:
 
     def _is_in_doubt(self, directions: list[Signature]) -> bool:
         """Whether a fit could change the verdict. On a sound array in the open, none ever runs."""
+        if self._is_narrow_verdict:
+            return True
         sizes = np.abs([each.vector for each in directions[:LEAST_DIRECTIONS]])
         if np.sqrt(np.mean(np.var(sizes / sizes.mean(axis=0), axis=0, ddof=1))) > _MOST_RIPPLE:
             return False
         misfitting = sum(not self.fits(each) for each in directions[:LEAST_DIRECTIONS])
         return misfitting < 2 if self.has_failed else misfitting >= 2
+
+    @property
+    def _is_narrow_verdict(self) -> bool:
+        """Echoes may have agreed by chance, which further directions will show."""
+        return self.verdict is not None and self.verdict.log_odds < _CERTAIN_LOG_ODDS
 
     def _contradicts_verdict(self, signature: Signature) -> bool:
         if self.verdict is None:
