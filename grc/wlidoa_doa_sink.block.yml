@@ -18,6 +18,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if sources is None else 'none' }
+- id: sector_deg
+  label: Sector (deg)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sector_deg is None else 'none' }
 - id: print_results
   label: Print Results
   dtype: bool
@@ -41,9 +46,10 @@ asserts:
 
 templates:
   imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
-  make: wlidoa.doa_sink(${array}, snapshots=${snapshots}, sources=${sources}, print_results=${print_results})
+  make: wlidoa.doa_sink(${array}, snapshots=${snapshots}, sources=${sources}, print_results=${print_results}, sector_deg=${sector_deg})
   callbacks:
   - set_sources(${sources})
+  - set_sector_deg(${sector_deg})
 
 documentation: |-
   The last of the three blocks that find directions. It reports the direction of arrival (DOA) of each source. With the Hankel methods, it reads the directions off the completed array. WLi then refines them on the measured samples. The other methods find them in the measured samples, which travel with each frame as a tag.
@@ -54,6 +60,7 @@ documentation: |-
   Array: the Antenna Array variable that says where the antennas are.
   Snapshots: how many snapshots a frame holds. After a Snapshots block, set it to array.sensors.
   Sources: how many sources there are. None counts them in each frame.
+  Sector (deg): two angles such as (20, 80). Only sources clockwise from the first to the second are reported, and their aliases elsewhere are ruled out. None takes all angles.
   Print Results: also prints one line for each frame on the console.
 
 file_format: 1

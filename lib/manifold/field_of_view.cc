@@ -5,12 +5,20 @@ namespace gr::wlidoa
 namespace
 {
 constexpr double zenith = 0.25;
+// A sector is narrowed by this, so that rounding takes no angle out of it.
+constexpr double rounding_deg = 1e-9;
 // A mistyped frequency can give millions.
 constexpr double most_grating_lobes = 64;
 
 double wrapped_deg(double angle_deg)
 {
     return angle_deg - 360 * std::nearbyint(angle_deg / 360);
+}
+
+// Negative inside the arc.
+double distance_to(const FieldOfView::Arc& arc, double direction)
+{
+    return std::abs(FieldOfView::difference(direction, arc.centre)) - arc.half_width;
 }
 } // namespace
 
@@ -21,6 +29,7 @@ FieldOfView FieldOfView::line(double spacing, double broadside_deg)
     FieldOfView field;
     field.d_spacing = spacing;
     field.d_broadside_deg = broadside_deg;
+    field.d_sector = {{0, spacing}};
     return field;
 }
 
@@ -34,9 +43,42 @@ FieldOfView FieldOfView::sky(double lowest_deg)
     return field;
 }
 
+FieldOfView FieldOfView::with_sector(double low_deg, double high_deg, std::vector<Arc> gaps) const
+{
+    const double width_deg = 180 + wrapped_deg(high_deg - low_deg - 180);
+    require(width_deg > 4 * rounding_deg && width_deg < 360 && d_dimensions == 1,
+            "a sector needs directions of one number, and a width above 0 and under 360 degrees");
+    const double first_deg = wrapped_deg(low_deg - d_broadside_deg) + rounding_deg,
+                 last_deg = first_deg + width_deg - 2 * rounding_deg;
+    FieldOfView field = *this;
+    field.d_has_sector = true;
+    field.d_gaps = std::move(gaps);
+    field.d_sector.clear();
+    if (d_spacing == 0)
+        field.d_sector.push_back({(first_deg + last_deg) / 720, (last_deg - first_deg) / 720});
+    for (int side = -1; d_spacing > 0 && 180 * side - 90 < last_deg; ++side) {
+        const double from_deg = std::max(first_deg, 180.0 * side - 90),
+                     to_deg = std::min(last_deg, 180.0 * side + 90);
+        const double from = direction_at(d_broadside_deg + from_deg),
+                     to = direction_at(d_broadside_deg + to_deg);
+        if (to_deg > from_deg)
+            field.d_sector.push_back({(from + to) / 2, std::abs(to - from) / 2, side % 2 != 0});
+    }
+    double covered = 0;
+    for (const Arc& arc : field.d_sector)
+        covered += 2 * arc.half_width;
+    field.d_sector_extent = std::min(covered, field.extent());
+    return field;
+}
+
 double FieldOfView::extent() const
 {
-    return d_dimensions == 1 ? 2 * limit() : (1 - std::sin(two_pi * d_lowest)) / two_pi;
+    if (d_dimensions == 2)
+        return (1 - std::sin(two_pi * d_lowest)) / two_pi;
+    double left = 1;
+    for (const Arc& gap : d_gaps)
+        left -= 2 * gap.half_width;
+    return std::min(2 * limit(), left);
 }
 
 // From the chord, since the arc cosine of the inner product is inexact for close directions.
@@ -56,13 +98,38 @@ Eigen::Vector2d FieldOfView::confine(const Eigen::Vector2d& direction) const
     return {confine(azimuth), std::max(elevation, d_lowest)};
 }
 
+bool FieldOfView::contains(double direction, double margin) const
+{
+    return std::abs(difference(direction, 0)) <= limit() + margin &&
+           std::none_of(d_gaps.begin(), d_gaps.end(),
+                        [&](const Arc& gap) { return distance_to(gap, direction) < -margin; });
+}
+
+const FieldOfView::Arc& FieldOfView::nearest_arc(double direction) const
+{
+    return *std::min_element(d_sector.begin(), d_sector.end(), [&](const Arc& a, const Arc& b) {
+        return distance_to(a, direction) < distance_to(b, direction);
+    });
+}
+
+double FieldOfView::distance_to_sector(double direction) const
+{
+    return d_has_sector ? std::max(0.0, distance_to(nearest_arc(direction), direction)) : 0;
+}
+
+double FieldOfView::unwrapped(double direction) const
+{
+    const double centre = nearest_arc(direction).centre;
+    return d_has_sector ? centre + difference(direction, centre) : direction;
+}
+
 double FieldOfView::direction_at(double angle_deg) const
 {
     return d_spacing > 0 ? d_spacing * std::sin((angle_deg - d_broadside_deg) * (two_pi / 360))
                          : difference(angle_deg / 360, 0);
 }
 
-double FieldOfView::angle_deg(double direction) const
+double FieldOfView::front_angle_deg(double direction) const
 {
     if (d_spacing == 0)
         return 360 * difference(direction, 0);
@@ -70,12 +137,29 @@ double FieldOfView::angle_deg(double direction) const
                        std::asin(std::clamp(direction / d_spacing, -1.0, 1.0)) * 360 / two_pi);
 }
 
+double FieldOfView::angle_on_deg(const Arc& arc, double offset) const
+{
+    const double front_deg =
+        front_angle_deg(arc.centre + std::clamp(offset, -arc.half_width, arc.half_width));
+    return arc.behind ? wrapped_deg(2 * d_broadside_deg + 180 - front_deg) : front_deg;
+}
+
+double FieldOfView::angle_deg(double direction) const
+{
+    if (!d_has_sector)
+        return front_angle_deg(direction);
+    const Arc& arc = nearest_arc(direction);
+    return angle_on_deg(arc, difference(direction, arc.centre));
+}
+
 double FieldOfView::deviation_deg(double direction, double deviation) const
 {
+    direction = unwrapped(direction);
     double widest = 0;
     for (const double side : {-2, 2}) {
-        const double side_deg = angle_deg(direction + side * std::min(deviation, 0.2));
-        widest = std::max(widest, std::abs(difference(side_deg / 360, angle_deg(direction) / 360)));
+        const double side_deg = front_angle_deg(direction + side * std::min(deviation, 0.2));
+        widest = std::max(widest,
+                          std::abs(difference(side_deg / 360, front_angle_deg(direction) / 360)));
     }
     return 180 * widest;
 }
@@ -84,20 +168,22 @@ std::vector<double> FieldOfView::mirrors_deg(const std::vector<double>& angles_d
 {
     std::vector<double> mirrors;
     for (const double angle_deg : angles_deg)
-        if (d_broadside_deg != 0)
+        if (d_broadside_deg != 0 && !d_has_sector)
             mirrors.push_back(wrapped_deg(2 * d_broadside_deg + 180 - angle_deg));
     return mirrors;
 }
 
-std::vector<double> FieldOfView::grating_lobes_deg(double direction, double margin) const
+std::vector<double> FieldOfView::aliases_deg(double direction, double margin, bool periodic) const
 {
-    require(std::abs(direction) <= most_grating_lobes, "a direction must be a few cycles at most");
-    const double reach = std::min(d_spacing + margin, most_grating_lobes / 2);
-    std::vector<double> lobes;
-    for (double turns = std::ceil(-reach - direction); turns <= reach - direction; ++turns)
-        if (turns != 0)
-            lobes.push_back(angle_deg(direction + turns));
-    return lobes;
+    std::vector<double> aliases;
+    for (const Arc& arc : d_sector) {
+        const double offset = difference(direction, arc.centre),
+                     reach = std::min(arc.half_width + margin, most_grating_lobes / 2);
+        for (double turns = std::ceil(-reach - offset); turns <= reach - offset; ++turns)
+            if (turns == 0 ? &arc != &nearest_arc(direction) : periodic)
+                aliases.push_back(angle_on_deg(arc, offset + turns));
+    }
+    return aliases;
 }
 
 Eigen::Vector3d unit_vector(double azimuth, double elevation)

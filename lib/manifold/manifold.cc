@@ -151,6 +151,27 @@ const Scan& Manifold::scan() const
     return *d_scan;
 }
 
+VectorXd Manifold::beam_peaks(const MatrixXcd& columns, Index count) const
+{
+    require(columns.rows() == sensors() && count >= 0,
+            "columns need a row for each sensor, and count must be 0 or more");
+    const VectorXi all = all_sensors();
+    Scan::Spectrum beam = scan().zeros();
+    scan().add_beam(columns.cast<std::complex<float>>(), 0, all,
+                    scan().energies(all, VectorXd::Ones(sensors())), beam);
+    return scan().peaks(beam, count);
+}
+
+double Manifold::stand_in(double direction) const
+{
+    if (!d_field.has_sector() || d_field.contains(direction) ||
+        distance(direction, 0) > d_field.limit())
+        return direction;
+    const VectorXd peaks =
+        beam_peaks(steering_vectors(VectorXd::Constant(1, direction), all_sensors()), 1);
+    return peaks.size() > 0 ? peaks(0) : direction;
+}
+
 void Manifold::steer(const DirectionList& directions, MatrixXcd& steering) const
 {
     const LaneMatrix& positions = d_terms->positions;
@@ -243,11 +264,9 @@ bool Manifold::sees_elevation() const
     return d_terms->stretch.lanes() > 0;
 }
 
-std::vector<double> Manifold::grating_lobes_deg(double direction, double margin) const
+std::vector<double> Manifold::aliases_deg(double direction, double margin) const
 {
-    if (d_grid_points.size() == 0)
-        return {};
-    return d_field.grating_lobes_deg(direction, std::min(margin, beamwidth()));
+    return d_field.aliases_deg(direction, std::min(margin, beamwidth()), d_grid_points.size() > 0);
 }
 
 double Manifold::phase_deviation_deg(double direction, double error_deg) const

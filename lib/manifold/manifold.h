@@ -62,6 +62,11 @@ public:
         return d_field.distance(a, b);
     }
     const Scan& scan() const;
+    //! The directions of the beamformer's highest peaks on the scan, for `columns` at all sensors.
+    VectorXd beam_peaks(const MatrixXcd& columns, Index count) const;
+    //! The direction itself, or if a sector has ruled it out, one near the alias that stands for
+    //! it.
+    double stand_in(double direction) const;
 
     /*!
      * The steering vectors at some of the sensors, one column a direction. `derivatives` gets a
@@ -83,8 +88,8 @@ public:
     //! Whether a source above the horizon looks like none on it. On a line it only moves.
     bool sees_elevation() const;
 
-    //! The other angles at which sensors on a grid give the same samples, give or take `margin`.
-    std::vector<double> grating_lobes_deg(double direction, double margin) const;
+    //! The other angles that give the same samples by the geometry alone, give or take `margin`.
+    std::vector<double> aliases_deg(double direction, double margin) const;
     //! The deviation of an angle that independent phase errors of `error_deg` rms cause.
     double phase_deviation_deg(double direction, double error_deg) const;
 

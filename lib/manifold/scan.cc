@@ -110,7 +110,9 @@ VectorXd Scan::peaks(Spectrum& spectrum, Index count) const
 // Everything that can be reached from the peak by going downhill.
 void Scan::clear_lobe(Spectrum& spectrum, Index peak) const
 {
-    std::vector<std::pair<Index, float>> edge{{peak, std::exchange(spectrum(peak), 0.0f)}};
+    std::vector<std::pair<Index, float>> edge;
+    edge.reserve(least_azimuths);
+    edge.emplace_back(peak, std::exchange(spectrum(peak), 0.0f));
     while (!edge.empty()) {
         const auto [point, height] = edge.back();
         edge.pop_back();

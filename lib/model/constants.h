@@ -88,6 +88,9 @@ inline constexpr double echo = 0.15;
 inline constexpr double power_slope = 0.25;
 //! Components that partly cancel may have this multiple of the power that they show together.
 inline constexpr double power_headroom = 2;
+//! A direction in a given sector is this much likelier than one outside. These are the odds of
+//! `confidence`, so the sector settles a tie, but never confirms what the samples speak against.
+inline constexpr double sector_odds = 9;
 //! The odds that a given count is right.
 inline constexpr double given_count = 20;
 //! The odds that a source is spread, and the most of its power that lies outside its mean path.
@@ -109,6 +112,8 @@ inline constexpr double scatter_beams = 3;
 inline constexpr double fair_share = 0.5;
 //! A source is confirmed if this much of the posterior has a source within so many beams of it.
 inline constexpr double confidence = 0.9, near_beams = 1.0 / 3;
+//! A path counts as in the sector if it lies outside by less than both of these.
+inline constexpr double edge_deviations = 2, edge_beams = 0.02;
 //! A fault that changes no direction is named only if so many complex values check it.
 inline constexpr double fault_spare_values = 3;
 //! The log odds that the completion gives back to each path, since it needs no proof of it.

@@ -419,8 +419,13 @@ double Evidence::log_scene_prior() const
                         : 0;
     const Index echoes = uses("echo_odds") ? std::max<Index>(0, d_paths - r) : 0;
     const bool as_given = d_paths == d_data.given_count;
-    double sum = std::lgamma(double(d_paths + 1)) -
-                 double(d_paths) * std::log(d_data.manifold->extent()) +
+    const FieldOfView& field = d_data.manifold->field_of_view();
+    const double omega = field.extent() + (prior::sector_odds - 1) * field.sector_extent();
+    const auto inside =
+        std::count_if(d_result.directions.begin(), d_result.directions.end(),
+                      [&](double direction) { return field.distance_to_sector(direction) == 0; });
+    double sum = std::lgamma(double(d_paths + 1)) - double(d_paths) * std::log(omega) +
+                 double(inside) * std::log(prior::sector_odds) +
                  double(echoes) * std::log(prior::echo);
     for (Index k = 0; k < d_paths; ++k)
         sum += log_power_prior(d_energies(k) / d_energy, d_amplitudes,

@@ -15,6 +15,12 @@ struct Vote {
     VectorXi matches;
 };
 
+bool is_wanted(const Hypothesis& hypothesis, Index path, const Manifold& manifold)
+{
+    return hypothesis.is_source(path) &&
+           in_sector(manifold, hypothesis.directions(path), hypothesis.variances(path));
+}
+
 PerSource picked(const PerSource& values, const std::vector<Index>& which)
 {
     return values(which);
@@ -38,6 +44,13 @@ double support(const std::vector<Vote>& votes, const std::vector<Index>& paths)
 }
 } // namespace
 
+bool in_sector(const Manifold& manifold, double direction, double variance)
+{
+    const double distance = manifold.field_of_view().distance_to_sector(direction);
+    return distance == 0 || distance <= std::min(prior::edge_deviations * std::sqrt(variance),
+                                                 prior::edge_beams * manifold.beamwidth());
+}
+
 double log_total_evidence(const std::vector<Hypothesis>& hypotheses)
 {
     double top = -std::numeric_limits<double>::max(), sum = 0;
@@ -54,7 +67,7 @@ VectorXi match(const Directions& directions, const Hypothesis& hypothesis, const
     MatrixXd apart = MatrixXd::Ones(directions.size(), hypothesis.count());
     for (Index k = 0; k < apart.rows(); ++k)
         for (Index l = 0; l < apart.cols(); ++l)
-            if (hypothesis.is_source(l))
+            if (is_wanted(hypothesis, l, manifold))
                 apart(k, l) = manifold.distance(directions(k), hypothesis.directions(l));
     Index k = 0, l = 0;
     while (apart.size() > 0 && apart.minCoeff(&k, &l) < prior::near_beams * manifold.beamwidth()) {
@@ -82,21 +95,27 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
                              one.unmodelled_share > prior::strong_share,
                              match(best.directions, one, *measurements.manifold)});
 
+    Summary summary;
+    Posterior& posterior = summary.posterior;
     std::vector<Index> sources;
-    for (Index k = 0; k < best.count(); ++k)
-        if (given || best.is_source(k))
+    for (Index k = 0; k < best.count(); ++k) {
+        if (!in_sector(*measurements.manifold, best.directions(k), best.variances(k)))
+            posterior.outside += best.is_source(k);
+        else if (given || best.is_source(k))
             sources.push_back(k);
+    }
     std::stable_sort(sources.begin(), sources.end(),
                      [&](Index a, Index b) { return support(votes, {a}) > support(votes, {b}); });
     std::vector<Index> sure = sources;
     while (!sure.empty() && support(votes, sure) < prior::confidence)
         sure.pop_back();
 
-    Summary summary;
-    Posterior& posterior = summary.posterior;
     posterior.confirmed = Index(sure.size());
     posterior.further_mass = share(votes, [&](const Vote& vote) {
-        return (vote.hypothesis->prominence.array() > 1).count() > posterior.confirmed;
+        Index wanted = 0;
+        for (Index k = 0; k < vote.hypothesis->count(); ++k)
+            wanted += is_wanted(*vote.hypothesis, k, *measurements.manifold);
+        return wanted > posterior.confirmed;
     });
     posterior.misfit_mass = share(votes, [](const Vote& vote) { return vote.misfit; });
     // Unconfirmed sources are reported only where something is known to be there.

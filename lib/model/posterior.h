@@ -13,6 +13,7 @@ struct Posterior {
     double misfit_mass = 0;  //!< the probability that strong signals are unmodelled
     //! Whether a faulty channel explains the frame better, and changes the answer.
     bool fault_matters = false;
+    Index outside = 0; //!< sources outside the sector, which the counts above leave out
 };
 
 //! What all the hypotheses together say.
@@ -26,10 +27,14 @@ struct Summary {
     bool all_confirmed() const { return posterior.confirmed > 0 && posterior.unconfirmed == 0; }
 };
 
+//! Whether a direction that is known to within `variance` may lie in the sector, if there is one.
+bool in_sector(const Manifold& manifold, double direction, double variance);
+
 //! The log of the hypotheses' total evidence.
 double log_total_evidence(const std::vector<Hypothesis>& hypotheses);
 
-//! For each of `directions`, a source of `hypothesis` of its own that lies near it, or -1.
+//! For each of `directions`, a source in the sector of its own that `hypothesis` has near it, or
+//! -1.
 VectorXi match(const Directions& directions, const Hypothesis& hypothesis,
                const Manifold& manifold);
 

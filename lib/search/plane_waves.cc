@@ -44,7 +44,10 @@ Fit PlaneWaveFitter::polish(const Directions& start, double tolerance, double ri
 {
     const Index count = start.size();
     checkpoint();
-    Fit fit = evaluate(start);
+    Directions allowed = start;
+    for (double& direction : allowed)
+        direction = d_manifold->stand_in(direction);
+    Fit fit = evaluate(allowed);
     // Damping must fade with the residual, or it would hide what close waves have left to gain.
     double damping = std::min(1e-3, fit.residual);
     bool moved = true;

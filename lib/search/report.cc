@@ -1,6 +1,7 @@
 #include "search/report.h"
 #include "linalg/algebra.h"
 #include "model/constants.h"
+#include "model/posterior.h"
 
 #include <algorithm>
 #include <cmath>
@@ -40,14 +41,17 @@ LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const Vec
 Report report(const Manifold& manifold, const VectorXd& directions, const VectorXd& powers,
               const VectorXd& variances, double scale)
 {
-    const Index count = directions.size();
-    require(powers.size() == count && variances.size() == count && directions.allFinite(),
+    require(powers.size() == directions.size() && variances.size() == directions.size() &&
+                directions.allFinite(),
             "each direction must be finite, and have a power and a variance");
     std::vector<std::pair<double, Index>> order;
-    for (Index k = 0; k < count; ++k)
-        order.emplace_back(manifold.field_of_view().angle_deg(directions(k)), k);
+    for (Index k = 0; k < directions.size(); ++k)
+        if (in_sector(manifold, directions(k), variances(k)))
+            order.emplace_back(manifold.field_of_view().angle_deg(directions(k)), k);
     std::sort(order.begin(), order.end());
 
+    const Index count = Index(order.size());
+    double strongest = -1;
     Report result{VectorXd(count), VectorXd(count), VectorXd(count)};
     for (Index s = 0; s < count; ++s) {
         const Index k = order[size_t(s)].second, next = order[size_t((s + 1) % count)].second;
@@ -55,14 +59,15 @@ Report report(const Manifold& manifold, const VectorXd& directions, const Vector
         result.angles_deg(s) = order[size_t(s)].first;
         result.powers_db(s) = 10 * std::log10(std::max(powers(k), 1e-30)) + 20 * std::log10(scale);
         result.std_deg(s) = manifold.field_of_view().deviation_deg(directions(k), deviation);
-        if (powers(k) == powers.maxCoeff())
+        if (powers(k) >= strongest) {
+            strongest = powers(k);
             result.strongest_deg = result.angles_deg(s);
+        }
         const bool merged = next != k && manifold.distance(directions(k), directions(next)) <
                                              deviation + std::sqrt(variances(next));
         // Off a grid an alias takes a search to find, and the posterior has met any that there is.
-        result.confusable |=
-            merged || deviation > prior::near_beams * manifold.beamwidth() ||
-            !manifold.grating_lobes_deg(directions(k), 3 * deviation + 1e-7).empty();
+        result.confusable |= merged || deviation > prior::near_beams * manifold.beamwidth() ||
+                             !manifold.aliases_deg(directions(k), 3 * deviation + 1e-7).empty();
     }
     return result;
 }

@@ -15,7 +15,7 @@ struct LinearFit {
 
 LinearFit linear_fit(const Manifold& manifold, const Problem& problem, const VectorXd& directions);
 
-//! Sources in the user's units, by ascending angle.
+//! The sources in the sector, in the user's units and by ascending angle.
 struct Report {
     VectorXd angles_deg, powers_db, std_deg;
     //! Whether a source could be its neighbour, or in another lobe.

@@ -103,12 +103,12 @@ def test_the_sky_has_its_solid_angle_and_confines_directions():
 
 @pytest.mark.parametrize("pair", PAIRS)
 def test_the_scan_finds_a_source_anywhere_on_the_sphere(pair):
-    best, next_best = in_space().scan_peaks(closed_form([pair]), 2).reshape(2, 2)
+    best, next_best = in_space().beam_peaks(closed_form([pair]), 2).reshape(2, 2)
     assert native.FieldOfView.distance(best, pair) < 0.06 / 4
     assert native.FieldOfView.distance(next_best, pair) > 0.06
 
 
 def test_the_scan_of_a_flat_array_finds_two_sources_above_it():
     flat, pairs = SPACE * [1, 1, 0], np.array([[40, 45], [-130, 60]]) / 360
-    peaks = in_space(flat, 0).scan_peaks(closed_form(pairs, flat) * [1, 0.9], 2).reshape(2, 2)
+    peaks = in_space(flat, 0).beam_peaks(closed_form(pairs, flat) * [1, 0.9], 2).reshape(2, 2)
     assert max(map(native.FieldOfView.distance, peaks, pairs)) < 0.06 / 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -12,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import LEAST_LIKELY_HZ, hertz, real_number
-from .manifold import Manifold
+from .manifold import Manifold, Sector
 
 MAX_GRID_POINTS = 2048
 MAX_SENSORS = 256
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 _LEAST_LIKELY_WAVELENGTHS = 0.01
+_NARROWEST_SECTOR_DEG = 0.01
 _KEPT_MANIFOLD_VALUES = 1 << 18
 _KEPT_MANIFOLDS = 3
 
@@ -171,6 +173,30 @@ def checked_angles_deg(angles_deg: ArrayLike, array: Array | None = None) -> lis
     """Return the angles, once they are known to be ones that `array` reports. Without it, one turn either way."""
     edge_deg = 360 if array is None else array.max_angle_deg
     return [real_number("an angle in degrees", angle, -edge_deg, edge_deg) for angle in np.ravel(angles_deg).tolist()]
+
+
+def checked_sector(sector_deg: Any, array: Array | None = None, name: str = "sector_deg") -> Sector | None:
+    """Return a sector as two numbers, or None if it limits nothing. `array` must report all of it."""
+    if sector_deg is None:
+        return None
+    if not isinstance(sector_deg, tuple | list | np.ndarray) or np.array(sector_deg, object).shape != (2,):
+        raise ValueError(f"{name} must be two angles in degrees, such as (20, 80), not {sector_deg!r:.80}")
+    low, high = (real_number(f"each angle of {name}", angle, -360, 360) for angle in sector_deg)
+    width = high - low if high > low else (high - low) % 360
+    if not _NARROWEST_SECTOR_DEG <= width <= 360:
+        raise ValueError(
+            f"{name} from {low:g} to {high:g} degrees is {width:g} degrees wide; "
+            f"it runs clockwise, and must be {_NARROWEST_SECTOR_DEG:g} to 360 degrees wide"
+        )
+    if width == 360:
+        return None
+    start = math.remainder(low, 360)
+    if array is not None and not array.full_circle and not (start >= -90 and start + width <= 90 + 1e-9):
+        raise ValueError(
+            f"{name} runs clockwise from {low:g} to {high:g} degrees, which reaches behind this straight array; "
+            "give angles from -90 to 90, the lower one first"
+        )
+    return low, high
 
 
 def wrapped_deg(angles_deg: ArrayLike) -> np.ndarray:

@@ -18,6 +18,14 @@ from ..bindings import native
 
 # Steering vectors that share this much of their energy give the same samples.
 _ALIAS_SHARE = 0.995
+# The search for a sector's aliases. With so many points a beam, a peak between two of them stays above that share.
+_ALIAS_POINTS_A_BEAM, _MOST_ALIAS_POINTS = 32, 8192
+_ROWS_AT_ONCE = 256
+# A source at the sector's edge may be placed this many beams outside it, and must be rid of its aliases too.
+_EDGE_BEAMS = 0.25
+
+Sector = tuple[float, float]
+"""The angles in degrees that run clockwise from the first number to the second."""
 
 
 def difference(a: ArrayLike, b: ArrayLike = 0.0) -> np.ndarray:
@@ -49,13 +57,17 @@ class Manifold:
     """G, shape (M, N). On a grid it only picks the `points`, and is left out."""
     stretch: np.ndarray | None = None
     """The same for the derivative of a(d) by the array's size. A line has none."""
+    sector_deg: Sector | None = None
+    """Where the sources of interest are. `within` sets it."""
+    gaps: tuple[tuple[float, float], ...] = ()
+    """The centre and half width of each run of directions that the sector rules out, because they are its aliases."""
 
     @cached_property
     def field_of_view(self) -> Any:
         """The core's rules for what a direction means, and for which directions exist."""
-        return (
-            native.FieldOfView.line(self.spacing, self.broadside_deg) if self.spacing else native.FieldOfView.compass()
-        )
+        kinds = native.FieldOfView
+        whole = kinds.line(self.spacing, self.broadside_deg) if self.spacing else kinds.compass()
+        return whole.with_sector(*self.sector_deg, self.gaps) if self.sector_deg else whole
 
     @cached_property
     def core(self) -> Any:
@@ -92,6 +104,40 @@ class Manifold:
         rows = {name: getattr(self, name) for name in ("positions", "points", "series", "stretch")}
         return replace(self, **{name: values[sensors] for name, values in rows.items() if values is not None})
 
+    def within(self, sector_deg: Sector | None) -> Manifold:
+        """Return the same manifold with a sector in its field of view."""
+        if sector_deg is None:
+            return self
+        # Every frame asks, and nearly always for the last one's sector.
+        limited = vars(self).get("_limited")
+        if limited is None or limited.sector_deg != sector_deg:
+            limited = replace(self, sector_deg=sector_deg, gaps=())
+            # A grid's aliases are one and the same direction, which the field of view names by its angle in the sector.
+            if not self.on_grid:
+                limited = replace(limited, gaps=limited._aliases_of_sector())
+            vars(self)["_limited"] = limited
+        return limited
+
+    def _aliases_of_sector(self) -> tuple[tuple[float, float], ...]:
+        """The runs of directions that give the same samples as another, which is in the sector or nearer its edge."""
+        points = min(self.scan_points(_ALIAS_POINTS_A_BEAM), _MOST_ALIAS_POINTS)
+        grid, edge = difference(np.arange(points) / points), _EDGE_BEAMS * self.beamwidth
+        away, exists = self.distance_to_sector(grid), self.contains(grid)
+        units = self.steering_vectors(grid).astype(np.complex64)
+        units /= np.linalg.norm(units, axis=0) + 1e-30
+        near, outside = np.flatnonzero(exists & (away < edge + 2 / points)), np.flatnonzero(exists & (away > 0))
+        ruled_out = ~exists
+        for rows in np.array_split(outside, len(outside) // _ROWS_AT_ONCE + 1):
+            shares = np.abs(units[:, rows].conj().T @ units[:, near]) ** 2
+            # Peaks only, since a direction is no alias of its neighbours.
+            peaks = (shares >= np.roll(shares, 1, axis=1)) & (shares >= np.roll(shares, -1, axis=1))
+            nearer = away[near] < np.minimum(away[rows, None] - 1 / points, edge).clip(1e-12)
+            others = np.abs(difference(grid[near], grid[rows, None])) > edge
+            ruled_out[rows] = (peaks & nearer & others & (shares > _ALIAS_SHARE)).any(axis=1)
+        starts, ends = (np.flatnonzero(ruled_out & ~np.roll(ruled_out, step)) for step in (1, -1))
+        halves = (ends[np.searchsorted(ends, starts) % max(len(ends), 1)] - starts) % points / (2 * points)
+        return tuple(zip((grid[starts] + halves).tolist(), halves.tolist(), strict=True))
+
     def steering_vectors(self, directions: np.ndarray) -> np.ndarray:
         """Return a(d) for K directions, in shape (M, K)."""
         return self.core.steering_vectors(directions)
@@ -114,6 +160,10 @@ class Manifold:
         """Tell for each direction whether it exists, or lies within `margin` of one that does."""
         return self.field_of_view.contains(directions, margin)
 
+    def distance_to_sector(self, directions: np.ndarray) -> np.ndarray:
+        """Return how far each direction lies outside the sector. That is 0 inside it, and without one."""
+        return self.field_of_view.distance_to_sector(directions)
+
     def confine(self, directions: np.ndarray) -> np.ndarray:
         """Return the nearest directions that exist."""
         return self.field_of_view.confine(directions)
@@ -124,12 +174,14 @@ class Manifold:
 
     def aliases_deg(self, direction: float, margin: float = 0.0) -> np.ndarray:
         """Return the other angles that give the same samples as `direction`, or as one within `margin` of it."""
+        known_deg = np.array(self.core.aliases_deg(direction, margin))
         if self.on_grid:
-            return np.array(self.core.grating_lobes_deg(direction, margin))
+            return known_deg
         steering = self.steering_vectors(np.array([direction]))
         peaks = self.beam_peaks(steering, most=16)
         alike = self.beam(steering, peaks) > _ALIAS_SHARE * np.sum(np.abs(steering) ** 2)
-        return self.angles_deg(peaks[alike & (np.abs(difference(peaks, direction)) > self.beamwidth / 2)])
+        apart = np.abs(difference(peaks, direction)) > self.beamwidth / 2
+        return np.append(known_deg, self.angles_deg(peaks[alike & apart & (self.distance_to_sector(peaks) <= margin)]))
 
     def beam(self, columns: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """Return the beamformer's output |Y^H a(d)|^2 / |a(d)|^2 at each direction, for Y = `columns` (M, T)."""

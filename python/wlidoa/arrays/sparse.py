@@ -64,7 +64,7 @@ class SparseArray(Array):
             warnings.warn(
                 f"the sensors are multiples of {self.step * tuned.spacing:.3g} wavelengths apart, so directions "
                 f"are unambiguous only from -{tuned.unambiguous_deg:.1f} to +{tuned.unambiguous_deg:.1f} degrees; "
-                "a source that has an alias is reported as ambiguous",
+                "a source that has an alias is reported as ambiguous, unless a sector rules the alias out",
                 AmbiguityWarning,
                 stacklevel=3,
             )

@@ -61,6 +61,16 @@ void bind_manifold(py::module_& m)
         .def_static("compass", &FieldOfView::compass)
         .def_static("line", &FieldOfView::line, "spacing"_a, "broadside_deg"_a)
         .def_static("sky", &FieldOfView::sky, "lowest_deg"_a)
+        .def("with_sector",
+             [](const FieldOfView& field, double low_deg, double high_deg,
+                const std::vector<std::pair<double, double>>& gaps) {
+                 std::vector<FieldOfView::Arc> arcs;
+                 for (const auto& [centre, half_width] : gaps)
+                     arcs.push_back({centre, half_width});
+                 return field.with_sector(low_deg, high_deg, arcs);
+             })
+        .def("distance_to_sector", py::vectorize(&FieldOfView::distance_to_sector))
+        .def("unwrapped", py::vectorize(&FieldOfView::unwrapped))
         .def_property_readonly("limit", &FieldOfView::limit)
         .def_property_readonly("extent", &FieldOfView::extent)
         .def_static("difference", py::vectorize(&FieldOfView::difference))
@@ -92,20 +102,10 @@ void bind_manifold(py::module_& m)
                  manifold.steering_vectors(directions, manifold.all_sensors(), &derivatives);
                  return derivatives;
              })
-        .def("scan_peaks",
-             [](const Manifold& manifold, const Eigen::MatrixXcf& columns, Index count) {
-                 require(columns.rows() == manifold.sensors() && count >= 0,
-                         "columns need a row for each sensor, and count must be 0 or more");
-                 const Scan& scan = manifold.scan();
-                 const VectorXi all = manifold.all_sensors();
-                 Scan::Spectrum beam = scan.zeros();
-                 scan.add_beam(columns, 0, all, scan.energies(all, VectorXd::Ones(all.size())),
-                               beam);
-                 return scan.peaks(beam, count);
-             })
+        .def("beam_peaks", &Manifold::beam_peaks)
         .def("from_virtual_line", &Manifold::from_virtual_line,
              py::return_value_policy::reference_internal)
-        .def("grating_lobes_deg", &Manifold::grating_lobes_deg)
+        .def("aliases_deg", &Manifold::aliases_deg)
         .def("phase_deviation_deg", &Manifold::phase_deviation_deg)
         .def("observed", &Manifold::observed)
         .def("linear_fit",
@@ -305,7 +305,7 @@ py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources
         py::make_tuple(found.directions, found.powers, found.variances, found.residual,
                        found.noise_power),
         py::make_tuple(posterior.confirmed, posterior.unconfirmed, posterior.further_mass,
-                       posterior.misfit_mass, posterior.fault_matters),
+                       posterior.misfit_mass, posterior.fault_matters, posterior.outside),
         found.array_error,
         py::make_tuple(fault_names[int(found.fault.kind)], found.fault.sensor, found.fault.other),
         found.hypotheses, effort_of(found.admm, found.rounds));

@@ -69,7 +69,7 @@ class admm_completer(FrameBlock):
         self._sinks: weakref.WeakSet[ResultBlock] = weakref.WeakSet()
 
     def _serve(self, sink: ResultBlock) -> None:
-        """Until the flowgraph stops, solve with this Sink's count, so that it need not solve each frame again."""
+        """Until the flowgraph stops, solve with this Sink's count and sector, so that it need not solve again."""
         self._sinks.add(sink)
 
     def stop(self) -> bool:
@@ -96,9 +96,15 @@ class admm_completer(FrameBlock):
 
     def process(self, samples: np.ndarray, tags: Tags) -> np.ndarray:
         own = self._own
-        counts = {sink._settings.sources for sink in list(self._sinks)}
-        sources = counts.pop() if len(counts) == 1 else None
-        settings = replace(tags.settings(), sources=sources, noise_std=own.noise_std, array_error=own.array_error)
+        wishes = {(sink._settings.sources, sink._settings.sector_deg) for sink in list(self._sinks)}
+        sources, sector_deg = wishes.pop() if len(wishes) == 1 else (None, None)
+        settings = replace(
+            tags.settings(),
+            sources=sources,
+            sector_deg=sector_deg,
+            noise_std=own.noise_std,
+            array_error=own.array_error,
+        )
         frame = tags.frame(samples)
         try:
             if INVALID in tags:

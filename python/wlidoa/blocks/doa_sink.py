@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays.base import Array, checked_array, lattice_of, manifold_of
+from ..arrays.base import Array, checked_array, checked_sector, lattice_of, manifold_of
+from ..arrays.manifold import Sector
 from ..estimation import pipeline
 from ..estimation.methods import Settings
 from ..estimation.results import Completion
@@ -28,13 +29,21 @@ class doa_sink(ResultBlock):
         snapshots: The number T of snapshots in each frame.
         sources: How many sources there are. None counts them.
         print_results: Whether to print one line for each frame as well.
+        sector_deg: The angles (low, high) between which sources are reported, going clockwise. None is all angles.
     """
 
     def __init__(
-        self, array: Array, snapshots: int = 1, sources: int | None = None, print_results: bool = False
+        self,
+        array: Array,
+        snapshots: int = 1,
+        sources: int | None = None,
+        print_results: bool = False,
+        *,
+        sector_deg: Sector | None = None,
     ) -> None:
         size = checked_array(array).size
-        super().__init__("doa_sink", array, snapshots, size, Settings(sources=sources), print_results)
+        settings = Settings(sources=sources, sector_deg=checked_sector(sector_deg, array))
+        super().__init__("doa_sink", array, snapshots, size, settings, print_results)
 
     def start(self) -> bool:
         for completer in [block for block in upstream_of(self) if isinstance(block, admm_completer)][-1:]:
@@ -42,16 +51,17 @@ class doa_sink(ResultBlock):
         return super().start()
 
     def is_slow(self, tags: Tags) -> bool:
-        return ESTIMATE not in tags or self._settings.sources != tags.settings().sources
+        own, solved = self._settings, tags.settings()
+        return ESTIMATE not in tags or (own.sources, own.sector_deg) != (solved.sources, solved.sector_deg)
 
     def process(self, samples: np.ndarray, tags: Tags) -> None:
-        array = self._array
-        settings = replace(tags.settings(), sources=self._settings.sources)
+        array, own, solved = self._array, self._settings, tags.settings()
+        settings = replace(solved, sources=own.sources, sector_deg=own.sector_deg)
         measured, report = tags.value(MEASURED), tags.value(SOLVER)
         if measured is not None and report is not None:
             frame = tags.frame(measured)
             completion = Completion(samples.astype(complex), **report)
-            filled = pipeline.Filled(completion, tags.value(ESTIMATE), tags.settings().sources)
+            filled = pipeline.Filled(completion, tags.value(ESTIMATE), solved.sources, sector_deg=solved.sector_deg)
         else:
             # No completer upstream, as with an array that has no gaps.
             frame, filled = tags.frame(_at_sensors(array, samples, tags.value("frequency_hz"))), None

@@ -29,8 +29,19 @@ def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None
         problem.core, given, start
     )
     fault = kind and _FAULTS[kind].format(*sorted(problem.groups[0].channels[sensors]))
-    facts = Facts(*posterior, clipped_mixture=problem.overdrive and len(found[0]) > 1)
+    facts = Facts(*posterior)
+    if problem.overdrive:
+        facts = facts._replace(clipped_mixture=len(found[0]) + facts.outside > 1)
     return Sources(*found, facts, None, array_error, fault, hypotheses, None, SolverInfo(*effort))  # type: ignore
+
+
+def total_count(problem: Problem, sources: int | None) -> int | None:
+    """The sources to fit, when `sources` is the count in a sector. Those outside it are on the air as well."""
+    if not sources or problem.manifold.sector_deg is None:
+        return sources
+    counted = solve(problem, None)
+    # No more are added than the model finds, in case the given count includes those outside.
+    return max(sources, counted.facts.outside + min(sources, len(counted.directions)))
 
 
 def assess(problem: Problem, found: Sources, sources: int | None, needs_all: bool = False) -> Sources:
@@ -49,12 +60,15 @@ def assess(problem: Problem, found: Sources, sources: int | None, needs_all: boo
 
     variances = np.full(len(found.directions), problem.manifold.beamwidth**2)
     variances[ours] = model.variances[theirs] + apart[ours, theirs] ** 2
+    # The model vouches only for the sector. Directions outside it help the completion, and are never reported.
+    outside = np.setdiff1d(np.flatnonzero(problem.manifold.distance_to_sector(found.directions)), ours)
+    variances[outside] = 0
     ghosts_only = sources is None and len(ours) == len(model.directions)
     missed = needs_all and len(ours) < len(model.directions)
-    unmatched = missed or (not ghosts_only and len(ours) < len(found.directions))
+    unmatched = missed or (not ghosts_only and len(ours) + len(outside) < len(found.directions))
     facts = model.facts._replace(converged=found.facts.converged, unmatched=unmatched)
     found = replace(found, variances=variances, facts=facts, array_error=model.array_error, fault=model.fault)
-    return found.only(ours) if ghosts_only else found
+    return found.only(np.append(ours, outside)) if ghosts_only else found
 
 
 def _likeliest_directions(problem: Problem) -> np.ndarray:

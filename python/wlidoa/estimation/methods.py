@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..arrays.base import checked_sector
+from ..arrays.manifold import Sector
 from ..checks import one_of, real_number, whole_number
 from . import adaptive, coarray, spectral
 from .completion import total_variation
@@ -110,6 +112,7 @@ class Settings:
     noise_std: float | None = None
     array_error: float = 0.0
     tuning: Tuning = DEFAULT_TUNING
+    sector_deg: Sector | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", one_of("method", self.method, TABLE, any_case=True))
@@ -118,6 +121,7 @@ class Settings:
         if self.noise_std is not None:
             real_number("noise_std", self.noise_std, minimum=0)
         real_number("array_error", self.array_error, minimum=0, maximum=1)
+        object.__setattr__(self, "sector_deg", checked_sector(self.sector_deg))
         if not isinstance(self.tuning, Tuning):
             raise TypeError(f"tuning must be a wlidoa.Tuning, not {type(self.tuning).__name__}")
         if self.tuning is DEFAULT_TUNING or self.row.variant:

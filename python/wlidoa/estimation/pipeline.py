@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.base import Array, checked_array, manifold_of
+from ..arrays.base import Array, checked_array, checked_sector, manifold_of
 from ..arrays.learned import with_antenna_errors
+from ..arrays.manifold import Sector
 from ..messages import (
     BAD_SETTINGS,
     INVALID_INPUT,
@@ -22,7 +23,7 @@ from ..messages import (
 )
 from ..signals.delays import widened_std_deg
 from ..signals.frame import check_has_q, compress, covariance_frame, is_covariance, surely_samples
-from .adaptive import noise_power_for_convex
+from .adaptive import noise_power_for_convex, total_count
 from .completion import admm, subspace, total_variation
 from .completion.tuning import DEFAULT_TUNING, Tuning
 from .completion.weights import Weights
@@ -44,6 +45,7 @@ def estimate(
     sample_count: int | None = None,
     covariance: bool = False,
     tuning: Tuning | None = None,
+    sector_deg: Sector | None = None,
 ) -> Estimate:
     """Find how many sources one frame holds, and their directions.
 
@@ -64,6 +66,8 @@ def estimate(
         sample_count: How many independent snapshots `samples` stands for, if it is compressed or a covariance matrix.
         covariance: If True, `samples` is the (M, M) covariance matrix (1/T) sum_t y(t) y(t)^H, and `sample_count` is T.
         tuning: Expert settings of the paper's methods.
+        sector_deg: The angles (low, high) in degrees between which the sources of interest lie, going clockwise.
+            Sources elsewhere are not reported, and `sources` need not count them.
 
     Returns:
         An Estimate with the sources and a status. Trust it only if the status is "ok". A frame of NaN or of zeros
@@ -73,7 +77,9 @@ def estimate(
         ValueError: An argument is out of range, or does not suit the array or the method.
     """
     frame = checked_frame(samples, array, live, sample_count, covariance)
-    settings = Settings(method, sources, noise_std, array_error, tuning or DEFAULT_TUNING)
+    settings = Settings(
+        method, sources, noise_std, array_error, tuning or DEFAULT_TUNING, checked_sector(sector_deg, array)
+    )
     return locate(array, frame, settings)
 
 
@@ -87,6 +93,7 @@ def complete(
     live: ArrayLike | None = None,
     sample_count: int | None = None,
     tuning: Tuning | None = None,
+    sector_deg: Sector | None = None,
 ) -> Completion:
     """Compute what antennas on all N points of the array's grid would have received.
 
@@ -98,7 +105,9 @@ def complete(
         A Completion. Its `samples` have shape (N,) if those given have shape (M,), and otherwise (T, N).
     """
     frame = checked_frame(samples, array, live, sample_count)
-    settings = Settings(method, None, noise_std, array_error, tuning or DEFAULT_TUNING)
+    settings = Settings(
+        method, None, noise_std, array_error, tuning or DEFAULT_TUNING, checked_sector(sector_deg, array)
+    )
     completion = fill(array, frame, settings).completion
     return replace(completion, samples=completion.samples[0]) if np.ndim(samples) == 1 else completion
 
@@ -115,6 +124,8 @@ class Filled:
     weights: Weights | None = None
     history: np.ndarray | None = None
     """One row for each check of the ADMM: the iteration, and the primal and the dual residual."""
+    sector_deg: Sector | None = None
+    """The sector that was given for the estimate."""
 
     @classmethod
     def unsolved(cls, array: Array, frame: Frame, facts: Facts) -> Filled:
@@ -165,7 +176,7 @@ def fill(
     noise_std = float(np.sqrt(noise_power) * problem.scale)
     effort = info.iterations, info.primal_residual, info.dual_residual
     completion = Completion(full * problem.scale, status, *effort, noise_std)
-    return Filled(completion, result, settings.sources, weights, info.history)
+    return Filled(completion, result, settings.sources, weights, info.history, settings.sector_deg)
 
 
 def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None = None) -> Estimate:
@@ -179,7 +190,7 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
         done = filled.estimate
         # Only a count that was given can be what made the settings bad.
         unsolvable = done.status in (INVALID_INPUT, NO_SIGNAL) or (done.status == BAD_SETTINGS and not filled.sources)
-        if settings.sources == filled.sources or unsolvable:
+        if (settings.sources, settings.sector_deg) == (filled.sources, filled.sector_deg) or unsolvable:
             return done
     try:
         problem = _problem(array, frame, settings)
@@ -191,7 +202,8 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
     completion = filled.completion
     noise_power = (completion.noise_std / problem.scale) ** 2
     read_out = subspace if settings.row.variant.learned else total_variation
-    found = read_out.on_completion(problem, completion.samples / problem.scale, noise_power, settings.sources)
+    count = total_count(problem, settings.sources)
+    found = read_out.on_completion(problem, completion.samples / problem.scale, noise_power, count)
     facts = found.facts._replace(converged=found.facts.converged and completion.status == OK)
     return to_estimate(problem, replace(found, facts=facts))
 
@@ -239,7 +251,7 @@ def _problem(array: Array, frame: Frame, settings: Settings) -> Problem:
         raise ValueError(
             f"method {settings.method} needs antennas on a grid, as a SparseArray has; use adaptive instead"
         )
-    problem = Problem.of(array, frame, settings.noise_std, settings.array_error)
+    problem = Problem.of(array, frame, settings.noise_std, settings.array_error, settings.sector_deg)
     if settings.row.needs_steady_channels and len(problem.groups) > 1:
         raise ValueError(
             f"method {settings.method} needs the same live channels in every snapshot; use adaptive or wli-emac instead"
@@ -249,7 +261,7 @@ def _problem(array: Array, frame: Frame, settings: Settings) -> Problem:
 
 def _solve(problem: Problem, settings: Settings) -> Sources:
     assert settings.row.solve is not None
-    return settings.row.solve(problem, settings.sources)
+    return settings.row.solve(problem, total_count(problem, settings.sources))
 
 
 def checked_frame(

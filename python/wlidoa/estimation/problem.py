@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.base import Array, by_position, lattice_of, manifold_of
-from ..arrays.manifold import Manifold, uniform_line
+from ..arrays.manifold import Manifold, Sector, uniform_line
 from ..bindings import native
 from ..checks import real_number, whole_number
 from ..messages import Frame
@@ -66,7 +66,14 @@ class Problem:
     _all_groups: Callable[[], tuple[Group, ...]] | None = None
 
     @classmethod
-    def of(cls, array: Array, frame: Frame, noise_std: float | None = None, array_error: float = 0.0) -> Problem:
+    def of(
+        cls,
+        array: Array,
+        frame: Frame,
+        noise_std: float | None = None,
+        array_error: float = 0.0,
+        sector_deg: Sector | None = None,
+    ) -> Problem:
         """Raises UnsolvableFrame for values that a stream can bring, and ValueError for misuse."""
         samples, live, (finite, rms, steady, channels) = _normalised(frame)
         if not rms:
@@ -81,7 +88,7 @@ class Problem:
 
         array = array.at_frequency(frame.frequency_hz)
         channels = by_position(array, channels)
-        manifold, used = manifold_of(array, channels), np.array(channels)
+        manifold, used = manifold_of(array, channels).within(sector_deg), np.array(channels)
 
         def group(sensors: np.ndarray, part: Manifold, snapshots: np.ndarray, rows: np.ndarray) -> Group:
             count = max(1, round(len(snapshots) * raw_a_row / oversampling))
@@ -158,7 +165,7 @@ class Problem:
         """At every point of the completed array, in the phase of the manifold's own; shape (N, K)."""
         self.check_completion_fits()
         points = (np.arange(self.array.size) - self.lattice.start) / self.lattice.step
-        return uniform_line(self.array.size, points).steering_vectors(directions)
+        return uniform_line(self.array.size, points).steering_vectors(self.manifold.field_of_view.unwrapped(directions))
 
     @property
     def count(self) -> int:

@@ -13,6 +13,8 @@ from ..signals.delays import widened_std_deg
 from .problem import Problem
 from .status import Facts
 
+_PEAKS_FOR_A_SECTOR = 64
+
 
 @dataclass(frozen=True)
 class SolverInfo:
@@ -102,6 +104,12 @@ def beam_peaks(problem: Problem, most: int) -> np.ndarray:
     )
 
 
+def _highest_beam_deg(problem: Problem) -> float:
+    """The angle of the beamformer's highest peak in the sector. Without one there, the edge nearest to a peak."""
+    peaks = beam_peaks(problem, _PEAKS_FOR_A_SECTOR if problem.manifold.sector_deg else 1)
+    return float(problem.manifold.angles_deg(peaks[problem.manifold.distance_to_sector(peaks).argmin()]))
+
+
 def to_estimate(problem: Problem, sources: Sources) -> Estimate:
     manifold = problem.manifold
     angles_deg, powers_db, std_deg, confusable, best_guess_deg = manifold.core.report(
@@ -114,7 +122,7 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
         facts, fault = facts._replace(uncovered=True), uncovered
     status = facts.status
     # Off the grid an alias takes a search to find, and the posterior has already met any that there is.
-    if status == AMBIGUOUS and (manifold.on_grid or sources.facts.status == AMBIGUOUS):
+    if status == AMBIGUOUS and (manifold.on_grid or manifold.sector_deg or sources.facts.status == AMBIGUOUS):
         aliases = map(manifold.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
         aliases_deg = np.concatenate([aliases_deg, *aliases])
     aliases_deg.sort()
@@ -126,7 +134,7 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
         powers_db,
         std_deg,
         10 * math.log10(max(sources.residual / problem.core.energy(), 1e-30)),
-        best_guess_deg if len(angles_deg) else float(manifold.angles_deg(beam_peaks(problem, 1))[0]),
+        best_guess_deg if len(angles_deg) else _highest_beam_deg(problem),
         sources.dual,
         sources.array_error,
         fault,

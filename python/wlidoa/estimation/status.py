@@ -36,6 +36,8 @@ class Facts(NamedTuple):
     """The probability that the strong signals are no plane waves."""
     fault_matters: bool = False
     """Whether a faulty channel explains the frame better than a sound array does, and changes the answer."""
+    outside: int = 0
+    """The sources outside the sector, which the counts above leave out."""
 
     # From the frame and the settings
     malformed: bool = False

@@ -201,6 +201,11 @@ def simulated_cases() -> Iterator[Case]:
     yield from _real_array_cases(
         "circles", accuracy_arrays.CIRCLES, accuracy_arrays.SITUATIONS | accuracy_arrays.ABOVE_THE_HORIZON
     )
+    for name, (array, sector_deg) in accuracy_arrays.NEEDING_A_SECTOR.items():
+        yield Case(f"sector, {name}: right without / with", partial(accuracy_arrays.in_a_sector, array, sector_deg))
+    for kind, arrays in (("lines", accuracy_arrays.LINES), ("circles", accuracy_arrays.CIRCLES)):
+        name = f"sector, {kind}, a source outside: ok alone / one inside right / wrong"
+        yield Case(name, partial(accuracy_arrays.beside_a_sector, arrays))
     yield Case("coarray: six sources on 0,1,4,7,9", six_on_five)
     for sensors in (12, 14):
         yield Case(f"disc: M {sensors}, five sources, noiseless", partial(accuracy_arrays.disc, sensors), trials=100)

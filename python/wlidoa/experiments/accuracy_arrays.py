@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,11 @@ LINES = [
 ]
 # Five antennas whose neighbours are so many wavelengths apart.
 CIRCLES = [AntennaArray.circle(5, gap / (2 * np.sin(np.pi / 5)), SPEED_OF_LIGHT_M_S) for gap in (0.33, 0.39, 0.45)]
+# Each with a sector in which it has no alias.
+NEEDING_A_SECTOR = {
+    "a wavelength apart": (AntennaArray([[0, y] for y in (0, 1, 2, 3, 4)], SPEED_OF_LIGHT_M_S), (5, 55)),
+    "a line that looks sideways": (AntennaArray([[0.45 * x, 0] for x in (0, 1, 4, 6)], SPEED_OF_LIGHT_M_S), (30, 150)),
+}
 SNAPSHOTS = 2000
 _CIRCLE_GAP_DEG = 55
 _USUAL = Imperfections(element_error=0.05)
@@ -161,6 +167,42 @@ def uncalibrated(arrays: Sequence[Array], rng: Rng) -> bool:
     draw = Draw.of(Situation(), arrays[rng.integers(len(arrays))], rng)
     phases = np.exp(2j * np.pi * rng.random(draw.array.sensors))
     return estimate(draw.samples * phases, draw.array, sample_count=SNAPSHOTS).status == OK
+
+
+def in_a_sector(array: Array, sector_deg: tuple[float, float], rng: Rng) -> list[bool]:
+    """A source in the sector is right: without the sector, and with it."""
+    low_deg, high_deg = sector_deg
+    draw = _at(array, [rng.uniform(low_deg, high_deg)], rng)
+    results = (estimate(draw.samples, array, sample_count=SNAPSHOTS, sector_deg=each) for each in (None, sector_deg))
+    return [_is_first_alone(draw, result) for result in results]
+
+
+def beside_a_sector(arrays: Sequence[Array], rng: Rng) -> list[bool]:
+    """A source outside a sector is ok by itself; and beside it, one inside that is 10 dB weaker is right, or wrong."""
+    array = arrays[rng.integers(len(arrays))]
+    draw = Draw.of(Situation(powers_db=(-10, 0)), array, rng)
+    inside_deg, outside_deg = draw.angles_deg
+    # The sector holds the weak source, and ends somewhere between the two.
+    apart_deg = float(wrapped_deg(outside_deg - inside_deg))
+    edges_deg = inside_deg + apart_deg * rng.uniform(0.2, 0.8), inside_deg - np.sign(apart_deg) * 25
+    options: dict[str, Any] = {"sample_count": SNAPSHOTS, "sector_deg": sorted(edges_deg)}
+    alone, both = (estimate(each.samples, array, **options) for each in (_at(array, [outside_deg], rng), draw))
+    right = _is_first_alone(draw, both)
+    return [alone.status == OK, right, both.status == OK and not right]
+
+
+def _at(array: Array, angles_deg: ArrayLike, rng: Rng) -> Draw:
+    angles_deg, snr_db = wrapped_deg(angles_deg), rng.uniform(10, 40)
+    frame = simulate(
+        array, angles_deg, snr_db=snr_db, snapshots=SNAPSHOTS, signal="noise", imperfections=_USUAL, seed=rng
+    )
+    return Draw(array, compress(frame.samples), angles_deg)
+
+
+def _is_first_alone(draw: Draw, result: Estimate) -> bool:
+    """Whether the result is ok, with just the first source, within 5 degrees."""
+    errors_deg = np.abs(wrapped_deg(result.angles_deg - draw.angles_deg[0]))
+    return result.status == OK and len(errors_deg) == 1 and bool(errors_deg[0] < _RESOLVED_DEG)
 
 
 def disc(sensors: int, rng: Rng) -> bool:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.base import Array, checked_array
+from ...arrays.base import Array, checked_array, checked_sector
+from ...arrays.manifold import Sector
 from ...estimation import pipeline
 from ...estimation.methods import Settings
 from ...estimation.self_calibration.watch import NOT_CALIBRATED, Watch
@@ -39,6 +40,10 @@ class ResultBlock(FrameBlock):
     @survives_error
     def set_sources(self, sources: int | None) -> None:
         self._settings = replace(self._settings, sources=sources)
+
+    @survives_error
+    def set_sector_deg(self, sector_deg: Sector | None) -> None:
+        self._settings = replace(self._settings, sector_deg=checked_sector(sector_deg, self._array))
 
     def results(self) -> list[dict[str, Any]]:
         """The messages of the last 2,000 frames, less their `measured` samples."""

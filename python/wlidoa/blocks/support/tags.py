@@ -181,6 +181,8 @@ def settings_pmt(settings: Settings) -> Pmt:
         values["sources"] = settings.sources
     if settings.noise_std is not None:
         values["noise_std"] = settings.noise_std
+    if settings.sector_deg:
+        values["sector_deg"] = np.array(settings.sector_deg)
     if settings.array_error:
         values["array_error"] = settings.array_error
     tuning = {}
