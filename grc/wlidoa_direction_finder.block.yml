@@ -35,6 +35,11 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if calibration_file else 'part' }
+- id: sector_deg
+  label: Sector (deg)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if sector_deg is None else 'none' }
 - id: method
   label: Method
   dtype: string
@@ -74,6 +79,8 @@ asserts:
 - ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
 - ${ method in wlidoa.METHODS }
 - ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
+- ${ sector_deg is None or (len(sector_deg) == 2 and sector_deg[0] != sector_deg[1]) }
+- ${ sector_deg is None or array.full_circle or -90 <= sector_deg[0] < sector_deg[1] <= 90 or sector_deg[1] - sector_deg[0] == 360 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:
@@ -82,16 +89,18 @@ templates:
     wlidoa.direction_finder(
         ${array}, ${sample_rate}, frame_rate=${frame_rate},
         offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, squelch_db=${squelch_db},
-        calibration_file=${calibration_file}, method=${method}, sources=${sources}, print_results=${print_results})
+        calibration_file=${calibration_file}, method=${method}, sources=${sources}, print_results=${print_results},
+        sector_deg=${sector_deg})
   callbacks:
   - set_bandwidth_hz(${bandwidth_hz})
   - set_offset_hz(${offset_hz})
   - set_squelch_db(${squelch_db})
   - set_method(${method})
   - set_sources(${sources})
+  - set_sector_deg(${sector_deg})
 
 documentation: |-
-  Finds the directions in a radio's raw streams. It is Calibration, Snapshots and the three estimation blocks in one, and gives the same results as they do. The offset, the bandwidth, the squelch, the method and the count can change while it runs.
+  Finds the directions in a radio's raw streams. It is Calibration, Snapshots and the three estimation blocks in one, and gives the same results as they do. The offset, the bandwidth, the squelch, the sector, the method and the count can change while it runs.
 
   Inputs: one stream for each antenna of the array, at the radio's full rate.
   doa: one dictionary a frame, as from the Super-Resolution DOA Sink. Connect it to a DOA Display or a DOA Log.
@@ -103,6 +112,7 @@ documentation: |-
   Bandwidth (Hz): the signal's width. 0 uses the whole band.
   Squelch (dB): frames with less power in that bandwidth are left out. 'auto', in quotes, leaves out the frames that hold only noise. None passes all.
   Calibration File: corrections that the Calibration block or wlidoa calibrate measured. Empty applies none.
+  Sector (deg): two angles such as (20, 80). Only sources clockwise from the first to the second are reported, and their aliases elsewhere are ruled out. None takes all angles.
   Method: keep Adaptive unless you are comparing methods.
   Sources: how many there are. None counts them.
   Print Results: also prints one line a frame on the console.

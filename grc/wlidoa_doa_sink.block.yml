@@ -42,6 +42,8 @@ outputs:
 asserts:
 - ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
 - ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
+- ${ sector_deg is None or (len(sector_deg) == 2 and sector_deg[0] != sector_deg[1]) }
+- ${ sector_deg is None or array.full_circle or -90 <= sector_deg[0] < sector_deg[1] <= 90 or sector_deg[1] - sector_deg[0] == 360 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

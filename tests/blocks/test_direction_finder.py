@@ -37,3 +37,21 @@ def test_applies_a_calibration_file_and_follows_its_setters(tmp_path):
         wait_for(lambda: (last := finder.results()[-1])["method"] == "music" and last["status"] == "ok")
     assert finder.results()[0]["status"] == "no_source"
     assert finder.results()[-1]["angles_deg"] == pytest.approx([25], abs=0.1)
+
+
+def test_a_sector_acts_alike_in_one_block_and_in_three():
+    graph, both = gr.top_block(), plane_wave(25, 40_000) + plane_wave(-40, 40_000, -20e3) + noise(40_000)
+    finder, frames = wlidoa.direction_finder(ARRAY, RATE, sector_deg=(-60, 0)), wlidoa.snapshots(ARRAY, RATE, 10)
+    feed(graph, both, finder)
+    feed(graph, both, frames)
+    served, changed, whole = (wlidoa.doa_sink(ARRAY, 5, sector_deg=each) for each in ((-60, 0), (-60, 0), None))
+    changed.set_sector_deg((0, 60))
+    graph.connect(frames, wlidoa.weight_designer(ARRAY, 5), wlidoa.admm_completer(ARRAY, 5), served)
+    graph.connect(frames, wlidoa.weight_designer(ARRAY, 5), shared := wlidoa.admm_completer(ARRAY, 5), changed)
+    graph.connect(shared, whole)
+    graph.run()
+    for block, angles_deg in ((finder, [-40]), (served, [-40]), (changed, [25]), (whole, [-40, 25])):
+        assert block.results()[-1]["status"] == "ok"
+        assert block.results()[-1]["angles_deg"] == pytest.approx(angles_deg, abs=0.1)
+    with pytest.raises(ValueError, match="behind this straight array"):
+        wlidoa.doa_sink(ARRAY, sector_deg=(100, 170))

@@ -232,3 +232,13 @@ def test_a_usrps_measured_angles(real_data, run):
         for row in csv.DictReader(Path("usrp4/truth.csv").read_text().splitlines())
     ]
     assert np.median(errors_deg) < 2.5
+
+
+def test_a_sector_leaves_out_the_other_source_and_a_bad_one_is_named(run, capsys):
+    np.save("two.npy", wlidoa.simulate(ARRAY, [-35, 20], snr_db=30, snapshots=200, signal="noise", seed=0).samples)
+    [result] = run(f"--sector -60,0 two.npy {LISTED}")
+    assert result["status"] == "ok" and result["angles_deg"] == pytest.approx([-35], abs=0.1)
+    for sector, words in (("20", "two angles"), ("80,20", "lower one first")):
+        assert main(["estimate", "two.npy", *LISTED.split(), "--sector", sector]) == 2
+        error = capsys.readouterr().err
+        assert "--sector" in error and words in error

@@ -76,3 +76,14 @@ def test_silence_and_a_missing_rate_are_named(tmp_path, capsys):
     assert lines_of(capsys, "scan", tmp_path / "a.npy", *CIRCLE_OPTIONS) == ["no signal stands out from the noise"]
     assert main(["scan", str(tmp_path / "a.npy"), *CIRCLE_OPTIONS[:4]]) == 2
     assert "add --sample-rate" in capsys.readouterr().err
+
+
+def test_a_sector_gives_directions_only_to_the_signals_in_it(tmp_path, capsys):
+    band = Band().add(40e3, 20e3, 25, 20, 0.11, 0.19).add(-70e3, 5e3, -170, 20, 0.11, 0.19)
+    np.save(tmp_path / "a.npy", band.samples)
+    lines = lines_of(capsys, "scan", tmp_path / "a.npy", *CIRCLE_OPTIONS, "--json", "--sector", "150,-150")
+    for angles_deg in (
+        [json.loads(line)["angles_deg"] for line in lines],
+        [emission.estimate.angles_deg for emission in band.scan(sector_deg=(150, -150))],
+    ):
+        assert len(angles_deg) == 2 and np.concatenate(angles_deg) == pytest.approx([-170], abs=1)

@@ -157,3 +157,13 @@ def test_it_follows_the_ring_of_a_wideband_kraken_with_a_calibration_for_each(tm
         assert client.post("calibrate", {"pilot_deg": 50})[0] == 200
         wait_for((tmp_path / "wlidoa" / "calibration-51mm.json").exists)
     assert json.loads((tmp_path / "wlidoa" / "station.json").read_text())["array"]["radius_m"] == pytest.approx(0.1275)
+
+
+def test_a_sector_is_obeyed_changed_and_remembered(tmp_path):
+    with station(tmp_path, *EMULATED, "--sector", "150,-150") as client:
+        assert not client.state_once(lambda state: state["results"] > 3)["tracks"]
+        assert client.post("settings", {"array": {"shape": "line", "elements": [0, 1, 3], "spacing_m": 0.3}})[0] == 400
+        assert client.post("settings", {"sector_deg": [10]})[0] == 400
+        assert client.post("settings", {"sector_deg": [10, 50]})[0] == 200
+        client.live_tracks(near("angle_deg", 30))
+    assert load_settings(tmp_path / "wlidoa" / "emulated-station.json", StationSettings()).sector_deg == (10, 50)

@@ -8,7 +8,8 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..arrays.base import Array, checked_array
+from ..arrays.base import Array, checked_array, checked_sector
+from ..arrays.manifold import Sector
 from ..estimation.methods import Settings
 from .calibration import calibration
 from .snapshots import snapshots
@@ -27,6 +28,7 @@ class direction_finder(gr.hier_block2):
         method: one of wlidoa.METHODS.
         sources: how many there are; None counts them.
         print_results: also print one line a frame.
+        sector_deg: the angles (low, high) between which sources are reported, going clockwise; None is all angles.
     """
 
     def __init__(
@@ -42,13 +44,15 @@ class direction_finder(gr.hier_block2):
         method: str = "adaptive",
         sources: int | None = None,
         print_results: bool = False,
+        sector_deg: Sector | None = None,
     ) -> None:
         sensors = checked_array(array).sensors
         self._snapshots = snapshots(array, sample_rate, frame_rate, offset_hz, bandwidth_hz, squelch_db)
         self._on_streams: list[Any] = [self._snapshots]
         if calibration_file:
             self._on_streams.insert(0, calibration(array, sample_rate, calibration_file, None, offset_hz, bandwidth_hz))
-        self._pipeline = PipelineBlock(array, Settings(method, sources), print_results)
+        settings = Settings(method, sources, sector_deg=checked_sector(sector_deg, array))
+        self._pipeline = PipelineBlock(array, settings, print_results)
 
         inputs = gr.io_signature(sensors, sensors, gr.sizeof_gr_complex)
         gr.hier_block2.__init__(self, "direction_finder", inputs, gr.io_signature(0, 0, 0))
@@ -80,3 +84,6 @@ class direction_finder(gr.hier_block2):
 
     def set_sources(self, sources: int | None) -> None:
         self._pipeline.set_sources(sources)
+
+    def set_sector_deg(self, sector_deg: Sector | None) -> None:
+        self._pipeline.set_sector_deg(sector_deg)

@@ -11,7 +11,7 @@ from dataclasses import fields, replace
 import numpy as np
 from tqdm import tqdm
 
-from ..arrays.base import Array
+from ..arrays.base import Array, checked_sector
 from ..checks import whole_number
 from ..estimation.completion.tuning import DESIGNS, LIFTINGS, Tuning
 from ..estimation.methods import METHODS, PAPER_METHODS, Settings
@@ -36,6 +36,7 @@ from .options import (
     ListOption,
     add_array_options,
     add_recording_options,
+    add_sector_option,
     add_signal_options,
     array_from,
     band_from,
@@ -59,9 +60,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_array_options(parser)
     add_recording_options(parser)
     add_signal_options(parser)
-    add = parser.add_argument_group("estimation").add_argument
+    group = parser.add_argument_group("estimation")
+    add = group.add_argument
     add("--method", default="adaptive", metavar="NAME", help=f"{', '.join(METHODS)} (default: %(default)s)")
     add("--sources", type=int, metavar="K", help="how many there are (default: count them)")
+    add_sector_option(group)
     add("--noise-std", type=float, metavar="STD", help="of one complex sample; 0 for none (default: infer it)")
     add(
         "--array-error",
@@ -87,6 +90,7 @@ def run(args: argparse.Namespace) -> int:
     last: Frame | None = None
     with recording_from(args, allow_covariance=True) as recording, one_blas_thread():
         array = array_from(args, recording)
+        settings = replace(settings, sector_deg=checked_sector(args.sector, array, "--sector"))
         calibration = load_calibration(args.calibration, array.sensors) if args.calibration is not None else None
         longest = max(segment.length for segment in recording.segments)
         meanings = STATUS_MEANINGS | (_raw_meanings(recording) if recording.is_raw else {})

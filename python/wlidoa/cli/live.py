@@ -29,6 +29,7 @@ from .options import (
     add_array_options,
     add_channel_options,
     add_recording_options,
+    add_sector_option,
     array_from,
     layout_option,
     lowest_rate_hz,
@@ -66,6 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--sample-rate", type=signed_hz, metavar="HZ")
     group.add_argument("--calibration", metavar="FILE", help="default: calibration.json, beside the settings")
     add_channel_options(group)
+    add_sector_option(group)
     add_array_options(parser)
     add_recording_options(parser)
     add = parser.add_argument_group("station").add_argument
@@ -180,6 +182,7 @@ def _changes(args: argparse.Namespace, settings: StationSettings) -> dict[str, A
         "calibration_file": args.calibration and str(Path(args.calibration).expanduser().absolute()),
         "watch": args.watch,
         "ignore": args.ignore,
+        "sector_deg": args.sector,
         "heading_deg": args.heading,
         "location": None if args.location is None else parse_list(args.location, "--location"),
     }

@@ -126,6 +126,11 @@ def add_channel_options(group: argparse._ArgumentGroup) -> None:
         )
 
 
+def add_sector_option(group: argparse._ArgumentGroup) -> None:
+    meaning = "report only the angles clockwise from LOW to HIGH degrees, such as 20,80"
+    group.add_argument("--sector", action=ListOption, metavar="LOW,HIGH", help=meaning)
+
+
 def checked_plot_path(text: str | None, flag: str = "--plot") -> Path | None:
     """A figure's file, checked before the work begins. An image's suffix also keeps a recording from being replaced."""
     if text is None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from tqdm import tqdm
 
-from ..arrays.base import Array
+from ..arrays.base import Array, checked_sector
 from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
 from ..estimation.self_calibration.watch import Watch
@@ -32,6 +32,7 @@ from .options import (
     add_array_options,
     add_channel_options,
     add_recording_options,
+    add_sector_option,
     array_from,
     checked_plot_path,
     lowest_rate_hz,
@@ -63,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frame-rate", type=float, default=10.0, metavar="HZ", help="results a second of a steady signal (default: 10)"
     )
     add("--method", default="adaptive", metavar="NAME", help=f"{', '.join(METHODS)} (default: %(default)s)")
+    add_sector_option(signals)
     add("--calibration", metavar="FILE", help="from 'wlidoa calibrate', the Calibration block or gr-doa")
 
 
@@ -107,7 +109,8 @@ def _results(
     on_progress: Callable[[int], object],
 ) -> Iterator[tuple[float, Result]]:
     """`starts_s` has each segment's time from the start of the recording, which leaves its gaps out."""
-    settings, numbers = Settings(args.method), itertools.count()
+    settings = Settings(args.method, sector_deg=checked_sector(args.sector, array, "--sector"))
+    numbers = itertools.count()
     calibration = None if args.calibration is None else load_calibration(args.calibration, array.sensors)
     said: set[str | None] = {None}
     history = Watch(array)

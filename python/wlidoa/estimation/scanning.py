@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays.base import Array, checked_array
+from ..arrays.base import Array, checked_array, checked_sector
+from ..arrays.manifold import Sector
 from ..checks import hertz
 from ..messages import Estimate
 from ..signals.band.channels import checked_channels
@@ -51,6 +52,7 @@ def scan(
     method: str = "adaptive",
     watch: Any = None,
     ignore: Any = None,
+    sector_deg: Sector | None = None,
 ) -> list[Emission]:
     """Find every signal in a radio's raw samples, and the directions that each comes from.
 
@@ -68,16 +70,18 @@ def scan(
         watch: the only channels to report. Each is a centre in Hz, which is 12.5 kHz wide, or a pair of a centre and
             a width. A centre is a radio frequency, or an offset from the tuned frequency.
         ignore: the channels to leave out, in the same form.
+        sector_deg: the angles (low, high) between which sources are reported, as for `estimate`.
 
     Returns:
         The emissions, in the order in which they start.
     """
-    values, channeliser, settings = np.asarray(samples), Channeliser(sample_rate), Settings(method)
+    values, channeliser = np.asarray(samples), Channeliser(sample_rate)
+    settings = Settings(method, sector_deg=checked_sector(sector_deg, checked_array(array)))
     if values.dtype.kind not in "iufc" or values.ndim != 2:
         raise ValueError(
             f"samples must be complex numbers in shape (time, channels), not {values.dtype} {values.shape}"
         )
-    check_channels(values, checked_array(array))
+    check_channels(values, array)
     check_long_enough("the record", len(values), channeliser)
     check_has_q("the record", values[:: len(values) // channeliser.size])
     tuned_hz = array.frequency_hz if frequency_hz is None else hertz("frequency_hz", frequency_hz)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from ..arrays.base import Array
+from ..arrays.base import Array, checked_sector
 from ..blocks.calibration import calibration
 from ..blocks.doa_log import doa_log
 from ..blocks.kraken_source import kraken_source
@@ -279,12 +279,13 @@ class Run:
             with _writable_home():
                 self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
-            sink, outlet = PipelineBlock(array, Settings()), ViewSink("station", inbox)
+            self.sink = PipelineBlock(array, Settings(sector_deg=checked_sector(settings.sector_deg, array)))
+            outlet = ViewSink("station", inbox)
             links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.recorder)
             for (before, after), channel in itertools.product(links, range(sensors)):
                 self._graph.connect((before, channel), (after, channel))
-            self._graph.connect(self.finder, sink)
-            self._graph.msg_connect(sink, "doa", self.tracker, "doa")
+            self._graph.connect(self.finder, self.sink)
+            self._graph.msg_connect(self.sink, "doa", self.tracker, "doa")
             self._graph.msg_connect(self.finder, "spectrum", outlet, "spectrum")
             for consumer in filter(None, (outlet, log)):
                 self._graph.msg_connect(self.tracker, "doa", consumer, "doa")

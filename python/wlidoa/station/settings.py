@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays.antennas import AntennaArray
-from ..arrays.base import Array
+from ..arrays.base import Array, checked_sector
+from ..arrays.manifold import Sector
 from ..arrays.sparse import SparseArray
 from ..checks import hertz, line_of_text, one_of, real_number
 from ..files.text import read_text
@@ -37,6 +38,7 @@ GPS_SETTINGS = ("heading_deg", "location")
 _BESIDE_HZ = 131.25e3
 """Clear of a signal 200 kHz wide, and between two channels of the 12.5 kHz raster."""
 _LOW_BAND_HZ = 100e6
+_WRITTEN_IF_SET = ("tunes_beside", "set_aside", "sector_deg")
 _MAX_BYTES = 1 << 20
 _MOST_ANTENNAS = 32
 _SHAPES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
@@ -63,6 +65,7 @@ class StationSettings:
     calibration_file: str = "calibration.json"
     watch: Channels = ()
     ignore: Channels = ()
+    sector_deg: Sector | None = None
     heading_deg: float | None = None
     location: tuple[float, float] | None = None
     use_gps: bool = False
@@ -75,8 +78,8 @@ class StationSettings:
         """Return the settings with these changes, or raise a ValueError that names the setting at fault."""
         checked = {name: _CHECKS[one_of("setting", name, _CHECKS)](name, value) for name, value in changes.items()}
         settings = replace(self, **checked)
-        if {"array", "frequency_hz"} & set(changes):
-            settings.antennas()
+        if {"array", "frequency_hz", "sector_deg"} & set(changes):
+            checked_sector(settings.sector_deg, settings.antennas())
         return settings
 
     def typed(self, name: str) -> Any:
@@ -156,7 +159,7 @@ def load_settings(path: Path, usual: StationSettings) -> StationSettings:
 def save_settings(path: Path, settings: StationSettings) -> None:
     """Write one setting on each line. Only its owner may read the file, since it holds the token."""
     fields = {"format": FORMAT, "version": FORMAT_VERSION, **vars(settings)}
-    fields = {name: value for name, value in fields.items() if value or name not in ("tunes_beside", "set_aside")}
+    fields = {name: value for name, value in fields.items() if value or name not in _WRITTEN_IF_SET}
     lines = (f"  {json.dumps(name)}: {json.dumps(value, ensure_ascii=False)}" for name, value in fields.items())
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -271,6 +274,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "calibration_file": line_of_text,
     "watch": checked_channels,
     "ignore": checked_channels,
+    "sector_deg": lambda _name, value: checked_sector(value),
     "heading_deg": _optional(minimum=-360, maximum=360),
     "location": _location,
     "use_gps": _flag,

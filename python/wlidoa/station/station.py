@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..arrays.base import Array
+from ..arrays.base import Array, checked_sector
 from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
@@ -31,6 +31,7 @@ PAGE_SETTINGS = (
     "array",
     "watch",
     "ignore",
+    "sector_deg",
     "heading_deg",
     "location",
     "use_gps",
@@ -134,6 +135,8 @@ class Station:
             raise ValueError("the page can set a circle, a line or positions")
         with self._lock:
             before, after = self._settings, self._settings.with_typed(changes)
+            if "array" not in changes:  # a recording's array is not among the settings
+                checked_sector(after.sector_deg, self._array)
             if set(_TUNING) & set(changes):
                 if not self._source.tunable:
                     raise ValueError("a recording cannot be tuned")
@@ -224,6 +227,7 @@ class Station:
         self._asked_s = time.monotonic()
         run.finder.set_watch(new.watch)
         run.finder.set_ignore(new.ignore)
+        run.sink.set_sector_deg(new.sector_deg)
         if (after.typed("heading_deg"), after.use_gps) != (before.typed("heading_deg"), before.use_gps):
             # A typed heading may be a correction, which makes every earlier bearing wrong.
             run.tracker._start_afresh(self._heading_deg)

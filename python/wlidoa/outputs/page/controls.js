@@ -25,6 +25,7 @@ const SHOWN = {
   gain_db: (db) => db ?? "",
   watch: channelsText,
   ignore: channelsText,
+  sector_deg: (edges) => edges?.join(", ") ?? "",
   heading_deg: (deg) => deg ?? "",
   location: (place) => place?.join(", ") ?? "",
   name: (name) => name,
@@ -47,6 +48,11 @@ const ACTIONS = {
   async channels({ watch, ignore }) {
     await post("settings", { watch: channelsFrom(watch.value, station.watch), ignore: channelsFrom(ignore.value, station.ignore) });
     return "channels set";
+  },
+  async sector({ sector_deg }) {
+    const edges = numbersFrom(sector_deg.value, "An angle");
+    await post("settings", { sector_deg: edges.length ? edges : null });
+    return "sector set";
   },
   async place({ heading_deg, location, use_gps }) {
     const place = numbersFrom(location.value, "A coordinate");
