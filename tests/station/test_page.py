@@ -162,3 +162,19 @@ def test_the_user_picks_and_confirms_a_pilot_that_has_no_track(page, tmp_path):
         submit(page, "confirmation")
         client.live_tracks(lambda track: track["offset_hz"] > 0 and abs(track["angle_deg"] - 50) < 1)
         expect(page.locator("#band-pilot")).to_be_hidden()
+
+
+def test_a_calibration_is_inspected_cleared_and_brought_back(page, tmp_path):
+    with station(tmp_path, *replayed(tmp_path, cables_deg=np.array([0, 70, -130, 160, -45]))) as client:
+        page.goto(client.address)
+        expect(page.locator("#conditions")).to_contain_text("heard from two directions")
+        client.state_once(lambda state: len(state["signals"]) == 2)
+        assert client.post("calibrate", {"pilot_deg": 0, "frequency_hz": 433.895e6})[0] == 200
+        page.click("#calibration-own summary")
+        expect(page.locator("#calibration-own tr").nth(2)).to_contain_text(re.compile(r"\+(69|70)\.\d"))
+        page.click("#calibration-own button")
+        expect(page.locator("#calibration-own")).to_have_count(0)
+        expect(page.locator("#undo")).to_contain_text("clearing your calibration")
+        page.click("#undo button")
+        expect(page.locator("#calibration-own")).to_have_count(1)
+        client.live_tracks(lambda track: abs(track["angle_deg"] - 50) < 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..checks import hertz, real_number
 from ..messages import OK, OTHER_FREQUENCY, STALE
 from ..radios.heimdall_v2 import ring_mismatch
 from ..recordings.calibration_file import load_calibration, save_calibration
-from ..signals.calibration import Calibration, checked_pilot, measure_band, still_fits
+from ..signals.calibration import Calibration, checked_pilot, has_equal_phases, measure_band, still_fits
 from ..signals.channeliser import Band, RunningCovariance, checked_band
 from ..signals.delays import DelayFit, table_cycles
 from ..signals.filters import Equaliser
@@ -29,6 +30,7 @@ _CHECK_INTERVAL_S = 0.1
 _RECHECK_INTERVAL_S = 0.5
 """Once the data has confirmed the calibration. A retune or a gap brings a check at once."""
 _CHECK_SNAPSHOTS = 96
+_MOST_CARRIED_ERROR_DEG = 15.0
 
 
 class calibration(gr.basic_block):
@@ -69,8 +71,9 @@ class calibration(gr.basic_block):
         self._state: str | None = None
         self._problem: str | None = None
         self._refusal = ""
-        self._needs_file = True
-        """A station names its file before there is one, which is then no typing error."""
+        self._on_measured: Callable[[Calibration | None], None] | None = None
+        """Set in a station."""
+        self._is_replaced = False
         self._begin_stream()
 
         ports = [np.complex64] * array.sensors
@@ -94,6 +97,16 @@ class calibration(gr.basic_block):
         self._offset_hz, self._bandwidth_hz = checked_band(self._sample_rate, offset_hz, bandwidth_hz)
         self._pilot_deg, self._requested = pilot_deg, True
 
+    def _serve_station(self, on_measured: Callable[[Calibration | None], None]) -> None:
+        """A station falls back where the calibration does not hold, and is told what each measurement replaces."""
+        self._path, self._on_measured = None, on_measured
+
+    def _use(self, measured: Calibration | None) -> None:
+        """Replace the whole calibration from the next samples on, and save it."""
+        self._current, self._refusal, self._is_replaced = measured, "", True
+        if measured is not None and self._path is not None:
+            self._save(self._path, measured)
+
     def _on_message(self, _message: Pmt) -> None:
         self.calibrate()
 
@@ -114,10 +127,14 @@ class calibration(gr.basic_block):
         self._band_key: tuple[float, float, float] | None = None
         self._listen_from = 0
         self._retag = True
+        self._pass_unchanged()
+
+    def _pass_unchanged(self) -> None:
         self._judged: tuple[object, ...] | None = None
         self._fit: DelayFit | None = None
-        self._elsewhere = False
-        self._phase_errors_deg: np.ndarray | None = None
+        self._elsewhere, self._fallback = False, ""
+        # In a station an earlier table must be withdrawn.
+        self._phase_errors_deg: np.ndarray | None = np.zeros(2) if self._on_measured else None
         self._equaliser = Equaliser(np.ones(self._array.sensors), np.zeros(self._array.sensors))
 
     def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
@@ -154,6 +171,10 @@ class calibration(gr.basic_block):
             self._requested, self._measuring, self._refusal = False, True, ""
             reference = "the splitter" if self._pilot_deg is None else f"a pilot at {self._pilot_deg:g} degrees"
             log(self, "info", f"measuring {reference} for {self._duration_s:g} s")
+        if self._is_replaced:
+            self._is_replaced, self._misfit, self._problem, self._retag = False, False, None, True
+            self._pass_unchanged()
+            self._judge()
         if broken:
             self._equaliser.forget()
         if key != self._band_key:
@@ -201,6 +222,8 @@ class calibration(gr.basic_block):
             columns.append(("delays", measured.delays_s * 1e9, "ns"))
         lists = (f"{name} {', '.join(f'{value:+.1f}' for value in values)} {unit}" for name, values, unit in columns)
         log(self, "info", f"calibrated: {'; '.join(lists)}")
+        if self._on_measured:
+            self._on_measured(self._current)
         if self._current is not None:
             if conflict := self._current.conflict(measured):
                 log(self, "warn", f"the calibration starts afresh: {conflict}")
@@ -236,7 +259,8 @@ class calibration(gr.basic_block):
         current, offset_hz = self._current, self._offset_hz
         frequency_hz, rate = self._stream.frequency_hz, self._stream.sample_rate
         if current is None:
-            if self._path is not None and self._needs_file:
+            # A station names its file before there is one, which is then no typing error.
+            if self._path is not None and not self._on_measured:
                 self._problem = f"{self._path} does not exist yet; calibrate, or check the name"
             return
         if self._judged == (conditions := (current, frequency_hz, rate, offset_hz)):
@@ -246,7 +270,24 @@ class calibration(gr.basic_block):
         self._judged, self._fit = conditions, current.fit(frequency_hz, offset_hz)
         self._equaliser, cycles = Equaliser(self._fit.corrections(0), self._fit.delays_s * rate), table_cycles()
         self._phase_errors_deg = np.hypot(self._fit.error_deg(cycles * rate), self._equaliser.error_deg(cycles))
-        self._retag = True
+        self._retag, self._fallback = True, ""
+        if self._elsewhere and self._on_measured and frequency_hz and self._fit.nearest.frequency_hz:
+            self._fall_back(self._fit, frequency_hz / self._fit.nearest.frequency_hz)
+
+    def _fall_back(self, fit: DelayFit, growth: float) -> None:
+        """Use what the calibration still says at a tuning that is `growth` times its own, and leave the rest open."""
+        nearest, judged = fit.nearest, self._judged
+        if fit.error_deg(nearest.offset_hz) < _MOST_CARRIED_ERROR_DEG:
+            is_known, words = True, "it is carried over, with wider deviations"
+        else:
+            self._pass_unchanged()
+            # The phases of cables grow with the frequency.
+            is_known = has_equal_phases(nearest.corrections, max(growth, 1))
+            words = "it found the cables equal, so the radio's own calibration serves here" * is_known
+        self._judged, self._fit, self._problem, self._misfit, self._elsewhere = judged, None, None, False, not is_known
+        place = f"your calibration is for {(nearest.frequency_hz or 0) / 1e6:.6g} MHz"
+        self._fallback = "; ".join(filter(None, [place, words]))
+        log(self, "info", self._fallback)
 
     def _tag_state(self, item: int) -> None:
         warning = self._problem
@@ -254,6 +295,8 @@ class calibration(gr.basic_block):
             state, warning = STALE, other_ring
         elif warning:
             state = OTHER_FREQUENCY if self._elsewhere else STALE
+        elif self._fallback:
+            state = OTHER_FREQUENCY if self._elsewhere else NONE
         elif self._misfit:
             state, warning = STALE, "the calibration no longer fits: the channels' phases have moved; calibrate again"
         elif self._current is None:

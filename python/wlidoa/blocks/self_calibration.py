@@ -77,6 +77,12 @@ class self_calibration(FrameBlock):
             self._calibrator.reset()
             self._announce()
 
+    def _restore(self, earlier: Array, is_saved: bool = True) -> None:
+        with self._lock:
+            self._calibrator.restore(earlier)
+            self._saved = self.array if is_saved else None
+            self._announce()
+
     def _on_reset(self, _message: Pmt) -> None:
         self.reset()
 

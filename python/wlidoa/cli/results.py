@@ -16,6 +16,7 @@ from ..gui.shapes import bearing_label
 from ..messages import OK, STALE, STATUS_MEANINGS, UNTRUSTED_CALIBRATIONS, Frame, Result
 from ..recordings.formats.base import NS_PER_S, Segment
 from ..signals.calibration import Calibration
+from ..signals.delays import Measurement
 
 _FRAME_CELLS = "{:>5}  {:>11}  {:>11}  ".format
 _SOURCE_CELLS = "{:>11}  {:>9}  {:>10}  {:>13}  {}".format
@@ -61,7 +62,7 @@ def result_of(array: Array, frame: Frame, settings: Settings, segment: Segment, 
     )
 
 
-def print_channels(measured: Calibration) -> None:
+def print_channels(measured: Measurement) -> None:
     print(f"channel  gain (dB)  phase (deg){'' if measured.delays_s is None else '  delay (ns)'}")
     for channel, (gain_db, phase_deg) in enumerate(zip(measured.gains_db, measured.phases_deg, strict=True)):
         delay = "" if measured.delays_s is None else f"  {measured.delays_s[channel] * 1e9:+10.1f}"

@@ -16,14 +16,13 @@ from ..arrays.learned import nominal_of
 from ..arrays.learning import known_angles_deg
 from ..estimation.self_calibration.calibrator import is_in_channel
 from ..estimation.self_calibration.signatures import History, Signature
-from ..estimation.self_calibration.solution import MOST_PLACES, Solution, Undetermined, bearing_error_deg, solve
+from ..estimation.self_calibration.solution import MOST_PLACES, Solution, Undetermined, channels_of, findings, solve
 from ..messages import Frame
 from ..recordings.array_file import ARRAY_FILE, save_array
 from ..recordings.formats.base import Segment
 from ..recordings.recorded_frames import read_band_frames, read_frames
 from ..recordings.recording import Recording
 from ..signals.band.finder import Finder, find_in
-from ..signals.calibration import Calibration
 from ..signals.channeliser import Channeliser
 from ..threads import one_blas_thread
 from .options import array_from, band_from, recording_from
@@ -105,14 +104,7 @@ def _frames(args: argparse.Namespace, recording: Recording, array: Array) -> Ite
 
 
 def _print_report(solution: Solution) -> None:
-    array, corrections = solution.array, solution.array.corrections
     left_out = f"; {solution.echoes} signals had echoes and count for little" if solution.echoes else ""
     print(f"calibrated from {solution.directions} directions{left_out}")
-    spans_band = array.uncertainty is not None and array.uncertainty.reach_hz > 0
-    delays_s = corrections.delays_s if spans_band else None
-    print_channels(Calibration(corrections.gains[0] / corrections.gains, None, delays_s=delays_s))
-    if corrections.coupling.any():
-        print("the antennas couple, and that is learned too")
-    if corrections.scale != 1:
-        print(f"the array acts as if it were {corrections.scale.real:.2f} times its stated size")
-    print(f"this leaves bearings uncertain by about {max(bearing_error_deg(array), 0.1):.1f} degrees")
+    print_channels(channels_of(solution.array))
+    print(*findings(solution.array), sep="\n")

@@ -21,6 +21,7 @@ _SAME_PLACE = 0.01
 """Of the sample rate. Measurements that are closer than this tell nothing about delays."""
 _MIN_SIGNAL_SHARE = 0.5
 _SECOND_SIGNAL_LIMIT = 0.05
+_EQUAL_RAD = math.radians(12)
 _FITS_RAD = math.radians(8)
 _MISFITS_RAD = math.radians(14)
 _HIGHEST_SOURCE_RAD = math.radians(45)
@@ -114,6 +115,11 @@ def _supersedes(new: Measurement, old: Measurement) -> bool:
         return True
     keeps_delays = new.delays_s is not None or old.delays_s is None
     return keeps_delays and abs(new.offset_hz - old.offset_hz) <= _SAME_PLACE * new.sample_rate_hz
+
+
+def has_equal_phases(gains: np.ndarray, growth: float = 1.0) -> bool:
+    """Whether the channels' phases, times `growth`, are so alike that they move a bearing by a few degrees at most."""
+    return bool(growth * np.std(np.angle(gains * np.sum(gains / np.abs(gains)).conj())) < _EQUAL_RAD)
 
 
 def checked_pilot(pilot_deg: float | None, array: Array, name: str = "pilot_deg") -> float | None:

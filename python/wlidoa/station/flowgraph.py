@@ -17,7 +17,6 @@ import numpy as np
 from gnuradio import gr
 
 from ..arrays.base import Array, checked_sector
-from ..blocks.calibration import calibration
 from ..blocks.doa_log import doa_log
 from ..blocks.kraken_source import kraken_source
 from ..blocks.recorder import recorder
@@ -36,7 +35,8 @@ from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
 from ..tracking.view_model import ViewModel
-from .settings import Claim, StationSettings
+from .calibrations import Calibrations
+from .settings import StationSettings
 
 EMULATED_ANGLE_DEG = 30.0
 
@@ -270,42 +270,28 @@ class Run:
         log: doa_log | None,
     ) -> None:
         sensors, self.array = array.sensors, array
-        self.failure = self.note = ""
+        self.failure = ""
         inbox = Inbox(model)
         self.upstream, self._graph = inbox.upstream, gr.top_block("station")
         with contextlib.ExitStack() as closing:
             self.radio, rate = source.open(settings, array, closing)
-            self.calibration = self._calibration(settings.calibration_file, folder, rate, closing)
+            self.calibrations = Calibrations(array, rate, settings.calibration_file, folder, closing)
             with _writable_home():
                 self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
             self.sink = PipelineBlock(array, Settings(sector_deg=checked_sector(settings.sector_deg, array)))
             outlet = ViewSink("station", inbox)
-            links = (self.radio, self.calibration), (self.calibration, self.finder), (self.calibration, self.recorder)
+            own = self.calibrations.own
+            links = (self.radio, own), (own, self.finder), (own, self.recorder)
             for (before, after), channel in itertools.product(links, range(sensors)):
                 self._graph.connect((before, channel), (after, channel))
-            self._graph.connect(self.finder, self.sink)
+            self._graph.connect(self.finder, self.calibrations.learned, self.sink)
             self._graph.msg_connect(self.sink, "doa", self.tracker, "doa")
             self._graph.msg_connect(self.finder, "spectrum", outlet, "spectrum")
             for consumer in filter(None, (outlet, log)):
                 self._graph.msg_connect(self.tracker, "doa", consumer, "doa")
             self._closing = closing.pop_all()
         self._waiter = threading.Thread(target=self._wait, daemon=True)
-
-    def _calibration(self, name: str, folder: Path, rate: float, closing: contextlib.ExitStack) -> calibration:
-        path = folder / Path(name).expanduser()
-        block = calibration(self.array, rate, path if name and os.path.isfile(path) else "")
-        block._needs_file, block._path = False, None
-        if name:
-            claim = Claim(Path(os.path.realpath(path)))
-            closing.callback(claim.release)
-            if claim.take():
-                block._path = path
-            else:
-                self.note = (
-                    f"another station is using {path}, so no calibration is saved; name another with --calibration"
-                )
-        return block
 
     def start(self) -> None:
         with _writable_home():

@@ -13,11 +13,11 @@ from ..arrays.base import Array, checked_sector
 from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
-from ..messages import OK, Result
+from ..messages import Result
 from ..outputs.exports import Condition, Surroundings
 from ..outputs.server import Action
 from ..radios.gpsd import Fix, Gpsd
-from ..signals.calibration import STATE_WORDS, checked_pilot
+from ..signals.calibration import checked_pilot
 from ..tracking.track import Channel
 from ..tracking.view_model import SILENCE_S, Diagnostic, ViewModel
 from .flowgraph import Run, Source
@@ -80,7 +80,13 @@ class Station:
 
     @property
     def actions(self) -> dict[str, Action]:
-        return {"settings": self.change, "calibrate": self.calibrate, "record": self.record}
+        return {
+            "settings": self.change,
+            "calibrate": self.calibrate,
+            "clear_calibration": self.clear_calibration,
+            "undo_calibration": self.undo_calibration,
+            "record": self.record,
+        }
 
     def tend(self) -> None:
         """Call it often. It opens the source once that can be done, and again when it is lost."""
@@ -159,7 +165,16 @@ class Station:
             run = self._running()
             pilot_deg = checked_pilot(request.get("pilot_deg"), run.array)
             band = (0.0, None) if pilot_deg is None else pilot_band(self.model, request.get("frequency_hz"))
-            run.calibration._measure_against(pilot_deg, *band)
+            run.calibrations.own._measure_against(pilot_deg, *band)
+
+    def clear_calibration(self, request: Mapping[str, Any]) -> None:
+        """Clear the calibration that `which` names: "own" or "self"."""
+        with self._lock:
+            self._running().calibrations.clear(request.get("which"))
+
+    def undo_calibration(self, _request: Mapping[str, Any]) -> None:
+        with self._lock:
+            self._running().calibrations.undo()
 
     def record(self, request: Mapping[str, Any]) -> None:
         if not isinstance(request.get("on"), bool):
@@ -296,6 +311,7 @@ class Station:
         station = {
             **shown,
             "tunable": self._source.tunable,
+            "calibrations": run.calibrations.details() if run else {"entries": [], "undo": None},
             "needs_array": self._array is None,
             "recording": bool(run and run.recorder.is_on),
             "recording_text": (run and run.recorder.text) or f"Saves up to {settings.recording_s:g} s of raw samples.",
@@ -303,7 +319,7 @@ class Station:
         radio = self._radio(run, next((diagnostic.text for diagnostic in diagnostics if diagnostic.withdraws), None))
         notes = [
             *(diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws),
-            *filter(None, [run.note, run.recorder.trouble] if run else []),
+            *filter(None, [run.calibrations.note, run.recorder.trouble] if run else []),
             *self._warnings,
         ]
         if not radio.ok and settings != replace(settings, **self._taken):
@@ -320,18 +336,18 @@ class Station:
         return Condition(True, self._source.label + gain + (f", ring of {1e3 * ring_m:g} mm radius" if ring_m else ""))
 
     def _calibration(self, run: Run | None) -> Condition:
-        state = (run and run.calibration.state) or "none"
-        for diagnostic in diagnostics_of([run.calibration] if run else []):
-            return Condition(False, diagnostic.text)
-        if state == "none" and not self._source.needs_calibration:
-            return Condition(True, "not needed: the emulator's cables are equal")
-        doubt = ": unequal cables give wrong bearings that look right" if state == "none" else ""
-        return Condition(state == OK, STATE_WORDS.get(state, state) + doubt)
+        if run is None:
+            return Condition(False, "not known until the radio runs")
+        return run.calibrations.condition(run.sink._watch.has_failed, self._source.needs_calibration)
 
 
 def _diagnostics(run: Run) -> list[Diagnostic]:
     """All but the calibration's, which have a line of their own on the page."""
-    return [one for one in run.upstream.diagnostics() if one not in diagnostics_of([run.calibration])]
+    said = [
+        *diagnostics_of([run.calibrations.own, run.sink]),
+        Diagnostic(run.calibrations.learned.progress.text, False),
+    ]
+    return [one for one in run.upstream.diagnostics() if one not in said]
 
 
 def pilot_band(model: ViewModel, frequency_hz: Any) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from ...arrays.learned import LearnedArray, nominal_of
 from ...arrays.learning import known_angles_deg
 from ...checks import real_number
 from ...messages import NEEDED, OK, OTHER_FREQUENCY, SELF_CALIBRATED, STALE, Frame
+from ...signals.calibration import has_equal_phases
 from .signatures import Signature
 from .solution import NOTHING_HEARD, Solution, Undetermined, bearing_error_deg, solve
 from .watch import Fitter, Watch, is_retuned, tuning_hz
@@ -22,7 +23,6 @@ _TUNINGS = 8
 _KNOWN_WITHIN_HZ = 6.25e3
 # A smaller change of tuning is the rounding of a frequency.
 _SAME_TUNING_HZ = 1e3
-_EQUAL_PHASES = math.radians(12)
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,13 @@ class _Tuning:
         self.is_confirmed = False
         """Whether a signal has fitted `learned` since the radio was started or tuned."""
         self.directions, self.missing, self.event = 0, NOTHING_HEARD, ""
+        self.error_deg = math.nan
         self.heard = self.fitted_at = 0
         self.is_due = False
 
     def adopt(self, learned: LearnedArray, is_confirmed: bool) -> None:
         self.learned, self.is_confirmed, self.event = learned, is_confirmed, ""
+        self.error_deg = bearing_error_deg(learned)
         self.watch.trust(learned)
 
 
@@ -88,15 +90,18 @@ class SelfCalibrator:
             return Progress("standing by", "your own calibration is in use")
         if now.learned is not None and now.is_confirmed:
             source = f" from {now.directions} directions" if now.directions > 1 else ""
-            error_deg = max(bearing_error_deg(now.learned), 0.1)
             return Progress(
-                "calibrated", f"calibrated itself{source}, to about {error_deg:.1f} degrees", now.directions
+                "calibrated", f"calibrated itself{source}, to about {now.error_deg:.1f} degrees", now.directions
             )
         if now.learned is not None:
             return Progress("needed", "waiting for a signal that fits the earlier self-calibration", now.directions)
         if now.watch.has_failed:
             cause = now.event or "the channels' phases differ"
-            return Progress("needed", f"{cause}, so no bearing is given yet: {now.missing}", now.directions)
+            return Progress(
+                "needed",
+                f"{cause}, so no bearing is given until it has calibrated itself: {now.missing}",
+                now.directions,
+            )
         return Progress("listening", f"not calibrated yet: {now.missing}", now.directions)
 
     def reset(self) -> None:
@@ -124,7 +129,7 @@ class SelfCalibrator:
             return frame
         now = self._tuning_of(frame)
         if frame.calibration == OTHER_FREQUENCY and now.learned is None:
-            now.watch.has_failed, now.event = True, "your calibration is for another frequency"
+            now.watch.has_failed = True
         self._listen(now, frame, time_s)
         if now.learned is not None and now.is_confirmed:
             return corrected(frame, now.learned)
@@ -144,7 +149,7 @@ class SelfCalibrator:
         if not near and (
             now.watch.has_failed or (now.learned is not None and not has_equal_phases(now.learned.corrections.gains))
         ):
-            new.watch.has_failed, new.event = True, "the radio was retuned and its channels' phases differ"
+            new.watch.has_failed, new.event = True, "the radio was retuned"
         # Some radios take new phases at every tuning.
         new.tuned_hz, new.is_confirmed = tuned_hz, False
         self._tunings = [*(each for each in self._tunings[1 - _TUNINGS :] if each is not new), new]
@@ -215,8 +220,3 @@ def corrected(frame: Frame, learned: LearnedArray) -> Frame:
     if corrections.coupling.any() or corrections.scale != 1:
         return replace(frame, coupling=corrections.coupling, scale=np.array([corrections.scale]))
     return frame
-
-
-def has_equal_phases(gains: np.ndarray) -> bool:
-    """Whether the channels are so alike that their phases move no bearing by more than a few degrees."""
-    return bool(np.std(np.angle(gains / np.sum(gains / np.abs(gains)))) < _EQUAL_PHASES)

@@ -14,6 +14,7 @@ from ...arrays.corrections import Corrections, Uncertainty
 from ...arrays.learned import LearnedArray, nominal_of
 from ...arrays.learning import known_angles_deg
 from ...checks import real_number, whole_number
+from ...signals.delays import Measurement
 from . import search
 from .fit import Fit, Observations, prepared
 from .model import Geometry
@@ -33,6 +34,7 @@ _MOST_SCATTER = 0.55
 # An optimum whose response is this far from the best one's is a rival, and rivals may have this much probability.
 _RIVAL, _MOST_RIVAL_MASS = 0.45, 0.003
 _INDEPENDENT_DIRECTIONS = 4
+_NARROW_HZ = 1e4
 _TABLE_STEP_DEG = 10.0
 
 
@@ -160,7 +162,23 @@ def solve(nominal: Array, signatures: list[Signature]) -> Solution:
 
 def bearing_error_deg(array: LearnedArray) -> float:
     """The deviation that a self-calibration leaves in a bearing, where the array is widest."""
-    return array._phase_error_deg / (math.sqrt(array.sensors) * Geometry(array, None).phase_per_radian)
+    return max(array._phase_error_deg / (math.sqrt(array.sensors) * Geometry(array, None).phase_per_radian), 0.1)
+
+
+def channels_of(array: LearnedArray) -> Measurement:
+    """A self-calibration's gains and phases against channel 0, and its delays if a band was heard."""
+    corrections, spans_band = array.corrections, bool(array.uncertainty and array.uncertainty.reach_hz > _NARROW_HZ)
+    return Measurement(corrections.gains[0] / corrections.gains, delays_s=corrections.delays_s if spans_band else None)
+
+
+def findings(array: LearnedArray) -> list[str]:
+    """What else a self-calibration found, for a person."""
+    corrections, found = array.corrections, []
+    if corrections.coupling.any():
+        found.append("the antennas couple, and that is learned too")
+    if corrections.scale != 1:
+        found.append(f"the array acts as if it were {corrections.scale.real:.2f} times its stated size")
+    return [*found, f"it leaves bearings uncertain by about {bearing_error_deg(array):.1f} degrees"]
 
 
 def count_directions(geometry: Geometry, fit: Fit, seen: Observations, clear: np.ndarray) -> int:

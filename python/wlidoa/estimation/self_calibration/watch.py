@@ -43,6 +43,8 @@ _WINDOWS = (LEAST_DIRECTIONS, 8)
 # seen, so the rest must vouch for it and is held to less.
 _CALIBRATED, _CALIBRATED_LINE = 0.2, 0.08
 _DECISIVE_LOG_ODDS, _CERTAIN_LOG_ODDS = 3.0, 12.0
+# Taken off the log odds if the signatures have echoes, which are less random than the model takes them to be.
+_ECHO_DOUBT = 3.0
 
 # After a burst of so many fits, one more is earned by so many seconds of samples, or by so many frames.
 _BURST, _EARNING_S, _EARNING_FRAMES = 8.0, 5.0, 1000
@@ -121,7 +123,8 @@ def judge(array: Array, signatures: list[Signature]) -> Verdict:
     phase = _CALIBRATED_LINE if is_line else _CALIBRATED
     equal = search.optima(geometry, seen, [replace(model, phase=phase) for model in antennas])
     for_unequal, for_equal = (logsumexp([fit.log_evidence for fit in fits]) for fits in (unequal, equal))
-    return Verdict(float(for_unequal - for_equal), signatures, unequal[0])
+    doubt = _ECHO_DOUBT * (np.linalg.norm(unequal[0].misfit) > _FITS)
+    return Verdict(float(for_unequal - for_equal - doubt), signatures, unequal[0])
 
 
 def _judge_latest(array: Array, directions: list[Signature]) -> Verdict:

@@ -1,6 +1,6 @@
-// The calibration's form. A calibration against the wrong signal looks good, so the user picks the pilot and confirms it.
+// The calibrations' forms. A calibration against the wrong signal looks good, so the user picks the pilot and confirms it.
 
-import { onSubmit, post } from "./requests.js";
+import { onSubmit, post, toast } from "./requests.js";
 import { angleText, byId, centreHz, html, megahertz, numberFrom } from "./tools.js";
 
 const SPLITTER = "splitter";
@@ -46,7 +46,42 @@ onSubmit("confirmation", async () => {
   return "measuring; the outcome appears under Station";
 });
 
+onSubmit("undo", async () => {
+  await post("undo_calibration", {});
+  return "undone";
+});
+
+const signed = (value, digits) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(digits)}`;
+const row = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
+
+function newEntry({ which, title }) {
+  const button = html("button", { type: "button", class: "quiet" }, "Clear");
+  const clear = () => post("clear_calibration", { which }).then(() => "cleared; Undo brings it back");
+  button.addEventListener("click", async () => toast(await clear().catch((error) => error.message)));
+  const parts = [html("summary", {}, title), html("p", { class: "hint" }), html("table"), button];
+  return html("details", { id: `calibration-${which}` }, ...parts);
+}
+
+// An entry stays in place while its numbers change, so that it stays open and its button can be pressed.
+function drawEntries({ entries, undo }) {
+  byId("undo").hidden = !undo;
+  byId("undo-what").textContent = `You can take back ${undo}.`;
+  for (const shown of [...byId("calibrations").children]) {
+    if (!entries.some(({ which }) => shown.id === `calibration-${which}`)) shown.remove();
+  }
+  for (const entry of entries) {
+    const shown = byId(`calibration-${entry.which}`) ?? byId("calibrations").appendChild(newEntry(entry));
+    const columns = [["Gain (dB)", entry.gains_db, 1], ["Phase (°)", entry.phases_deg, 1], ["Delay (ns)", entry.delays_ns, 0]].filter(([, values]) => values);
+    shown.querySelector("p").textContent = entry.notes.map((note) => `${note[0].toUpperCase()}${note.slice(1)}.`).join(" ");
+    shown.querySelector("table").replaceChildren(
+      row("th", ["Channel", ...columns.map(([heading]) => heading)]),
+      ...entry.gains_db.map((_, channel) => row("td", [String(channel), ...columns.map(([, values, digits]) => signed(values[channel], digits))])),
+    );
+  }
+}
+
 export function drawCalibration(state) {
+  if (state.station) drawEntries(state.station.calibrations);
   const isSplitter = reference.value === SPLITTER;
   isWanted = Boolean(state.station) && !byId("settings").disabled && Boolean(pilot || angle.value || !state.conditions.calibration.ok);
   angle.disabled = isSplitter;
