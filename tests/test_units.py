@@ -7,6 +7,7 @@ import pytest
 from band_tools import CIRCLE
 from gnuradio import wlidoa
 from gnuradio.wlidoa.cli import main
+from gnuradio.wlidoa.station.settings import StationSettings
 
 NOISE = np.random.default_rng(0).standard_normal((20_000, 10)).view(complex)
 
@@ -34,6 +35,7 @@ def test_an_array_warns_of_a_frequency_that_is_far_too_low(make, typed, words):
         lambda: wlidoa.band_source(CIRCLE, 2.4),
         lambda: wlidoa.sla_stream_source(CIRCLE, 2.4, [0]),
         lambda: wlidoa.recorder("unused", CIRCLE, 1e6, frequency_hz=2.4),
+        lambda: StationSettings().with_typed({"watch": [102.4]}),
         lambda: wlidoa.kraken_source(frequency_hz=102.4),
     ],
 )
@@ -49,4 +51,11 @@ def test_functions_and_blocks_name_megahertz(call):
 def test_commands_name_megahertz(tmp_path, capsys, options, words):
     np.save(tmp_path / "x.npy", NOISE)
     main(["estimate", str(tmp_path / "x.npy"), "--elements", "0,1,2,3,4", *options.split()])
+    assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("channel", "words"), [("1090", "1090MHz"), ("0.1", "0.1MHz"), ("434M:12.5", "12.5kHz")])
+def test_a_channel_without_its_unit_is_named(tmp_path, capsys, channel, words):
+    np.save(tmp_path / "x.npy", NOISE)
+    main(["scan", str(tmp_path / "x.npy"), "--elements", "0,1,2,3,4", "--sample-rate", "250k", "--ignore", channel])
     assert words in capsys.readouterr().err

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays.antennas import AntennaArray
 from ..arrays.base import AmbiguityWarning, Array
 from ..arrays.sparse import SparseArray
-from ..checks import real_number
+from ..checks import LEAST_LIKELY_HZ, real_number
 from ..files.text import parse_list
 from ..files.writing import checked_output
 from ..recordings.array_file import load_array
@@ -103,17 +103,18 @@ def signed_hz(text: str) -> float:
         return frequency_hz(text.strip().lstrip("+-")) * (-1 if text.strip().startswith("-") else 1)
 
 
-def _offset_hz(text: str) -> float:
-    offset_hz = signed_hz(text)
-    if 0 < abs(offset_hz) < 1e3 and not text.strip()[-1].isalpha():
-        warnings.warn(f"an offset of {text} is taken as Hz; add the unit, as in {text}kHz or {text}MHz", stacklevel=1)
-    return offset_hz
+def _likely_hz(text: str, least_hz: float = 1e3) -> float:
+    """`signed_hz`, with a warning if a bare number is so small that its unit was probably left out."""
+    value_hz = signed_hz(text)
+    if 0 < abs(value_hz) < least_hz and not text.strip()[-1].isalpha():
+        warnings.warn(f"{text} is taken as Hz; add the unit, as in {text}kHz or {text}MHz", stacklevel=1)
+    return value_hz
 
 
 def channel_hz(text: str) -> tuple[float, float]:
     """An argparse type for a centre and perhaps a width: 433.92M, or -100k:25k."""
     centre, colon, width = text.partition(":")
-    return signed_hz(centre), signed_hz(width) if colon else USUAL_WIDTH_HZ
+    return _likely_hz(centre, LEAST_LIKELY_HZ), _likely_hz(width) if colon else USUAL_WIDTH_HZ
 
 
 def add_channel_options(group: argparse._ArgumentGroup) -> None:
@@ -192,7 +193,7 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
 def add_signal_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     """--offset, --bandwidth and --sample-rate, for `band_from`."""
     group = parser.add_argument_group("signal")
-    group.add_argument("--offset", type=_offset_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
+    group.add_argument("--offset", type=_likely_hz, default=0.0, metavar="HZ", help="from the tuned frequency")
     group.add_argument("--bandwidth", type=signed_hz, metavar="HZ", help="to listen in (default: all)")
     group.add_argument("--sample-rate", type=signed_hz, metavar="HZ", help="if the recording does not say")
     return group

@@ -18,7 +18,7 @@ from ..arrays.antennas import AntennaArray
 from ..arrays.base import Array, checked_sector
 from ..arrays.manifold import Sector
 from ..arrays.sparse import SparseArray
-from ..checks import hertz, line_of_text, one_of, real_number
+from ..checks import LEAST_LIKELY_HZ, hertz, line_of_text, one_of, real_number
 from ..files.text import read_text
 from ..files.writing import check_replaceable, replace_whole
 from ..outputs.connections import checked_name
@@ -90,6 +90,10 @@ class StationSettings:
         """Like `changed`, for what a user enters. What is set aside stays stored until it is typed anew."""
         changes = {name: value for name, value in changes.items() if value is not None or name not in self.set_aside}
         settings = self.changed(changes)
+        for name in {"watch", "ignore"} & set(changes):
+            for centre, width in set(getattr(settings, name)) - set(getattr(self, name)):
+                if 0 < abs(centre) < min(LEAST_LIKELY_HZ, width / 2):  # as an offset, it would serve no purpose
+                    raise ValueError(f"a channel in {name} is in Hz; for {centre:.10g} MHz, write {centre:.10g}e6")
         return replace(
             settings, set_aside=tuple(name for name in self.set_aside if settings.use_gps and name not in changes)
         )
