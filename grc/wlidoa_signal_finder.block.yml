@@ -82,7 +82,7 @@ documentation: |-
   Array: an Antenna Array variable.
   Sample Rate (Hz): the samples a second of each input.
   Frame Rate (Hz): how many frames a second a signal gives while it stays on, from 0.1 to 50.
-  Watch (Hz): if not empty, only signals in these channels are reported. A channel is a frequency or an offset, 12.5 kHz wide, or a pair of that and a width: [433.92e6, (-100e3, 50e3)].
+  Watch (Hz): if not empty, only signals in these channels are reported. A channel is a frequency or an offset, 12.5 kHz wide, or a pair of that and a width: [433.92e6, (-100e3, 50e3)]. A signal that is too weak for one frame is added up in its channel, for up to 3 s.
   Ignore (Hz): channels to leave out, in the same form.
   Drop Late Frames: whether the weakest signals are dropped and counted when the solver falls behind. KrakenSDR and USRP sources are recognised as live; choose Always for another radio.
   Settling Time (s): how long to wait after each retune, as in Snapshots.

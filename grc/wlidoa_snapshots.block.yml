@@ -95,7 +95,7 @@ documentation: |-
   Sample Rate (Hz): the samples a second of each input.
   Frame Rate (Hz): how many frames to make a second. Slower frames find weaker signals.
   Offset (Hz): the signal's distance from the tuned frequency. It needs a bandwidth.
-  Bandwidth (Hz): the channel filter's width at -6 dB. 0 uses the whole band, with no filter.
+  Bandwidth (Hz): the channel filter's width at -6 dB. 0 uses the whole band, with no filter. With a filter, the block learns the noise beside the channel, and so finds weaker signals.
   Squelch (dB): frames with less power in that bandwidth are left out. 0 dB is an amplitude of one, which is full scale for a radio. 'auto', in quotes, leaves out the frames that hold only noise. None passes all.
   Remove DC: DC offsets would look like a source. A carrier exactly on the tuned frequency is removed too, so tune beside it.
   Drop Late Frames: whether frames are dropped and counted when the solver falls behind. KrakenSDR and USRP sources are recognised as live; choose Always for another radio.

@@ -11,6 +11,7 @@ from gnuradio import gr
 from ..arrays.base import Array, checked_array, checked_sector
 from ..arrays.manifold import Sector
 from ..estimation.methods import Settings
+from ..signals.band.noise import LearnedNoise
 from .calibration import calibration
 from .snapshots import snapshots
 from .support.result_block import PipelineBlock
@@ -63,6 +64,11 @@ class direction_finder(gr.hier_block2):
         self.connect(self._snapshots, self._pipeline)
         self.message_port_register_hier_out("doa")
         self.msg_connect(self._pipeline, "doa", self, "doa")
+
+    @property
+    def noise(self) -> LearnedNoise:
+        """What its Snapshots block has learned of the noise, which needs a bandwidth."""
+        return self._snapshots.noise
 
     def results(self) -> list[dict[str, Any]]:
         """The messages of the last 2,000 frames, less their `measured` samples."""

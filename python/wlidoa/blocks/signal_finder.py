@@ -10,13 +10,14 @@ import pmt
 from gnuradio import blocks, fft, gr
 
 from ..arrays.base import Array, checked_array
-from ..signals.band.channels import Channels, checked_channels
+from ..signals.band.channels import Channels, checked_channels, misplaced
 from ..signals.band.finder import MOST_SIGNALS, STEP_ROWS, Finder, Found, checked_frame_rate
+from ..signals.band.noise import LearnedNoise
 from ..signals.band.waterfall import Spectrum, columns_of
-from ..signals.channeliser import Channeliser
+from ..signals.channeliser import REMOVED_AT_DC, Channeliser
 from ..signals.delays import rms_in_band
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
-from .support.diagnostics import post, posting_refusal
+from .support.diagnostics import post, post_and_log, posting_refusal
 from .support.pmts import symbol, to_pmt
 from .support.streams import StreamState, add_tags, connect_output, dead_channels_text, time_pmt
 
@@ -37,7 +38,8 @@ class signal_finder(gr.hier_block2):
         sample_rate: the samples a second of each input.
         frame_rate: how many frames a second a signal gives while it stays on, from 0.1 to 50.
         watch: the only channels to report. Each is a centre in Hz, which is 12.5 kHz wide, or a pair of a centre and
-            a width. A centre is a radio frequency, or an offset from the tuned frequency.
+            a width. A centre is a radio frequency, or an offset from the tuned frequency. A signal that is too weak
+            for one frame is added up in its channel, for up to 3 s.
         ignore: the channels to leave out, in the same form.
         realtime: whether frames may be dropped when the solver falls behind. With None the source's tags decide.
         settle_s: how long to wait after a retune. None waits 0.25 s behind gr-uhd's own source, and 0 s otherwise.
@@ -74,6 +76,11 @@ class signal_finder(gr.hier_block2):
         """How many frames and detections of the weakest signals have been left out under overload."""
         return self._cutter.dropped
 
+    @property
+    def noise(self) -> LearnedNoise:
+        """What the block has learned of the noise. It has `covariance`, `powers_db`, `duration_s` and `reset()`."""
+        return self._cutter.noise
+
     @survives_error
     def set_watch(self, watch: Any) -> None:
         """Replace the list of watched channels. With an empty list the whole band is reported."""
@@ -103,6 +110,7 @@ class _Cutter(gr.basic_block):
         self._array, self._nominal, self._frame_rate = array, channeliser, frame_rate
         self._realtime, self._settle_s = realtime, settle_s
         self.watch, self.ignore = channels
+        self.noise = LearnedNoise()
         self.transforms = [
             fft.fft_vcc(channeliser.size, True, channeliser.window.tolist(), False, 1) for _ in range(sensors)
         ]
@@ -158,7 +166,7 @@ class _Cutter(gr.basic_block):
                 self._usable_from = max(first + (first > 0), self._state.settled_from)
             if (first := max(first, self._usable_from)) < last:
                 run = self._run = self._run or _Run(
-                    self, self._array, self._nominal, self._frame_rate, self._state, first
+                    self, self._array, self._nominal, self._frame_rate, self._state, first, self.noise
                 )
                 run.finder.choose(self.watch, self.ignore)
                 rows = [stream[first - origin : last - origin] for stream in input_items]
@@ -167,6 +175,8 @@ class _Cutter(gr.basic_block):
         if not count and not self._waiting and self._rows_left() == 0:
             self._end_run()
         self._post_overload(origin)
+        if self._run:
+            self._post_unheard(self._run, origin)
         return self._put_out(output_items[0])
 
     def _end_run(self, spoilt_rows: int = 0) -> None:
@@ -198,6 +208,13 @@ class _Cutter(gr.basic_block):
             text = "there are more signals than can be solved, so the weakest are left out; watch fewer channels"
         post(self, "overload", text)
 
+    def _post_unheard(self, run: _Run, row: int) -> None:
+        tuning = run.finder.channeliser.sample_rate, run.tuned_hz
+        faults = misplaced(self.watch, *tuning) + misplaced(self.ignore, *tuning, may_lie_outside=True)
+        post_and_log(self, "channels", "; ".join(faults))
+        is_recent = run.finder.removed_at_dc_row > row - _DIAGNOSTIC_S / self._nominal.row_s
+        post_and_log(self, "centre", REMOVED_AT_DC if is_recent else None)
+
     def _put_out(self, output: np.ndarray) -> int:
         realtime, waiting = self._state.realtime if self._realtime is None else bool(self._realtime), self._waiting
         # With a full output the scheduler would stop calling, and the radio would overflow. So one slot stays free.
@@ -226,14 +243,17 @@ class _Run:
         frame_rate: float,
         state: StreamState,
         first_row: int,
+        noise: LearnedNoise,
     ) -> None:
         self._block, self._channeliser = block, Channeliser(state.sample_rate, nominal.size)
-        self._tuned_hz = state.frequency_hz or array.frequency_hz
+        self.tuned_hz = state.frequency_hz or array.frequency_hz
         self._labels, self._phase_errors_deg = dict(state.labels), state.phase_errors_deg
         self._first_row = first_row
         self._first_time = state.time_of(first_row) or (0, first_row * self._channeliser.row_s)
         self._powers: list[np.ndarray] = []
-        self.finder = Finder(self._channeliser, array.sensors, frame_rate, self._tuned_hz, first_row, self._publish)
+        self.finder = Finder(
+            self._channeliser, array.sensors, frame_rate, self.tuned_hz, first_row, self._publish, noise
+        )
 
     def _time(self, row: int) -> tuple[int, float]:
         return self._first_time[0], self._first_time[1] + (row - self._first_row) * self._channeliser.row_s
@@ -259,6 +279,6 @@ class _Run:
         power, self._powers = np.mean(self._powers, axis=0), []
         if not pmt.is_null(self._block.message_subscribers(symbol("spectrum"))):
             spectrum = Spectrum(
-                columns_of(power), columns_of(floor), self._channeliser.sample_rate, time_s, self._tuned_hz
+                columns_of(power), columns_of(floor), self._channeliser.sample_rate, time_s, self.tuned_hz
             )
             self._block.message_port_pub(symbol("spectrum"), to_pmt(spectrum.as_dict()))

@@ -8,20 +8,28 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gnuradio import blocks, gr
 from gnuradio import filter as gr_filter
-from gnuradio import gr
 from gnuradio.fft import window
 
 from ..arrays.base import Array, checked_array
 from ..checks import hertz, real_number
 from ..estimation.problem import holds_signal
 from ..messages import Frame
-from ..signals.channeliser import RunningCovariance, checked_band, live_channels
+from ..signals.band.noise import LearnedNoise, Noise, NoiseSampler
+from ..signals.channeliser import (
+    REMOVED_AT_DC,
+    Channeliser,
+    RunningCovariance,
+    checked_band,
+    live_channels,
+    may_be_carrier,
+)
 from ..signals.delays import rms_in_band
 from ..signals.filters import Narrowing, independent_share
 from ..signals.frame import covariance_rows
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
-from .support.diagnostics import post, posting_refusal
+from .support.diagnostics import post, post_and_log, posting_refusal
 from .support.pmts import symbol
 from .support.streams import (
     StreamState,
@@ -42,6 +50,12 @@ AUTOMATIC = "auto"
 _BREAKS_BEFORE_WARNING = 50
 _SQUELCH_HOLD_S = 2.0
 """How long the bearing of a short burst stays on show after the squelch has closed."""
+_WEAK = 4
+"""A frame whose largest eigenvalue is more than this many times the noise needs no help from the learned noise."""
+_NOISE_SAMPLES = 10
+"""The learned noise is used once it rests on this many times the samples of a frame."""
+_CLEAR_OFFSET = 30
+"""Over the variance that noise gives a frame's mean."""
 
 
 class snapshots(gr.hier_block2):
@@ -50,6 +64,9 @@ class snapshots(gr.hier_block2):
     The covariance R of a frame is the mean of y y^H over its filtered samples y. The output is a square root Y of
     it, in shape (M, M): Y^T conj(Y) = n R, where the tag `sample_count` gives the number n of independent samples.
     Directions depend on nothing but R, so the compression loses nothing.
+
+    With a bandwidth, the block learns the noise's covariance Q from the empty parts of the band. A weak frame then
+    goes out as R - Q + q I, which holds the same signals in white noise, with sqrt(q) as its `noise_std` tag.
 
     Args:
         array: the antennas, in the order of the inputs.
@@ -88,7 +105,7 @@ class snapshots(gr.hier_block2):
         decimation = round(self._sample_rate / self._bandwidth_hz)
         self._first_bandwidth_hz, self._decimation = self._bandwidth_hz, decimation
         self._low_pass = _low_pass(self._bandwidth_hz / self._sample_rate)
-        self._framer = _Framer(array, self._sample_rate, frame_rate, decimation, realtime, settle_s)
+        self._framer = _Framer(array, self._sample_rate, frame_rate, decimation, filtered, realtime, settle_s)
         self._framer.set_squelch_db(squelch_db)
         self._framer.band = self._band(offset_hz)
 
@@ -103,14 +120,23 @@ class snapshots(gr.hier_block2):
         for channel in range(sensors):
             between = self._filters[channel : channel + 1]
             self.connect((self, channel), *between, (self._framer, channel))
-        for channel_filter in self._filters:
+        for channel, channel_filter in enumerate(self._filters):
             channel_filter.set_max_noutput_items(self._filter_chunk)
+            # The raw samples wait for the filtered ones in a buffer of our own, since the radio's may be too small.
+            raw = blocks.copy(gr.sizeof_gr_complex)
+            raw.set_min_output_buffer(0, 2 * self._framer.chunk * decimation)
+            self.connect((self, channel), raw, (self._framer, sensors + channel))
         connect_output(self, self._framer, frame_bytes)
 
     @property
     def dropped(self) -> int:
         """How many frames have been dropped because the blocks downstream had no room."""
         return self._framer.dropped
+
+    @property
+    def noise(self) -> LearnedNoise:
+        """What the block has learned of the noise. It has `covariance`, `powers_db`, `duration_s` and `reset()`."""
+        return self._framer.noise
 
     @survives_error
     def set_squelch_db(self, squelch_db: float | str | None) -> None:
@@ -167,9 +193,8 @@ class snapshots(gr.hier_block2):
             both = np.fft.irfft(np.fft.rfft(both, length) * np.fft.rfft(spread, length), length)
         # Further out the filter removes DC, and the mean could be a wanted carrier that aliases to 0 Hz.
         subtracts_mean = self._remove_dc and not self._nulls_dc(offset_hz)
-        return _Passband(
-            offset_hz, self._bandwidth_hz, subtracts_mean, len(both), independent_share(both, step), second
-        )
+        share, noise_gain = independent_share(both, step), float(both @ both)
+        return _Passband(offset_hz, self._bandwidth_hz, subtracts_mean, len(both), share, noise_gain, second)
 
     def _nulls_dc(self, offset_hz: float) -> bool:
         return abs(offset_hz) >= _STOP_EDGE * max(self._bandwidth_hz, self._first_bandwidth_hz)
@@ -206,17 +231,25 @@ class _Passband:
     taps: int = 1
     """The length of both filters together, at the radio's rate."""
     independent_share: float = 1.0
+    noise_gain: float = 1.0
+    """The share of white noise that passes."""
     second_taps: np.ndarray | None = None
     """Of a filter that is still to be applied."""
 
 
 class _Framer(gr.basic_block):
-    """Cuts the filtered streams into frames, and compresses each to the square root of its covariance."""
+    """Cuts the filtered streams into frames, and compresses each to the square root of its covariance.
+
+    If they are `filtered`, the raw streams follow them as further inputs, to learn the noise from.
+    """
 
     _band: _Passband
     """The one that the frame in hand is from."""
     _narrowing: Narrowing | None
     _usable_from: int
+    _learned: Noise | None
+    """The noise in the channel, as of `_learned_at`."""
+    _learned_at: tuple[_Passband, float] | None
 
     def __init__(
         self,
@@ -224,16 +257,20 @@ class _Framer(gr.basic_block):
         sample_rate: float,
         frame_rate: float,
         decimation: int,
+        filtered: bool,
         realtime: bool | None,
         settle_s: float | None,
     ) -> None:
         sensors = array.sensors
-        gr.basic_block.__init__(self, "snapshots", [np.complex64] * sensors, [(np.complex64, sensors**2)])
+        inputs = [np.complex64] * (sensors * (1 + filtered))
+        gr.basic_block.__init__(self, "snapshots", inputs, [(np.complex64, sensors**2)])
         keep_alive(self)
         self._array, self._nominal_rate, self._frame_rate, self._decimation = array, sample_rate, frame_rate, decimation
         self._realtime, self._settle_s = realtime, settle_s
-        self._chunk = max(64, chunk_items(sample_rate) // decimation)
+        self.chunk = max(64, chunk_items(sample_rate) // decimation)
         self._sums = RunningCovariance(sensors)
+        self.noise = LearnedNoise()
+        self._sampler = NoiseSampler(self.noise, Channeliser(sample_rate), sensors) if filtered else None
         self._warned: set[str] = set()
         self._squelch_power: float | None = 0.0
         self._frames = self._breaks = self._squelched = self.dropped = 0
@@ -242,10 +279,10 @@ class _Framer(gr.basic_block):
         self.hold_until: float = 0
         """No frame starts before this item. Another thread may set it."""
         self._begin_stream()
-        ask_for_large_input(self, 2 * self._chunk)
+        ask_for_large_input(self, 2 * self.chunk)
         align_output_buffer(self, 8 * sensors**2)
         # While it waits for input, the scheduler calls forecast() once for each halving of this number.
-        self.set_max_noutput_items(2 + self._chunk // self._frame_items)
+        self.set_max_noutput_items(2 + self.chunk // self._frame_items)
 
     def set_squelch_db(self, squelch_db: float | str | None) -> None:
         if isinstance(squelch_db, str):
@@ -272,7 +309,13 @@ class _Framer(gr.basic_block):
         self._band, self._narrowing, self._usable_from = _Passband(), None, 0
         self._first_item = 0
         self._overdrive = False
+        self._forget()
+
+    def _forget(self) -> None:
         self._sums.clear()
+        self._learned = self._learned_at = None
+        if self._sampler:
+            self._sampler.restart()
 
     def start(self) -> bool:
         # After lock() and unlock() the item count runs on; after stop() and start() it begins again.
@@ -293,17 +336,19 @@ class _Framer(gr.basic_block):
 
     def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
         # Nothing can come out before the frame is full, so waiting for that costs no latency.
-        return [max(1, min(self._chunk, self._frame_items - self._sums.count))] * ninputs
+        items, sensors = max(1, min(self.chunk, self._frame_items - self._sums.count)), self._array.sensors
+        return [items] * sensors + [items * self._decimation] * (ninputs - sensors)
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         output, produced, origin = output_items[0], 0, self.nitems_read(0)
         self._take_up_band(origin)
         # The last free slot is never planned for, since a live frame that lands on it is dropped.
-        count = min(min(map(len, input_items)), self._items_that_fit(max(1, len(output) - 1), origin))
-        streams = (
-            list(self._narrowing.apply([each[:count] for each in input_items])) if self._narrowing else input_items
-        )
+        streams, raw, step = input_items[: self._array.sensors], input_items[self._array.sensors :], self._decimation
+        room = self._items_that_fit(max(1, len(output) - 1), origin)
+        count = min(room, *map(len, streams), *(len(each) // step for each in raw))
+        if self._narrowing:
+            streams = list(self._narrowing.apply([each[:count] for each in streams]))
         for first, last, broken in self._state.spans(self, count):
             if broken:
                 self._break_at(first)
@@ -312,11 +357,14 @@ class _Framer(gr.basic_block):
                 if not self._sums.count:
                     self._first_item, self._overdrive = first, False
                 self._sums.add([stream[first - origin : end - origin] for stream in streams])
+                if self._sampler and not self._state.overdrive:
+                    self._sampler.add([each[(first - origin) * step : (end - origin) * step] for each in raw])
                 self._overdrive |= bool(self._state.overdrive)
                 first = end
                 if self._sums.count == self._frame_items:
                     produced += self._finish_frame(output, produced)
-        self.consume_each(count)
+        for port in range(len(input_items)):
+            self.consume(port, count if port < len(streams) else count * step)
         return produced
 
     def _items_that_fit(self, room: int, origin: int) -> int:
@@ -334,7 +382,7 @@ class _Framer(gr.basic_block):
         return int(min(last, max(first, self._usable_from, held_until)))
 
     def _break_at(self, item: int) -> None:
-        self._sums.clear()
+        self._forget()
         self._usable_from = max(item, self._state.settled_from) + self._memory_items
         self._breaks += 1
         if self._breaks == _BREAKS_BEFORE_WARNING and "true_angles_deg" not in self._state.labels:
@@ -349,12 +397,14 @@ class _Framer(gr.basic_block):
         """Write the frame to output[index] unless it is squelched or dropped; return how many were written."""
         band, state = self._band, self._state
         remove_dc, offset_hz = band.subtracts_mean, band.offset_hz
-        covariance = self._sums.mean(remove_dc)
+        covariance, dc = self._sums.mean(remove_dc), self._sums.dc
         count = max(1, round((self._sums.count - remove_dc) * band.independent_share))
         self._sums.clear()
         self._frames, self._breaks = self._frames + 1, 0
         frequency_hz = state.frequency_hz and state.frequency_hz + offset_hz * state.sample_rate / self._nominal_rate
-        frame = Frame(covariance_rows(covariance * count), count, live_channels(covariance, count), None, frequency_hz)
+        white, noise_std = self._in_white_noise(covariance, count, frequency_hz)
+        frame = Frame(covariance_rows(white * count), count, live_channels(covariance, count), noise_std, frequency_hz)
+        self._note_dc(dc * remove_dc, covariance, count)
         if self._first_item < self.hold_until or self._squelches(frame, covariance.diagonal().real.mean()):
             return 0
         realtime = state.realtime if self._realtime is None else bool(self._realtime)
@@ -372,6 +422,7 @@ class _Framer(gr.basic_block):
         tags: dict[str, Any] = {
             "sample_count": count,
             "live": live,
+            "noise_std": noise_std,
             "frequency_hz": frequency_hz,
             "rx_time": time and time_pmt(*time),
             "overdrive": None if state.overdrive is None else self._overdrive,
@@ -384,6 +435,38 @@ class _Framer(gr.basic_block):
             tags |= {"realtime": True, "dropped": self.dropped}
         add_tags(self, 1, self.nitems_written(0) + index, tags | state.labels)
         return 1
+
+    def _in_white_noise(
+        self, covariance: np.ndarray, count: int, frequency_hz: float | None
+    ) -> tuple[np.ndarray, float | None]:
+        """The covariance with the learned noise made white, and that noise's level; or else as it is, and None."""
+        if self._learned_at != (state := (self._band, self.noise.duration_s)):
+            self._learned_at, self._learned = state, self._noise_in_channel(frequency_hz)
+        learned = self._learned
+        if not learned or learned.count < _NOISE_SAMPLES * count or not np.isfinite(covariance).all():
+            return covariance, None
+        if learned.eigenvalues(covariance)[-1] > _WEAK or not (noise := learned.fitted_to(covariance, count)):
+            return covariance, None
+        return noise.made_white(covariance)
+
+    def _noise_in_channel(self, frequency_hz: float | None) -> Noise | None:
+        band, sampler = self._band, self._sampler
+        noise = sampler.in_channel(band.offset_hz, _STOP_EDGE * band.bandwidth_hz, band.noise_gain) if sampler else None
+        if noise is None or noise.count < 1:
+            return None
+        # A signal that fills the band is in every cell, and must not be taken out as noise.
+        frame = Frame(covariance_rows(noise.covariance * noise.count), round(noise.count), frequency_hz=frequency_hz)
+        return None if holds_signal(self._array, frame) else noise
+
+    def _note_dc(self, removed: np.ndarray, covariance: np.ndarray, count: int) -> None:
+        """Say so if what was removed could be a transmitter, and is stronger than any signal that is left."""
+        power, is_named = np.mean(np.abs(removed) ** 2), False
+        if power > 0 and np.isfinite(covariance).all():
+            values = np.linalg.eigvalsh(covariance)
+            noise = values[(len(values) - 1) // 2]
+            stands_out = power > max(_CLEAR_OFFSET * noise / count, (values[-1] - noise) / len(values))
+            is_named = stands_out and may_be_carrier(removed, noise / self._band.noise_gain)
+        post_and_log(self, "centre", REMOVED_AT_DC if is_named else None)
 
     def _squelches(self, frame: Frame, power: float) -> bool:
         least, text = self._squelch_power, None

@@ -152,10 +152,10 @@ class EmissionTable:
         )
         return "\n".join(lines)
 
-    def ending(self) -> str:
+    def ending(self, where: str = "") -> str:
         """The tracks, and what each status other than ok that has appeared means."""
         if not self._statuses:
-            return "no signal stands out from the noise\n"
+            return f"no signal stands out from the noise{where}\n"
         lines = []
         if self._tracks:
             columns = (

@@ -23,7 +23,7 @@ from ..messages import Result
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
-from ..signals.band.channels import checked_channels
+from ..signals.band.channels import check_choice, checked_channels
 from ..signals.band.finder import Finder, find_in
 from ..signals.channeliser import Channeliser
 from ..threads import one_blas_thread
@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> int:
                 bar.clear()
                 print(json_line(fields) if args.json else table.rows(fields), flush=True)
     if not args.json:
-        sys.stdout.write(table.ending())
+        sys.stdout.write(table.ending(" in the watched channels" if args.watch else ""))
     if figure and plot_path:
         figure.save(plot_path)
     return 0
@@ -112,6 +112,9 @@ def _results(
     settings = Settings(args.method, sector_deg=checked_sector(args.sector, array, "--sector"))
     numbers = itertools.count()
     calibration = None if args.calibration is None else load_calibration(args.calibration, array.sensors)
+    watch, ignore = checked_channels("--watch", args.watch), checked_channels("--ignore", args.ignore)
+    tunings = [(one.sample_rate_hz or 0, one.frequency_hz or array.frequency_hz) for one in recording.segments]
+    check_choice(watch, ignore, tunings)
     said: set[str | None] = {None}
     history = Watch(array)
 
@@ -119,11 +122,11 @@ def _results(
         on_progress(count)
         return recording.read(segment.part(start, count))
 
-    for segment, first_s in zip(recording.segments, starts_s, strict=False):
-        channeliser, tuned_hz = Channeliser(segment.sample_rate_hz or 0), segment.frequency_hz or array.frequency_hz
+    for segment, (rate_hz, tuned_hz), first_s in zip(recording.segments, tunings, starts_s, strict=False):
+        channeliser = Channeliser(rate_hz)
         on_spectrum = functools.partial(figure.add_spectrum, channeliser, first_s, tuned_hz) if figure else None
         finder = Finder(channeliser, array.sensors, args.frame_rate, tuned_hz, on_spectrum=on_spectrum)
-        finder.choose(checked_channels("--watch", args.watch), checked_channels("--ignore", args.ignore))
+        finder.choose(watch, ignore)
         for found in find_in(functools.partial(read, segment), segment.length, finder):
             frame, offset_hz = found.frame, found.frame.offset_hz or 0.0
             if (doubt := calibration_doubt(segment, array, calibration, offset_hz)) not in said:

@@ -12,7 +12,7 @@ from ..arrays.base import Array, checked_array, checked_sector
 from ..arrays.manifold import Sector
 from ..checks import hertz
 from ..messages import Estimate
-from ..signals.band.channels import checked_channels
+from ..signals.band.channels import check_choice, checked_channels
 from ..signals.band.finder import Finder, find_in
 from ..signals.channeliser import Channeliser
 from ..signals.frame import check_has_q
@@ -68,12 +68,16 @@ def scan(
         frame_rate: how many results a second a signal gives while it stays on, from 0.1 to 50.
         method: one of `METHODS`.
         watch: the only channels to report. Each is a centre in Hz, which is 12.5 kHz wide, or a pair of a centre and
-            a width. A centre is a radio frequency, or an offset from the tuned frequency.
+            a width. A centre is a radio frequency, or an offset from the tuned frequency. A signal that is too weak
+            for one frame is added up in its channel, for up to 3 s.
         ignore: the channels to leave out, in the same form.
         sector_deg: the angles (low, high) between which sources are reported, as for `estimate`.
 
     Returns:
         The emissions, in the order in which they start.
+
+    Raises:
+        ValueError: if none of the watched channels lies in the band.
     """
     values, channeliser = np.asarray(samples), Channeliser(sample_rate)
     settings = Settings(method, sector_deg=checked_sector(sector_deg, checked_array(array)))
@@ -86,7 +90,9 @@ def scan(
     check_has_q("the record", values[:: len(values) // channeliser.size])
     tuned_hz = array.frequency_hz if frequency_hz is None else hertz("frequency_hz", frequency_hz)
     finder = Finder(channeliser, array.sensors, frame_rate, tuned_hz)
-    finder.choose(checked_channels("watch", watch), checked_channels("ignore", ignore))
+    watch, ignore = checked_channels("watch", watch), checked_channels("ignore", ignore)
+    check_choice(watch, ignore, [(channeliser.sample_rate, tuned_hz)])
+    finder.choose(watch, ignore)
     emissions, history = [], Watch(array)
     with one_blas_thread():
         for found in find_in(lambda start, count: values[start : start + count], len(values), finder):

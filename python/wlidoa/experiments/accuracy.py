@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from ..estimation.pipeline import complete, estimate
 from ..messages import NO_SOURCE, OK, Estimate
 from ..planning.bounds import cramer_rao_bound_deg
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import accuracy_arrays, accuracy_band, accuracy_self_calibration
+from . import accuracy_arrays, accuracy_band, accuracy_noise, accuracy_self_calibration
 from .scoring import (
     BLUETOOTH,
     KERBEROS,
@@ -206,6 +207,9 @@ def simulated_cases() -> Iterator[Case]:
     for kind, arrays in (("lines", accuracy_arrays.LINES), ("circles", accuracy_arrays.CIRCLES)):
         name = f"sector, {kind}, a source outside: ok alone / one inside right / wrong"
         yield Case(name, partial(accuracy_arrays.beside_a_sector, arrays))
+    for share in (0.0, 0.5) if find_spec("gnuradio.gr") else ():
+        name = f"learned noise, {share:.0%} ambient: circle, -10 dB, T 200: ours / beam"
+        yield Case(name, partial(accuracy_noise.trial, share), accuracy_noise.summary, 40)
     yield Case("coarray: six sources on 0,1,4,7,9", six_on_five)
     for sensors in (12, 14):
         yield Case(f"disc: M {sensors}, five sources, noiseless", partial(accuracy_arrays.disc, sensors), trials=100)

@@ -20,6 +20,15 @@ DC_BINS = 1
 CHANCE_COHERENCE = 12.0
 """Over the count of snapshots. The squared coherence of unrelated channels is exponential with mean 1 / count."""
 
+REMOVED_AT_DC = (
+    "a steady signal on the tuned frequency was removed with the receiver's DC offset; "
+    "if it is a transmitter, tune 20 kHz or more beside it"
+)
+
+_EVEN_POWER_RATIO = 5
+_COMMON_OFFSET_SHARE = 0.95
+_STRONGEST_COMMON_OFFSET = 50
+"""Over the noise of the whole band."""
 _DEAD_POWER_RATIO = 1e-3
 _CROSSTALK_COHERENCE = 0.01
 _SEARCH_BIN_HZ = 1200
@@ -213,6 +222,17 @@ def live_channels(covariance: np.ndarray, count: int) -> np.ndarray:
         if typical > 10 * chance:
             live[live] = best > max(chance, _CROSSTALK_COHERENCE * typical)
     return live
+
+
+def may_be_carrier(offsets: np.ndarray, noise_power: float) -> bool:
+    """Whether the channels' DC `offsets` could be a transmitter. `noise_power` is that of the whole band.
+
+    A wave reaches all antennas about equally strongly. Receivers' offsets are unrelated, or else one and the same.
+    """
+    powers = np.abs(offsets) ** 2
+    is_common = abs(offsets.mean()) ** 2 > _COMMON_OFFSET_SHARE * powers.mean()
+    is_even = powers.max() < _EVEN_POWER_RATIO * powers.min()
+    return bool(is_even and (not is_common or powers.mean() > _STRONGEST_COMMON_OFFSET * noise_power))
 
 
 def name_channels(which: np.ndarray) -> str:

@@ -13,12 +13,21 @@ from collections.abc import Iterable, Iterator
 from gnuradio import gr
 
 from ...tracking.view_model import Diagnostic
-from .base import upstream_of
+from .base import log, upstream_of
 
 
 def post(block: gr.basic_block, topic: str, text: str | None, withdraws: bool = False) -> None:
     """Replace what `block` says on `topic`, or without text take it back. `block` must not be hierarchical."""
     _by_topic(block)[topic] = Diagnostic(text or "", withdraws)
+
+
+def post_and_log(block: gr.basic_block, topic: str, text: str | None) -> None:
+    """As `post`, and for a flowgraph without a window each text also goes to the console, once."""
+    logged = vars(block).setdefault("_wlidoa_logged", set())
+    if text and text not in logged:
+        logged.add(text)
+        log(block, "warn", text)
+    post(block, topic, text)
 
 
 @contextlib.contextmanager

@@ -9,19 +9,25 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammainccinv
 
 from ...bindings import native
-from ..channeliser import CELLS_A_SAMPLE, DC_BINS, power_of
-from .floor import Floor
+from ..channeliser import CELLS_A_SAMPLE, DC_BINS, may_be_carrier, power_of
+from .channels import EDGE_SHARE
+from .floor import Floor, most_excess
 
 CHANGE = 0.05
 """A transmitter that moves or fades changes its signature by less than this share in a step."""
 
-_EDGE_SHARE = 0.02
+_WANDER_BINS = 3
+"""A DC offset that wanders spills this much further."""
+_WANDER_CYCLES = 2
+"""In a step."""
+_ONE_SIDED_SHARE = 0.4
+_CLEAR_OF_NOISE = 4
 _LEAST_HEIGHT = 0.4
 _DEPTH = 0.01
 _VALLEY = 4
@@ -40,6 +46,8 @@ class Detection:
     first_bin: int
     excess: np.ndarray
     """The energy above the noise in each of its bins, as a mean over the channels."""
+    envelope: np.ndarray
+    """The same in each of its rows."""
     products: np.ndarray
     """The sum of x x^H over its cells x."""
     cells: int
@@ -52,32 +60,86 @@ class Detection:
     def end_bin(self) -> int:
         return self.first_bin + len(self.excess)
 
+    @property
+    def bins(self) -> slice:
+        return slice(self.first_bin, self.end_bin)
+
+    @property
+    def noise_products(self) -> np.ndarray:
+        """What the noise is expected to add to `products`."""
+        return np.asarray(self.cells * self.noise * np.linalg.inv(self.whitening @ self.whitening))
+
+    def without(self, sources: list[Signature]) -> Detection:
+        """With what `sources` add to it taken out. `excess` keeps its shape, and is scaled to what is left."""
+        signature = self.signature
+        for source in sources:
+            if signature.rank > 1 and source.lies_within(signature, CHANGE):
+                signature = signature.without(source)
+        colouring = np.linalg.inv(self.whitening) * math.sqrt(self.noise)
+        signals = colouring @ signature.signals @ colouring
+        excess = self.excess * (signals.trace().real / len(signals) / self.excess.sum())
+        products = signals + self.noise_products
+        return replace(self, excess=excess, products=products, signature=signature)
+
+
+def usable_bins(size: int) -> slice:
+    return slice(edge := math.ceil(EDGE_SHARE * size), size - edge)
+
 
 class Step:
-    """`cells` (M, rows, bins) loses its DC."""
+    """`cells` (M, rows, bins) loses its DC offset."""
 
     def __init__(self, cells: np.ndarray, first_row: int, floor: Floor) -> None:
-        self._cells, self._first_row, self._floor = cells, first_row, floor
-        size = cells.shape[2]
-        self._dc = slice(size // 2 - DC_BINS, size // 2 + DC_BINS + 1)
-        cells[:, :, self._dc] = 0
+        self._cells, self._floor, self.rows = cells, floor, first_row + np.arange(cells.shape[1])
+        middle = cells.shape[2] // 2
+        self._centre = slice(middle - DC_BINS - _WANDER_BINS, middle + DC_BINS + _WANDER_BINS + 1)
+        self._dc_cells = cells[:, :, middle].astype(complex)
+        self._hears_centre = self._keep_turning_signal()
+        """Whether a signal beside 0 Hz could be told from the DC offset."""
+        dc = slice(middle - DC_BINS, middle + DC_BINS + 1)
+        if not self._hears_centre:
+            cells[:, :, dc] = 0
         self.power = power_of(cells)
-        # Drawn through, so that a signal across 0 Hz stays whole.
-        self.power[:, self._dc] = np.minimum(self.power[:, self._dc.start - 1], self.power[:, self._dc.stop])[:, None]
+        if not self._hears_centre:  # drawn through, so that a signal across 0 Hz stays whole
+            self.power[:, dc] = np.minimum(self.power[:, dc.start - 1], self.power[:, dc.stop])[:, None]
         self._excess = self.power.mean(axis=0) - floor.levels
+
+    def _keep_turning_signal(self) -> bool:
+        """Subtract the DC offset from the central bins, if a signal that lies to one side of 0 Hz then remains.
+
+        An offset that wanders or hums has about the same spectrum on both sides. A carrier's phase turns one way.
+        """
+        rows, middle = len(self.rows), DC_BINS + _WANDER_BINS
+        spectra = np.fft.fft(self._cells[:, :, self._centre], axis=1, norm="ortho")
+        noise = _CLEAR_OF_NOISE * self._floor.levels[self._centre]
+        offset = np.zeros_like(spectra)
+        slow = np.abs(np.fft.fftfreq(rows, 1 / rows)) < _WANDER_CYCLES + 0.5
+        offset[:, slow, middle - 1 : middle + 2] = spectra[:, slow, middle, None] * [-0.5, 1, -0.5]  # the Hann window's
+        left, wander = (np.maximum(power_of(each) - noise, 0) for each in (spectra - offset, offset))
+        one_sided = np.maximum(left - np.roll(left[::-1, ::-1], 1, axis=0), 0).sum()
+        if one_sided <= _ONE_SIDED_SHARE * (left.sum() + wander[1:].sum()) + rows * noise.mean() / _CLEAR_OF_NOISE:
+            return False
+        self._cells[:, :, self._centre] = np.fft.ifft(spectra - offset, axis=1, norm="ortho")
+        return True
+
+    def removed_at_dc(self, any_shape: bool) -> bool:
+        """Whether what was taken for the DC offset stands out and, unless `any_shape`, could be a transmitter."""
+        beside = float(self.power[:, [self._centre.start - 1, self._centre.stop]].mean())  # noise, or splatter
+        mean = self._dc_cells.mean(axis=1)
+        varying = self._dc_cells - mean[:, None]  # a modulated signal may lie on top of a larger offset
+        values, vectors = native.eigh(varying @ varying.conj().T / len(self.rows))
+        return any(
+            np.mean(np.abs(each) ** 2) > _CLEAR_OF_NOISE * beside
+            and (any_shape or may_be_carrier(each, float(self._floor.levels.sum())))
+            for each in (mean, vectors[:, -1] * math.sqrt(max(values[-1], 0)))
+        )
 
     def bands(self) -> Iterator[slice]:
         """Around each peak that is no noise, highest first."""
-        heights = self._floor.heights(self.power)
-        size = len(heights)
-        edge = math.ceil(_EDGE_SHARE * size)
-        while heights[peak := int(heights.argmax())] > 1:
-            (below, skirt_below), (above, skirt_above) = _reach(heights[peak::-1]), _reach(heights[peak:])
-            band = slice(peak - below, peak + above + 1)
-            heights[peak - skirt_below : peak + skirt_above + 1] = 0
-            # A DC offset that wanders spills a little further.
-            only_dc = band.start >= self._dc.start - 3 and band.stop <= self._dc.stop + 3
-            if not only_dc and edge <= (band.start + band.stop) // 2 < size - edge:
+        usable = usable_bins(self._cells.shape[2])
+        for band in _peaks(self._floor.heights(self.power)):
+            only_dc = not self._hears_centre and band.start >= self._centre.start and band.stop <= self._centre.stop
+            if not only_dc and usable.start <= (band.start + band.stop) // 2 < usable.stop:
                 yield band
 
     def detections(self, band: slice, pause_rows: float) -> list[Detection]:
@@ -88,6 +150,29 @@ class Step:
         samples = self._floor.channels * max(1, width / CELLS_A_SAMPLE)
         bursts = _bursts(power.sum(axis=1) / (width * noise), samples, math.ceil(pause_rows))
         return [detection for rows in bursts for detection in self._parted(cells, rows, band, noise)]
+
+    def beneath(self, band: slice, sources: list[Signature], pause_rows: float) -> list[Detection]:
+        """The narrower signals that show in `band` when the antennas are combined to cancel `sources`."""
+        vectors, cells = np.transpose([source.basis[:, -1] for source in sources]), self._without_image(band)[0]
+        cancelling = np.linalg.svd(vectors)[0][:, len(sources) :].conj().T @ self._floor.whitening
+        powers = power_of(np.tensordot(cancelling, cells, 1)) / self._floor.levels[band]
+        samples, found = len(cancelling) / CELLS_A_SAMPLE, []
+        smooth = np.convolve(powers.mean(axis=0) - 1, np.ones(3) / 3)[1:-1]
+        for part in _peaks(smooth / most_excess(3 * len(powers) * samples)):
+            noise = float(self._floor.levels[band][part].mean())
+            for rows in _bursts(
+                powers[:, part].mean(axis=1), samples * (part.stop - part.start), math.ceil(pause_rows)
+            ):
+                detection = self._detection(cells[:, :, part].take(rows, axis=1), rows, band.start + part.start, noise)
+                found.append(replace(detection, excess=np.maximum(powers[rows, part].mean(axis=0) - 1, 1e-3)))
+        return found
+
+    def products(self, band: slice) -> tuple[np.ndarray, int]:
+        """The sum of x x^H over the cells x of `band` that are clear of the DC offset, and their number."""
+        bins = np.arange(band.start, band.stop)
+        if not (clear := (bins < self._centre.start) | (bins >= self._centre.stop)).any():
+            return np.zeros((len(self._cells),) * 2, complex), 0
+        return native.outer_sums(self._without_image(band)[0], 1)[clear].sum(axis=0), len(self.rows) * int(clear.sum())
 
     def _parted(self, cells: np.ndarray, rows: np.ndarray, band: slice, noise: float) -> list[Detection]:
         """Nothing after all, one signal, or two that take turns."""
@@ -110,7 +195,8 @@ class Step:
         whitening = self._floor.whitening
         signature = Signature(whitening @ products @ whitening / noise, count)
         excess = np.maximum(energies - noise * len(rows), 1e-3 * noise)
-        return Detection(self._first_row + rows, first_bin, excess, products, count, noise, whitening, signature)
+        envelope = power_of(cells).sum(axis=1) - noise * len(energies)
+        return Detection(self.rows[rows], first_bin, excess, envelope, products, count, noise, whitening, signature)
 
     def _without_image(self, band: slice) -> tuple[np.ndarray, np.ndarray]:
         """The cells and their power. Unequal I and Q add a little of the conjugate of the opposite frequency."""
@@ -122,6 +208,14 @@ class Step:
         shares = np.sum(image.conj() * cells, axis=(1, 2)) / (np.sum(np.abs(image) ** 2, axis=(1, 2)) + 1e-300)
         cells = cells - shares[:, None, None] * image
         return cells, power_of(cells)
+
+
+def _peaks(heights: np.ndarray) -> Iterator[slice]:
+    """The bins around each peak above 1, highest first. `heights` is used up."""
+    while heights[peak := int(heights.argmax())] > 1:
+        (below, skirt_below), (above, skirt_above) = _reach(heights[peak::-1]), _reach(heights[peak:])
+        heights[peak - skirt_below : peak + skirt_above + 1] = 0
+        yield slice(peak - below, peak + above + 1)
 
 
 def _reach(side: np.ndarray) -> tuple[int, int]:
@@ -213,7 +307,7 @@ class Signature:
     """The signals in `products`, the sum of x x^H over so many `cells` x whose noise is white and of power 1."""
 
     def __init__(self, products: np.ndarray, cells: int) -> None:
-        self.samples = max(1.0, cells / CELLS_A_SAMPLE)
+        self.cells, self.samples = cells, max(1.0, cells / CELLS_A_SAMPLE)
         values, vectors = native.eigh(products)
         sensors, noise = len(values), cells / self.samples
         edge = noise * 1.3 * (math.sqrt(self.samples) + math.sqrt(sensors)) ** 2
@@ -231,6 +325,13 @@ class Signature:
         chance = _chance(len(self.basis) - other.rank) * (self.blurs[-1] + shares @ other.blurs)
         return bool(1 - shares.sum() < tolerance + min(chance, 0.5))
 
+    def is_mixture_of(self, vectors: np.ndarray, tolerance: float) -> bool:
+        """Whether the columns of `vectors` span every signal here, but for noise and the share `tolerance`."""
+        others = np.linalg.svd(vectors)[0][:, vectors.shape[1] :]
+        outside = np.sum(np.abs(others.conj().T @ self.basis) ** 2, axis=0)
+        chance = np.minimum(_chance(max(1, others.shape[1])) * self.blurs, 0.5)
+        return bool(np.all(outside < tolerance * self.energy / self.energies + chance))
+
     @property
     def signals(self) -> np.ndarray:
         """The products without the noise, and without whatever else does not count as a signal."""
@@ -240,6 +341,11 @@ class Signature:
         """The vector v for which v v^H is what `other`'s strongest signal adds here, if it is among these."""
         inside = self.basis.conj().T @ other.basis[:, -1]
         return np.asarray(self.basis @ inside / np.sqrt(np.abs(inside) ** 2 @ (1 / self.energies)))
+
+    def without(self, other: Signature) -> Signature:
+        """These signals less `other`'s strongest, which must be among them."""
+        part = self.part_from(other)
+        return Signature(self.signals - np.outer(part, part.conj()) + self.cells * np.eye(len(part)), self.cells)
 
     def continues(self, other: Signature, tolerance: float) -> bool:
         """Whether the two have a transmitter in common."""

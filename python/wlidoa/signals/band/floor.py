@@ -18,7 +18,8 @@ from ..channeliser import CELLS_A_SAMPLE
 
 _FALSE_ALARM = 1e-9
 """For each bin and span of rows that is tested."""
-_FLOOR_ERROR = 1.04
+FLOOR_ERROR = 1.04
+"""The true noise may be this much stronger than any measurement of it says."""
 _QUIET_SHARE = 0.15
 """At least this much of a band is taken to be empty."""
 _AMBIENT_SPREAD = 6
@@ -36,6 +37,10 @@ class Floor:
     """This (M, M) matrix makes noise of level 1 white. It is Hermitian, and so changes little from step to step."""
     channels: float
     """How many independent channels the noise is worth."""
+    covariances: np.ndarray
+    """Of the cells in each group of neighbouring bins, signals included; shape (groups, M, M)."""
+    count: int
+    """The independent samples that each of those rests on."""
 
     @classmethod
     def of(cls, cells: np.ndarray) -> Floor:
@@ -52,11 +57,11 @@ class Floor:
         ratios = values.sum(axis=1) / middles
         quiet = ratios <= 1.15 * np.sort(ratios)[int(_QUIET_SHARE * len(ratios))]
         noise = _without_signal((covariances[quiet] / middles[quiet, None, None]).mean(axis=0))
-        values, vectors = np.linalg.eigh(noise)
+        level = noise.trace().real / sensors
         centres = (np.arange(len(middles)) + 0.5) * width - 1
         levels = np.exp(np.interp(np.arange(size), centres, median_filter(np.log(middles), 3, mode="nearest")))
-        whitening = (vectors * np.sqrt(values.mean() / values)) @ vectors.conj().T
-        return cls(levels * values.mean(), whitening, values.sum() ** 2 / (values @ values))
+        channels = (sensors * level) ** 2 / np.vdot(noise, noise).real
+        return cls(levels * level, whitening_of(noise / level), channels, covariances, count)
 
     def heights(self, power: np.ndarray) -> np.ndarray:
         """For each bin of `power` (rows, bins), its excess over the floor. Above 1, it is no noise."""
@@ -64,7 +69,7 @@ class Floor:
         smooth = relative.copy()
         smooth[:, 1:-1] = (relative[:, :-2] + relative[:, 1:-1] + relative[:, 2:]) / 3
         samples = self.channels * 3 / CELLS_A_SAMPLE
-        steady = (smooth.mean(axis=0) - 1) / _most_excess(len(smooth) * samples)
+        steady = (smooth.mean(axis=0) - 1) / most_excess(len(smooth) * samples)
         if len(smooth) <= _BURST_ROWS:
             return np.asarray(steady)
         # A change of gain lifts whole rows, and is no burst.
@@ -75,8 +80,14 @@ class Floor:
             np.add, (smooth[row : row + len(smooth) - _BURST_ROWS + 1] for row in range(_BURST_ROWS))
         )
         return np.asarray(
-            np.maximum(steady, (spans.max(axis=0) / _BURST_ROWS - 1) / _most_excess(_BURST_ROWS * samples))
+            np.maximum(steady, (spans.max(axis=0) / _BURST_ROWS - 1) / most_excess(_BURST_ROWS * samples))
         )
+
+
+def whitening_of(covariance: np.ndarray) -> np.ndarray:
+    """The Hermitian matrix W for which W `covariance` W is the identity."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.asarray((vectors / np.sqrt(np.maximum(values, _DYNAMIC_RANGE * values[-1]))) @ vectors.conj().T)
 
 
 def _without_signal(covariance: np.ndarray) -> np.ndarray:
@@ -88,11 +99,11 @@ def _without_signal(covariance: np.ndarray) -> np.ndarray:
     return np.asarray((vectors * values) @ vectors.conj().T * np.outer(scales, scales))
 
 
-def _most_excess(samples: float) -> float:
+def most_excess(samples: float) -> float:
     """How far above 1 chance lifts the mean power of so many samples of noise."""
     return _limit(round(samples) or 1) - 1
 
 
 @functools.lru_cache(maxsize=1024)
 def _limit(samples: int) -> float:
-    return float(_FLOOR_ERROR * gammainccinv(samples, _FALSE_ALARM) / samples)
+    return float(FLOOR_ERROR * gammainccinv(samples, _FALSE_ALARM) / samples)
