@@ -105,6 +105,8 @@ MaybeSize = Annotated[float | None, partial(real_number, minimum=0)]
 MaybePositive = Annotated[float | None, partial(real_number, above=0)]
 MaybeCount = Annotated[int | None, partial(whole_number, maximum=_MAX_COUNT)]
 MaybeSampleCount = Annotated[int | None, partial(whole_number, minimum=1, maximum=_MAX_COUNT)]
+MaybeLatitude = Annotated[float | None, partial(real_number, minimum=-90, maximum=90)]
+MaybeLongitude = Annotated[float | None, partial(real_number, minimum=-180, maximum=180)]
 MaybeVector = Annotated[np.ndarray | None, real_vector]
 MaybeMask = Annotated[np.ndarray | None, _mask]
 MaybeSamples = Annotated[np.ndarray | None, partial(_array, dtype=complex)]
@@ -289,10 +291,13 @@ class Result(Estimate):
     true_angles_deg: MaybeVector = None
     measured: MaybeSamples = field(default=None, repr=False)
     tracks: Annotated[tuple[Track, ...] | None, _tracks] = None
-    """None until the result has passed a Tracker, which also sets the next three."""
+    """None until the result has passed a Tracker, which also sets the fields after it."""
     hold_s: MaybeNumber = None
     heading_deg: MaybeNumber = None
     bearings_deg: MaybeVector = None
+    heading_std_deg: MaybeSize = None
+    latitude_deg: MaybeLatitude = None
+    longitude_deg: MaybeLongitude = None
     extra: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The keys that other people's blocks have added. They pass through unchecked."""
 
@@ -321,9 +326,20 @@ class Pose(Message):
     heading_deg: Annotated[float | None, partial(real_number, minimum=-360, maximum=360)] = None
     """The array's forward direction, clockwise from true north."""
     time_s: MaybeNumber = None
-    latitude_deg: Annotated[float | None, partial(real_number, minimum=-90, maximum=90)] = None
-    longitude_deg: Annotated[float | None, partial(real_number, minimum=-180, maximum=180)] = None
+    latitude_deg: MaybeLatitude = None
+    longitude_deg: MaybeLongitude = None
     speed_m_s: MaybeSize = None
+
+
+@dataclass(frozen=True)
+class Fix(Message):
+    """Where a transmitter is, in degrees north and east. The circle of `radius_m` holds it 95 times in 100."""
+
+    _NAME = "fix"
+
+    latitude_deg: Number
+    longitude_deg: Number
+    radius_m: Number
 
 
 @dataclass(frozen=True)
