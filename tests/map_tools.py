@@ -27,7 +27,9 @@ def moved(start, bearing_deg, distance_m):
 def miss_m(fix, place):
     fix = fix if isinstance(fix, dict) else vars(fix)
     (a, x), (b, y) = np.radians([fix["latitude_deg"], fix["longitude_deg"]]), np.radians(place)
-    return 2 * _RADIUS_M * np.arcsin(np.sqrt(np.sin((b - a) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin((y - x) / 2) ** 2))
+    return (
+        2 * _RADIUS_M * np.arcsin(np.sqrt(np.sin((b - a) / 2) ** 2 + np.cos(a) * np.cos(b) * np.sin((y - x) / 2) ** 2))
+    )
 
 
 def add(locator, samples, pose):

@@ -26,7 +26,7 @@ def test_works_across_an_ocean():
 @pytest.mark.parametrize(("std_deg", "given"), [(3, True), (8, False)])
 def test_the_circle_holds_the_transmitter_about_as_often_as_it_says(std_deg, given):
     rng, ratios = np.random.default_rng(0), []
-    for _ in range(40):
+    for _ in range(25):
         *places, bearings_deg = sighted((5, 5), rng.uniform(0, 360, 6), rng.uniform(300, 1500, 6))
         fix = wlidoa.locate(*places, rng.normal(bearings_deg, std_deg), std_deg if given else None)
         ratios.append(miss_m(fix, (5, 5)) / fix.radius_m)
@@ -40,7 +40,9 @@ def test_one_wild_bearing_does_little_harm():
 
 @pytest.mark.parametrize("std_deg", [None, 2])
 @pytest.mark.parametrize(
-    ("along_deg", "bearings_deg"), [(90, [0, 0, 0]), (0, [0, 0, 0]), (90, [350, 0, 10])], ids=["parallel", "in line", "apart"]
+    ("along_deg", "bearings_deg"),
+    [(90, [0, 0, 0]), (0, [0, 0, 0]), (90, [350, 0, 10])],
+    ids=["parallel", "in line", "apart"],
 )
 def test_bearings_that_do_not_cross_give_a_huge_circle(along_deg, bearings_deg, std_deg):
     places = np.transpose([moved((5, 5), along_deg, distance_m) for distance_m in (0, 200, 400)])

@@ -74,7 +74,7 @@ class locator(gr.basic_block):
             yield self._locator
 
     def report(self) -> dict[str, float]:
-        """Return the fix's three fields, `bearing_deg`, `bearing_std_deg`, `distance_m` and `frequency_hz`, if known."""
+        """Return what is known of the fix's fields, `bearing_deg`, `bearing_std_deg`, `distance_m`, `frequency_hz`."""
         with self.hunt() as hunt:
             names = ("bearing_deg", "bearing_std_deg", "distance_m", "frequency_hz")
             values = {name: getattr(hunt, name) for name in names} | (hunt.fix.as_dict() if hunt.fix else {})

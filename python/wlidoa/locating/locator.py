@@ -307,7 +307,7 @@ class Locator:
         state = self._state
         # The closed looks change only every few seconds, and their posterior is kept. Early on the rest matter too.
         looks = state.looks if len(state.looks) >= 8 else self._looks()
-        if state.here is None or not len(looks):
+        if state.here is None or not len(looks) or looks.is_contradictory:
             return None, None
         masses = looks.posterior.masses
         bearings_deg = Observers(state.here[None]).sight(looks.posterior.places)[0][:, 0]

@@ -144,6 +144,11 @@ class Looks:
     def posterior(self) -> Posterior:
         return self._explored.tempered(self.exponent / _USUAL_EXPONENT)
 
+    @property
+    def is_contradictory(self) -> bool:
+        """Whether the looks agree on nothing, as those of noise or of an uncalibrated array do."""
+        return self._explored.log_evidence < -_LEAST_LOG_EVIDENCE
+
     @cached_property
     def fix(self) -> Fix | None:
         """None unless the looks agree on a place better than chance would have them, and also limit its range."""
@@ -196,7 +201,9 @@ class Looks:
             variance = parts @ self.spreads_m[pair] ** 2 + parts.prod() * self._squared_distances[older, newer]
             looks["places"][newer] = mean_place(self.places[pair], parts)
             looks["log_spectra"][newer] = parts @ self.log_spectra[pair]
-            looks["masses"][newer] = min(self.masses[pair].sum(), _MOST_MASS * np.sum(weights[pair] / self.shares[pair]))
+            looks["masses"][newer] = min(
+                self.masses[pair].sum(), _MOST_MASS * np.sum(weights[pair] / self.shares[pair])
+            )
             looks["headings"][newer] = parts @ self.headings[pair]
             looks["spreads_m"][newer] = np.sqrt(variance)
             looks["shares"][newer] = parts @ self.shares[pair]

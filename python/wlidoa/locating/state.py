@@ -52,7 +52,9 @@ class State:
         try:
             content = json.loads(text.lstrip("\ufeff"))
         except (ValueError, RecursionError) as error:
-            raise ValueError(f"not a hunt, or one that is cut short ({error}); try the copy that ends in .bak") from None
+            raise ValueError(
+                f"not a hunt, or one that is cut short ({error}); try the copy that ends in .bak"
+            ) from None
         HUNT_FORMAT.check_header(content)
         try:
             return cls(
