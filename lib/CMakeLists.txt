@@ -29,7 +29,7 @@ set(kernels
 set(search
     checkpoint.cc manifold/field_of_view.cc manifold/manifold.cc manifold/scan.cc manifold/surroundings.cc
     completion/weights.cc search/adaptive.cc
-    search/decomposition.cc model/evidence.cc model/faults.cc model/measurements.cc search/plane_waves.cc
+    search/decomposition.cc model/beam_test.cc model/evidence.cc model/faults.cc model/measurements.cc search/plane_waves.cc
     model/posterior.cc search/projection.cc search/source_search.cc search/frame_solver.cc search/problem.cc
     search/report.cc model/signal_rank.cc search/subspace.cc)
 

@@ -44,6 +44,11 @@ inline constexpr double own_noise = 0.03;
 inline constexpr double ambient_error = 0.08;
 //! How often an eigenvalue of noise may pass for a signal.
 inline constexpr double false_signal = 0.003;
+//! How often a beam of white noise may.
+inline constexpr double false_beam = 0.0025;
+//! Ambient noise that is fitted takes up a part of any beam, so the test is then less strict. It is
+//! less strict still if the noise is given, since that is said of white noise.
+inline constexpr double false_ambient_beam = 0.006, false_beam_given_noise = 0.03;
 
 // The likelihood, (7) to (9)
 
@@ -95,10 +100,18 @@ inline constexpr double sector_odds = 9;
 inline constexpr double given_count = 20;
 //! The odds that a source is spread, and the most of its power that lies outside its mean path.
 inline constexpr double spread = 0.3, most_spread = 0.04;
+//! A spread of q makes a further signal, which is seen once q^2 times the source's eigenvalue is
+//! this multiple of the scatter of the noise's.
+inline constexpr double visible_spread = 100;
 //! A signal with this share of the energy is too strong to come from another's errors.
 inline constexpr double strong_share = square(worst_error) / 2;
 //! The odds that a weak signal is unmodelled, and that a strong one is.
 inline constexpr double spur = 0.1, no_plane_wave = 0.005;
+//! The odds that the errors vary within a frame, which makes weak signals of a strong one. Those
+//! have at most this multiple of the errors' power, and stand at most this factor above the noise.
+inline constexpr double varying = 1, varying_power = 2, varying_range = 10;
+//! If each weak dimension has more than this share of the power, the direction itself wanders.
+inline constexpr double most_varying = 0.045;
 //! The share of unmodelled signals that have equal magnitudes and random phases.
 inline constexpr double random_phases = 0.5;
 

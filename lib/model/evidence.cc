@@ -72,6 +72,8 @@ private:
     double log_error_tail(double e2, bool in_phase) const;
     double log_scene_prior() const;
     double log_unmodelled_prior(const Group& group);
+    double varying_odds(double e2) const;
+    bool varies_too_much() const;
     void rate_prominence();
 
     const Measurements& d_data;
@@ -143,12 +145,15 @@ Evidence::Evidence(const Measurements& data, const std::vector<Decomposition>& f
 // (1), with the posterior means of e and of the directions' variances.
 void Evidence::integrate()
 {
-    double peak = impossible, total = 0, error = 0; // the sums are relative to the peak
+    double peak = impossible, total = 0, error = 0,
+           varying = 0; // the sums are relative to the peak
     PerSource variances = PerSource::Zero(d_paths);
     const auto add = [&](double e2, double mass) {
         double variance_factor = 1;
+        const double odds = varying_odds(e2);
         const double term = std::log(mass) + log_likelihood(e2) + log_volume(e2) +
-                            log_gain_against_phase(e2, variance_factor) + log_independence(e2);
+                            log_gain_against_phase(e2, variance_factor) + log_independence(e2) +
+                            std::log1p(odds);
         if (!std::isfinite(term))
             return true;
         const double kept = std::exp(std::min(0.0, peak - term));
@@ -156,6 +161,7 @@ void Evidence::integrate()
         const double weight = std::exp(term - peak);
         total = kept * total + weight;
         error = kept * error + weight * std::sqrt(e2);
+        varying = kept * varying + weight * odds / (1 + odds);
         variances = kept * variances + weight * variance_factor * d_variances;
         return term > peak - effort::depth;
     };
@@ -177,6 +183,9 @@ void Evidence::integrate()
     d_result.log_evidence = peak + std::log(total) + log_scene_prior();
     for (const Group& group : d_data.groups)
         d_result.log_evidence += log_unmodelled_prior(group);
+    d_result.misfit = d_result.unmodelled_share > prior::strong_share ? 1
+                      : varies_too_much()                             ? varying / total
+                                                                      : 0;
     d_result.error = error / total;
     d_result.variances = variances / total;
     rate_prominence();
@@ -480,6 +489,28 @@ double Evidence::log_unmodelled_prior(const Group& group)
     return sum;
 }
 
+// (13a): the odds that the unmodelled signals are varying errors, over those that they are spurs.
+double Evidence::varying_odds(double e2) const
+{
+    const Group& group = d_data.groups[0];
+    const Index first = d_result.signals, unmodelled = group.signals - first;
+    if (d_paths == 0 || first == 0 || unmodelled <= 0 || !uses("varying_errors"))
+        return 0;
+    const double sensors = double(group.sensors.size()), power = group.power(first);
+    const double tails = log_tail(power, prior::varying_power * e2 * group.power(0)) +
+                         log_tail(power, prior::varying_range * group.noise_floor / sensors + tiny);
+    return prior::varying / prior::spur *
+           std::exp(prior::error_tail * tails - double(unmodelled) * log_power_prior(1, sensors));
+}
+
+// If the errors vary, they make up the noise as well as the unmodelled signals.
+bool Evidence::varies_too_much() const
+{
+    const Group& group = d_data.groups[0];
+    const double weak = double(group.sensors.size() - d_result.signals);
+    return d_result.unmodelled_share / weak + group.noise_floor / d_energy > prior::most_varying;
+}
+
 // (14)
 void Evidence::rate_prominence()
 {
@@ -532,6 +563,30 @@ Hypothesis Model::evaluate(const Directions& directions, Index signals, Index sp
             return result;
     Evidence(d_data, fits, result).integrate();
     return result;
+}
+
+double Model::log_odds_of_merging(const Hypothesis& hypothesis, Index first, Index second) const
+{
+    const Group& group = d_data.groups[0];
+    const Manifold& manifold = *d_data.manifold;
+    const Eigen::Vector2d pair(hypothesis.directions(first), hypothesis.directions(second));
+    const MatrixXcd a = manifold.steering_vectors(pair, group.sensors);
+    // The share of an equal pair's power that lies outside its mean path.
+    const double q = (1 - std::abs(a.col(0).normalized().dot(a.col(1).normalized()))) / 2;
+    const double noise_scatter =
+        group.noise_floor * std::sqrt(double(group.sensors.size()) / group.snapshots);
+    const bool lacks_a_signal =
+        hypothesis.count() >= group.signals &&
+        square(q) * group.columns.col(0).squaredNorm() > prior::visible_spread * noise_scatter;
+    if (q > prior::power_headroom * prior::most_spread || lacks_a_signal ||
+        hypothesis.count() == d_data.given_count || !uses("merging"))
+        return impossible;
+    // The prior density of their distance, for a spread over that for two sources.
+    const double density = 2 * prior::power_slope *
+                           std::pow(q / prior::most_spread, prior::power_slope) /
+                           manifold.distance(pair(0), pair(1));
+    return std::log(prior::spread * density * manifold.extent() / double(hypothesis.count())) +
+           log_tail(q, prior::most_spread);
 }
 
 } // namespace gr::wlidoa

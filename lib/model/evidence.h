@@ -23,6 +23,8 @@ struct Hypothesis {
     PerSource variances;  //!< of the directions
     PerSource prominence; //!< of each path: the left side of (14) over the right
     double unmodelled_share = 0; //!< of the signals' energy
+    //! The probability that too much of the frame is unmodelled for the paths to be trusted.
+    double misfit = 0;
 
     Index count() const { return directions.size(); }
     bool is_source(Index path) const { return prominence(path) > 1; }
@@ -41,6 +43,9 @@ public:
 
     //! `directions` should be a least squares fit to the first `signals` less the `spreads`.
     Hypothesis evaluate(const Directions& directions, Index signals, Index spreads = 0) const;
+
+    //! (13b): the log odds that two neighbouring paths of `hypothesis` are one spread source.
+    double log_odds_of_merging(const Hypothesis& hypothesis, Index first, Index second) const;
 
 private:
     Measurements d_data;

@@ -31,6 +31,11 @@ void Measurements::check() const
     require(given_count <= max_count(), "more sources than these sensors and snapshots can place");
 }
 
+bool Measurements::is_long() const
+{
+    return snapshots >= prior::long_record * double(manifold->sensors());
+}
+
 Index Measurements::signals() const
 {
     Index most = 0;

@@ -2,6 +2,7 @@
 
 #include "manifold/manifold.h"
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -25,10 +26,11 @@ inline Directions with(const Directions& directions, double added)
     return result;
 }
 
-inline Directions without(Directions directions, Index removed)
+//! The others keep their order.
+inline PerSource without(PerSource values, Index removed)
 {
-    directions(removed) = directions(directions.size() - 1);
-    return directions.head(directions.size() - 1);
+    std::copy(values.begin() + removed + 1, values.end(), values.begin() + removed);
+    return values.head(values.size() - 1);
 }
 
 /*!
@@ -46,7 +48,8 @@ struct Group {
     Index signals = 0;
     Index rest_snapshots = 0;
     VectorXd noise, power;
-    double snapshots = 1; //!< how many snapshots' energy the columns hold
+    double snapshots = 1;   //!< how many snapshots' energy the columns hold
+    double noise_floor = 0; //!< the energy of a column of noise alone, if that is known
 
     Index parts() const { return signals + (rest_snapshots > 0); }
     Index part_of(Index column) const { return std::min(column, signals); }
@@ -69,6 +72,8 @@ struct Measurements {
     //! Throws if the fields do not fit together.
     void check() const;
 
+    //! Whether there are snapshots enough for motion and bandwidth to show.
+    bool is_long() const;
     //! The most independent signals in any group.
     Index signals() const;
     //! The complex values that a fit of `count` paths leaves to be checked against.

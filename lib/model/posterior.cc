@@ -11,7 +11,7 @@ namespace
 struct Vote {
     const Hypothesis* hypothesis;
     double weight;
-    bool misfit;
+
     VectorXi matches;
 };
 
@@ -26,20 +26,22 @@ PerSource picked(const PerSource& values, const std::vector<Index>& which)
     return values(which);
 }
 
-template <class Condition> double share(const std::vector<Vote>& votes, Condition holds)
+// The posterior mean of a number, or the probability of a condition.
+template <class Value> double share(const std::vector<Vote>& votes, Value value)
 {
     double sum = 0;
     for (const Vote& vote : votes)
-        sum += holds(vote) ? vote.weight : 0;
+        sum += vote.weight * value(vote);
     return sum;
 }
 
-// The share of the posterior that has a source near each of `paths`.
+// The share of the posterior that fits the frame with a source near each of `paths`.
 double support(const std::vector<Vote>& votes, const std::vector<Index>& paths)
 {
     return share(votes, [&](const Vote& vote) {
-        return !vote.misfit && std::all_of(paths.begin(), paths.end(),
-                                           [&](Index k) { return vote.matches(k) >= 0; });
+        return (1 - vote.hypothesis->misfit) *
+               std::all_of(paths.begin(), paths.end(),
+                           [&](Index k) { return vote.matches(k) >= 0; });
     });
 }
 } // namespace
@@ -92,7 +94,7 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
     for (const Hypothesis& one : hypotheses)
         if (one.log_evidence > total - effort::hopeless)
             votes.push_back({&one, std::exp(one.log_evidence - total),
-                             one.unmodelled_share > prior::strong_share,
+
                              match(best.directions, one, *measurements.manifold)});
 
     Summary summary;
@@ -117,7 +119,7 @@ Summary summarise(const std::vector<Hypothesis>& hypotheses, const Measurements&
             wanted += is_wanted(*vote.hypothesis, k, *measurements.manifold);
         return wanted > posterior.confirmed;
     });
-    posterior.misfit_mass = share(votes, [](const Vote& vote) { return vote.misfit; });
+    posterior.misfit_mass = share(votes, [](const Vote& vote) { return vote.hypothesis->misfit; });
     // Unconfirmed sources are reported only where something is known to be there.
     if (!given && posterior.further_mass < prior::confidence &&
         !(sure.empty() && posterior.misfit_mass > 1 - prior::confidence))

@@ -1,6 +1,7 @@
 #include "model/signal_rank.h"
 #include "checkpoint.h"
 #include "linalg/algebra.h"
+#include "model/beam_test.h"
 #include "model/constants.h"
 
 #include <algorithm>
@@ -226,7 +227,8 @@ NoiseKinds NoiseKinds::at(const VectorXi& sensors) const
     return part;
 }
 
-Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& kinds)
+Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& kinds,
+                          const Manifold& manifold, const VectorXi& live, bool noise_given)
 {
     const std::vector<MatrixXcd>& ambient = kinds.ambient;
     const Index sensors = covariance.rows();
@@ -257,17 +259,30 @@ Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& 
     Index rank = clear(spread * kinds.spread);
     const Index kinds_tried = uses("ambient_noise") ? Index(ambient.size()) : 0;
     Noise noise = white;
+    const auto shows_a_beam = [&] {
+        const VectorXcd undo =
+            noise.turns.conjugate().cwiseProduct(noise.gains.cwiseProduct(levelling));
+        const MatrixXcd columns = noise.values.cwiseMax(0).cwiseSqrt().cast<Complex>().asDiagonal();
+        const double false_alarms = noise.shares.size() == 0 ? prior::false_beam
+                                    : noise_given            ? prior::false_beam_given_noise
+                                                             : prior::false_ambient_beam;
+        return passes_beam_test(manifold, live, noise.filters.adjoint() * undo.asDiagonal(),
+                                columns, noise.count, false_alarms);
+    };
     for (; rank < sensors - 1; ++rank, noise = white) {
         const Index spare = sensors - rank;
-        const double limit = kinds.limits(spare - 1);
-        if (rank >= clear(spread) && fit_noise(sample, ambient, spare, limit, noise))
+        const auto is_noise = [&](const Sample& tried) {
+            return fit_noise(tried, ambient, spare, kinds.limits(spare - 1), noise) &&
+                   (rank > 0 || !shows_a_beam());
+        };
+        if (rank >= clear(spread) && is_noise(sample))
             break;
         // The kinds are so alike that a fit of all at once stalls, so they join one by one.
         noise = Noise(floored, ambient, white.log_powers, white.phases, VectorXd());
         bool passed = false;
         for (Index joined = 1; joined <= kinds_tried && !passed; ++joined) {
             noise.shares.conservativeResizeLike(VectorXd::Zero(joined));
-            passed = fit_noise(floored, ambient, spare, limit, noise);
+            passed = is_noise(floored);
         }
         if (passed)
             break;

@@ -27,8 +27,11 @@ struct NoiseKinds {
  * With thousands of snapshots, a test for equal eigenvalues would take every difference between
  * receivers for a signal. So this is factor analysis, with a prior on the noise powers.
  *
- * `covariance` is the mean of y y^H over `count` snapshots, more than it has rows.
+ * `covariance` is the mean of y y^H over `count` snapshots, more than it has rows. They are
+ * those of the manifold's `sensors`. A rank of 0 must also pass for noise in every beam, by (2a).
  */
-Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& noise);
+Subspace find_signal_rank(MatrixXcd covariance, double count, const NoiseKinds& noise,
+                          const Manifold& manifold, const VectorXi& sensors,
+                          bool noise_given = false);
 
 } // namespace gr::wlidoa

@@ -2,6 +2,7 @@
 #include "completion/reweighting.h"
 #include "completion/weights.h"
 #include "linalg/algebra.h"
+#include "model/beam_test.h"
 #include "model/constants.h"
 #include "search/source_search.h"
 
@@ -261,6 +262,23 @@ void try_coupling(const Measurements& data, const Directions& start,
     }
 }
 
+// Where no eigenvalue can show a signal, the beam test decides that there is more than noise.
+void rule_out_silence(const Measurements& data, std::vector<Hypothesis>& hypotheses)
+{
+    const Group& group = data.groups[0];
+    const auto silent = [](const Hypothesis& one) { return one.count() == 0; };
+    const auto sounding = [](const Hypothesis& one) {
+        return one.count() > 0 && std::isfinite(one.log_evidence);
+    };
+    if (data.groups.size() == 1 && (group.snapshots == 1 || group.signals == 0) &&
+        std::any_of(hypotheses.begin(), hypotheses.end(), silent) &&
+        std::any_of(hypotheses.begin(), hypotheses.end(), sounding) &&
+        passes_beam_test(*data.manifold, group.sensors, group.gains.cast<Complex>().asDiagonal(),
+                         group.columns, group.snapshots, prior::false_beam))
+        hypotheses.erase(std::remove_if(hypotheses.begin(), hypotheses.end(), silent),
+                         hypotheses.end());
+}
+
 // Not std::stable_sort, whose buffer in libstdc++ lacks the alignment that Eigen's members need.
 void sort_by_evidence(std::vector<Hypothesis>& hypotheses)
 {
@@ -315,6 +333,7 @@ AdaptiveResult fit_adaptive(const Measurements& data, const Directions& start)
     if (!plain)
         search_widely(data, search, result);
     search.collect(result.hypotheses, plain);
+    rule_out_silence(data, result.hypotheses);
     for (Index count = 0; count <= search.max_count(); ++count)
         result.by_count.push_back(search.best(count).directions);
     if (!plain)

@@ -62,7 +62,7 @@ const FrameSolver::Surroundings& FrameSolver::surroundings() const
     return d_surroundings;
 }
 
-Subspace FrameSolver::subspace_of(const Snapshots& group) const
+Subspace FrameSolver::subspace_of(const Snapshots& group, bool noise_given) const
 {
     const Index sensors = group.sensors.size();
     if (group.count < double(prior::long_record * sensors) || group.columns.cols() < sensors)
@@ -70,8 +70,10 @@ Subspace FrameSolver::subspace_of(const Snapshots& group) const
     const MatrixXcd covariance = times(group.columns, group.columns.adjoint()) / group.count;
     const NoiseKinds& noise = surroundings().noise;
     return sensors == d_manifold->sensors()
-               ? find_signal_rank(covariance, group.count, noise)
-               : find_signal_rank(covariance, group.count, noise.at(group.sensors));
+               ? find_signal_rank(covariance, group.count, noise, *d_manifold, group.sensors,
+                                  noise_given)
+               : find_signal_rank(covariance, group.count, noise.at(group.sensors), *d_manifold,
+                                  group.sensors, noise_given);
 }
 
 std::vector<Subspace> FrameSolver::analyse(const Problem& problem) const
@@ -79,7 +81,7 @@ std::vector<Subspace> FrameSolver::analyse(const Problem& problem) const
     problem.check(d_manifold->sensors());
     std::vector<Subspace> subspaces;
     for (const Snapshots& group : problem.groups)
-        subspaces.push_back(subspace_of(group));
+        subspaces.push_back(subspace_of(group, problem.noise_power.has_value()));
     return subspaces;
 }
 

@@ -52,7 +52,7 @@ private:
         std::shared_ptr<const Manifold> coupled;
     };
     const Surroundings& surroundings() const;
-    Subspace subspace_of(const Snapshots& group) const;
+    Subspace subspace_of(const Snapshots& group, bool noise_given) const;
 
     std::shared_ptr<const Manifold> d_manifold;
     MatrixXd d_distances;

@@ -185,6 +185,42 @@ double SourceSearch::error()
     return d_pools[size_t(winner().count())].front().evaluated->error;
 }
 
+// The path that is nearest to the next one.
+Index SourceSearch::closest_pair(const Directions& directions) const
+{
+    PerSource gaps(directions.size());
+    for (Index k = 0; k < gaps.size(); ++k)
+        gaps(k) = d_fitter.manifold().distance(directions((k + 1) % gaps.size()), directions(k));
+    return std::min_element(gaps.begin(), gaps.end()) - gaps.begin();
+}
+
+// On a very good array, close paths follow a spread source better than its derivatives do. So the
+// same fit is weighed again with them as one source.
+void SourceSearch::add_merged(Hypothesis hypothesis, std::vector<Hypothesis>& hypotheses)
+{
+    const Measurements& data = d_model.measurements();
+    if (data.groups.size() > 1 || hypothesis.count() > data.signals() || !data.is_long())
+        return;
+    while (hypothesis.count() > 1) {
+        const Directions directions = hypothesis.directions;
+        const Index first = closest_pair(directions), second = (first + 1) % directions.size();
+        hypothesis.log_evidence += d_model.log_odds_of_merging(hypothesis, first, second);
+        if (!std::isfinite(hypothesis.log_evidence))
+            return;
+        const double half = data.manifold->distance(directions(first), directions(second)) / 2;
+        hypothesis.directions(first) = d_fitter.centroid(directions, first);
+        hypothesis.variances(first) =
+            square(half) + std::min(hypothesis.variances(first), hypothesis.variances(second));
+        hypothesis.prominence(first) =
+            std::max(hypothesis.prominence(first), hypothesis.prominence(second));
+        for (PerSource* values :
+             {&hypothesis.directions, &hypothesis.variances, &hypothesis.prominence})
+            *values = without(*values, second);
+        ++hypothesis.spreads;
+        hypotheses.push_back(hypothesis);
+    }
+}
+
 // A spread source looks like close paths, or leaves signals over. Both hypotheses start from a fit.
 void SourceSearch::add_spread_hypotheses(Directions directions, std::vector<Hypothesis>& hypotheses)
 {
@@ -194,24 +230,20 @@ void SourceSearch::add_spread_hypotheses(Directions directions, std::vector<Hypo
     // A source above the horizon has a bent steering vector in its own signal.
     if (data.manifold->sees_elevation() && directions.size() == 1)
         hypotheses.push_back(d_model.evaluate(directions, d_signals, 1));
-    // Motion and bandwidth take time to show.
-    if (data.snapshots < prior::long_record * double(data.manifold->sensors()))
+
+    if (!data.is_long())
         return;
     for (Index spreads = 1;
          d_signals + spreads <= data.signals() && spreads <= 2 * directions.size(); ++spreads)
         hypotheses.push_back(d_model.evaluate(directions, d_signals + spreads, spreads));
     // One source alone is the fit to the strongest signal, which another search has.
     for (Index spreads = 1; spreads < d_signals && directions.size() > 2; ++spreads) {
-        Index first = 0;
-        const auto gap = [&](Index k) {
-            return data.manifold->distance(directions((k + 1) % directions.size()), directions(k));
-        };
-        for (Index k = 1; k < directions.size(); ++k)
-            first = gap(k) < gap(first) ? k : first;
-        if (gap(first) > 2 * prior::near_beams * d_fitter.beamwidth())
+        const Index first = closest_pair(directions), second = (first + 1) % directions.size();
+        if (data.manifold->distance(directions(first), directions(second)) >
+            2 * prior::near_beams * d_fitter.beamwidth())
             return;
         directions(first) = d_fitter.centroid(directions, first);
-        directions = sorted(without(directions, (first + 1) % directions.size()));
+        directions = sorted(without(directions, second));
         hypotheses.push_back(d_model.evaluate(directions, d_signals, spreads));
     }
 }
@@ -248,8 +280,11 @@ void SourceSearch::collect(std::vector<Hypothesis>& hypotheses, bool plain)
             // Polishing to the end can drive two paths together, where the likelihood is flat.
             const Hypothesis finer = d_model.evaluate(fit.directions, d_signals);
             const bool holds = finer.log_evidence > log_evidence(candidate) - effort::clear_lead;
+            const size_t known = hypotheses.size();
             hypotheses.push_back(holds ? finer : *candidate.evaluated);
             add_spread_hypotheses(fit.directions, hypotheses);
+            for (size_t h = known, end = hypotheses.size(); h < end; ++h)
+                add_merged(hypotheses[h], hypotheses);
         }
     }
     // Sources that share a beam may have no peak of their own in the likelihood.

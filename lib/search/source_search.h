@@ -61,6 +61,8 @@ private:
     bool same(const Fit& a, const Fit& b) const;
     void grow(Directions directions, Index breadth);
     void shrink(Directions directions, Index breadth);
+    Index closest_pair(const Directions& directions) const;
+    void add_merged(Hypothesis hypothesis, std::vector<Hypothesis>& hypotheses);
     void add_spread_hypotheses(Directions directions, std::vector<Hypothesis>& hypotheses);
 
     const Model& d_model;

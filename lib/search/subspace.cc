@@ -34,8 +34,9 @@ Group long_group(const Snapshots& snapshots, const Subspace& subspace, Index sou
     // The other groups' columns hold all of their snapshots' energy.
     group.columns = (std::sqrt(snapshots.count) * factors).asDiagonal() *
                     subspace.columns.leftCols(group.signals);
-    group.noise = subspace.variances.head(group.signals) *
-                  (factors.squaredNorm() / double(sensors) * snapshots.count);
+    const double scale = factors.squaredNorm() / double(sensors) * snapshots.count;
+    group.noise = subspace.variances.head(group.signals) * scale;
+    group.noise_floor = *subspace.noise_power * scale;
     return group;
 }
 
@@ -49,6 +50,7 @@ Group short_group(const Snapshots& snapshots, const Subspace& subspace, double n
     group.rest_snapshots =
         group.columns.cols() > group.signals ? Index(snapshots.count) - group.signals : 0;
     group.noise.setConstant(group.parts(), noise_power);
+    group.noise_floor = noise_power * snapshots.count;
     return group;
 }
 } // namespace

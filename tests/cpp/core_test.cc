@@ -62,6 +62,11 @@ Measurements on_grid(std::vector<Group> groups, double limit = 0.5)
 }
 
 const VectorXi sparse = (VectorXi(8) << 0, 1, 4, 6, 11, 15, 18, 20).finished();
+
+Subspace subspace_of(const MatrixXcd& covariance, double count, const NoiseKinds& noise)
+{
+    return find_signal_rank(covariance, count, noise, *on_grid({}).manifold, sparse);
+}
 } // namespace
 
 TEST(Lifting, AdjointHoldsForEveryStructureAndPencil)
@@ -158,11 +163,11 @@ TEST(SignalRank, TellsSignalsFromUnequalNoise)
         const MatrixXcd waves = two_waves(sparse, signals);
         MatrixXcd covariance = waves.lazyProduct(waves.adjoint());
         covariance.diagonal() += noise;
-        const Subspace found = find_signal_rank(covariance, 1e4, white);
+        const Subspace found = subspace_of(covariance, 1e4, white);
         EXPECT_EQ(found.rank, signals);
         EXPECT_NEAR(std::pow(found.gains(0) / found.gains(7), 2), 2, 0.05);
     }
-    EXPECT_EQ(find_signal_rank(MatrixXcd::Zero(8, 8), 100, white).rank, 0);
+    EXPECT_EQ(subspace_of(MatrixXcd::Zero(8, 8), 100, white).rank, 0);
 }
 
 TEST(SignalRank, TakesAmbientNoiseForNoise)
@@ -171,8 +176,8 @@ TEST(SignalRank, TakesAmbientNoiseForNoise)
     for (Index n = 0; n < ambient.size(); ++n)
         ambient(n) = std::pow(0.6, std::abs(double(n / 8 - n % 8)));
     const MatrixXcd covariance = ambient + 0.3 * MatrixXcd::Identity(8, 8);
-    EXPECT_EQ(find_signal_rank(covariance, 1e4, NoiseKinds({ambient})).rank, 0);
-    EXPECT_GT(find_signal_rank(covariance, 1e4, NoiseKinds({MatrixXcd::Identity(8, 8)})).rank, 0);
+    EXPECT_EQ(subspace_of(covariance, 1e4, NoiseKinds({ambient})).rank, 0);
+    EXPECT_GT(subspace_of(covariance, 1e4, NoiseKinds({MatrixXcd::Identity(8, 8)})).rank, 0);
 }
 
 TEST(Algebra, SolvesAtSizesOnBothSidesOfItsSwitch)

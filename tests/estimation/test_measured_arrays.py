@@ -32,6 +32,11 @@ def test_a_hopeless_array_is_never_confidently_wrong(real_data):
     assert not accuracy.kerberos(real_data / "kerberos4")[:, 1].any()
 
 
+def test_bluetooth_lines_whose_errors_vary_from_packet_to_packet(real_data):
+    usable, misleading = accuracy.bluetooth_lines(real_data / "ble_lines4").sum(axis=0)
+    assert usable >= 23 and misleading <= 1
+
+
 def test_a_bluetooth_circle_outdoors(real_data):
     ok, errors_deg, *_ = accuracy.labelled(real_data / "ble_circle8", accuracy.BLUETOOTH).T
     assert ok.mean() >= 0.9 and np.median(errors_deg) <= 6

@@ -33,7 +33,7 @@ class Facts(NamedTuple):
     further_mass: float = 0.0
     """The probability of more sources than `confirmed`."""
     misfit_mass: float = 0.0
-    """The probability that the strong signals are no plane waves."""
+    """The probability that the strong signals are no plane waves, or that the array's errors vary too much."""
     fault_matters: bool = False
     """Whether a faulty channel explains the frame better than a sound array does, and changes the answer."""
     outside: int = 0
@@ -89,7 +89,7 @@ RULES = (
     Rule(
         POOR_FIT,
         lambda f: f.confirmed == 0 and f.misfit_mass > 1 - CONFIDENCE,
-        f"No source is confirmed, and the chance that the signals are no plane waves is over {1 - CONFIDENCE:.0%}.",
+        f"No source is confirmed, and the chance of no steady plane waves is over {1 - CONFIDENCE:.0%}.",
     ),
     Rule(
         POOR_FIT,

@@ -22,9 +22,10 @@ from ..estimation.pipeline import complete, estimate
 from ..messages import NO_SOURCE, OK, Estimate
 from ..planning.bounds import cramer_rao_bound_deg
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import accuracy_arrays, accuracy_band, accuracy_noise, accuracy_self_calibration
+from . import accuracy_arrays, accuracy_band, accuracy_detection, accuracy_noise, accuracy_self_calibration
 from .scoring import (
     BLUETOOTH,
+    BLUETOOTH_LINE,
     KERBEROS,
     KERBEROS_SAMPLES,
     USRP,
@@ -152,6 +153,16 @@ def labelled(folder: Path, array: Array, _rng: Rng | None = None) -> np.ndarray:
     return np.array(outcomes)
 
 
+def bluetooth_lines(folder: Path, _rng: Rng | None = None) -> np.ndarray:
+    """For each file: whether it is ok with every angle within 15 degrees, and whether it is ok with one further off."""
+    outcomes = []
+    for samples, true_deg in zip(*labelled_samples(folder), strict=True):
+        result = estimate(samples, BLUETOOTH_LINE)
+        off = np.any(np.abs(result.angles_deg - true_deg) > 15)
+        outcomes.append([result.status == OK and not off, result.status == OK and off])
+    return np.array(outcomes)
+
+
 def _labelled_summary(outcomes: np.ndarray) -> str:
     ok, *errors_deg = outcomes[0].T
     return f"{ok.sum():.0f} of {len(ok)}; " + " / ".join(f"{np.median(errors):.1f}" for errors in errors_deg) + " deg"
@@ -210,6 +221,12 @@ def simulated_cases() -> Iterator[Case]:
     for share in (0.0, 0.5) if find_spec("gnuradio.gr") else ():
         name = f"learned noise, {share:.0%} ambient: circle, -10 dB, T 200: ours / beam"
         yield Case(name, partial(accuracy_noise.trial, share), accuracy_noise.summary, 40)
+    for setting, weak in accuracy_detection.WEAK.items():
+        yield Case(f"weak, {setting}: ours / beamformer / false alarms", weak.trial)
+    for snapshots, share in ((50, 0.2), (100, 0.2), (400, 0.05)):
+        name = f"filtered to {share:.0%}, T {snapshots}: noise ok / source found"
+        yield Case(name, partial(accuracy_detection.filtered, snapshots, share))
+    yield Case("2% wide on an ideal line of eight: one right bearing / several", accuracy_detection.wide_source)
     yield Case("coarray: six sources on 0,1,4,7,9", six_on_five)
     for sensors in (12, 14):
         yield Case(f"disc: M {sensors}, five sources, noiseless", partial(accuracy_arrays.disc, sensors), trials=100)
@@ -268,13 +285,16 @@ def measured_cases(folder: Path) -> Iterator[Case]:
     for data, array in (("usrp4", USRP), ("ble_circle8", BLUETOOTH)):
         name = f"{data}: ok; median error of ours / beam / MUSIC"
         yield Case(name, partial(labelled, folder / data, array), _labelled_summary, 1)
+    name = "ble_lines4: usable / ok and 15 degrees off"
+    trial = partial(bluetooth_lines, folder / "ble_lines4")
+    yield Case(name, trial, lambda outcomes: "{} / {} of {}".format(*outcomes[0].sum(axis=0), len(outcomes[0])), 1)
     name = "kerberos4: ok / ok and three deviations off"
     yield Case(name, partial(kerberos, folder / "kerberos4"), lambda outcomes: percent(outcomes[0]), 1)
-    for data, trial, summary, trials in (
+    for data, learning, summary, trials in (
         ("microphone_ring8", accuracy_arrays.microphone_ring, accuracy_arrays.lone_summary, 3),
         ("microphone_ring8", accuracy_arrays.microphone_pairs, accuracy_arrays.pair_summary, 3),
         ("kerberos4", accuracy_arrays.kerberos, accuracy_arrays.lone_summary, 10),
         ("usrp4", accuracy_arrays.usrp, accuracy_arrays.lone_summary, 1),
     ):
-        yield Case(f"learning: {data}, nominal -> learned", partial(trial, folder / data), summary, trials)
+        yield Case(f"learning: {data}, nominal -> learned", partial(learning, folder / data), summary, trials)
     yield from (Case(*row) for row in accuracy_self_calibration.measured_rows(folder))

@@ -118,6 +118,21 @@ def _unequal_noise(rng: Rng) -> Trial:
     return partial(_score, Draw(array, compress(samples), angle_deg), sample_count=SNAPSHOTS)
 
 
+def _weak(rng: Rng) -> Trial:
+    array, angle_deg = CIRCLES[rng.integers(len(CIRCLES))], rng.uniform(-180, 180, 1)
+    return partial(
+        _score, Draw(array, simulate(array, angle_deg, snr_db=-10, snapshots=200, seed=rng).samples, angle_deg)
+    )
+
+
+def _hopping(rng: Rng) -> Trial:
+    """Each of twelve hops has errors of its own, on top of those that stay."""
+    array, angle_deg = LINES[0], rng.uniform(-60, 60, 1)
+    errors = 0.2 * complex_noise(rng, (4,)) + 0.15 * complex_noise(rng, (12, 4))[rng.integers(12, size=400)]
+    samples = simulate(array, angle_deg, snr_db=25, snapshots=400, seed=rng).samples * (1 + errors)
+    return partial(_score, Draw(array, samples, angle_deg))
+
+
 def _channels(factors: Callable[[Rng], np.ndarray], **options: Any) -> Callable[[Rng], Trial]:
     return partial(_spoilt, lambda rows, rng: rows * factors(rng), 0, **options)
 
@@ -151,6 +166,9 @@ SCENES: dict[str, tuple[Callable[[Rng], Trial], float, str]] = {
     "three sources": (partial(_real, SITUATIONS["three sources"]), 1, "clean_exit skip_worse_fits"),
     "coupled dipoles": (partial(_real, SITUATIONS["coupled dipoles"]), 2, "coupling"),
     "a moving source": (partial(_real, SITUATIONS["2 degrees of motion"]), 2, "spread gap_limit"),
+    "a weak source": (_weak, 1, "beam_test"),
+    "a wide source, ideal array": (partial(_real, Situation(Imperfections(bandwidth=0.05))), 1, "merging"),
+    "a hopping source": (_hopping, 2, "varying_errors"),
     "a spur": (partial(_spoilt, _with_spur, 1), 1, "unmodelled_weak"),
     "random phases": (_channels(lambda rng: np.exp(2j * np.pi * rng.random(5))), 2, "unmodelled_strong random_phases"),
     "a swap or a phase jump": (partial(_spoilt, _with_fault, 0, faulty=True), 1, "faults"),

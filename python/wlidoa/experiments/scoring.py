@@ -18,6 +18,7 @@ from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
 
 USRP = SparseArray(range(4))
 BLUETOOTH = AntennaArray.circle(8, 0.0596, 2.4e9)
+BLUETOOTH_LINE = SparseArray(range(4), 0.407)
 KERBEROS = SparseArray(range(4), 0.2)
 KERBEROS_SAMPLES = 32768
 

@@ -11,7 +11,12 @@ from ..checks import whole_number
 from ..messages import Frame
 
 _SPECTRUM_SNAPSHOTS = 16384
-_BINS_A_BAND = 48
+_ROUNDING = 1e-12
+# White noise exceeds this squared correlation, times its number of samples, once in 8,000 frames.
+_CHANCE_CORRELATION = 9
+_NOISE_RANGE = 10
+_LEAST_SPAN = 2.5
+_BINS_A_BAND, _LEAST_BANDS = 48, 32
 # By chance the bands of white noise differ enough to give about 0.94.
 _WHITE_SHARE = 0.8
 # Wide enough for single precision, and far too narrow for snapshots to meet by chance.
@@ -44,22 +49,46 @@ def compress(samples: np.ndarray) -> np.ndarray:
 def estimated_independence(samples: np.ndarray) -> float:
     """The share of the snapshots in `samples` (T, M) that count as independent.
 
-    Noise that was filtered to part of the band is correlated from one snapshot to the next. The
-    weakest eigenvector's output is the nearest to noise alone, and its spectrum tells by how much.
+    Noise that was filtered to part of the band is correlated from one snapshot to the next. With the correlation
+    rho_k at lag k, the share is 1 / sum(|rho_k|^2 (1 - |k| / T)). The outputs of the weakest eigenvectors are the
+    nearest to noise alone, so it is measured on those.
     """
     samples = samples[:_SPECTRUM_SNAPSHOTS]
-    bands = len(samples) // _BINS_A_BAND
-    if bands < max(4, samples.shape[1] // 4) or not np.isfinite(samples).all():
+    length, channels = samples.shape
+    if length < 2 * channels or channels < 2 or not np.isfinite(samples).all():
         return 1.0
     energies, vectors = np.linalg.eigh(outer_sum(samples))
-    if energies[0] <= 1e-12 * energies[-1]:
+    if energies[0] <= _ROUNDING * energies[-1]:
         return 1.0
-    noise = samples[: bands * _BINS_A_BAND] @ vectors[:, 0].conj()
-    power = np.abs(np.fft.fft(noise * np.hanning(len(noise)))) ** 2
-    # Medians, so that a carrier among the noise does not count as a narrow band.
+    if length >= _LEAST_BANDS * _BINS_A_BAND:
+        return _share_of_the_band(samples @ vectors[:, 0].conj())
+    # Several signals may leave only the very weakest to the noise.
+    weakest = energies[: channels // 2]
+    weakest = weakest[weakest <= _NOISE_RANGE * weakest[0]]
+    noise = samples @ (vectors[:, : len(weakest)].conj() / np.sqrt(weakest * len(weakest)))
+    if abs(np.vdot(noise[1:], noise[:-1])) ** 2 * noise.size < _CHANCE_CORRELATION:
+        return 1.0
+    share = _share_by_correlation(noise)
+    # M orthogonal outputs cannot vary much more slowly than this, so below it only the channels themselves tell.
+    return share if share * length > _LEAST_SPAN * channels else min(share, _share_by_correlation(samples))
+
+
+def _share_of_the_band(noise: np.ndarray) -> float:
+    """From the spectrum of a long record. Its medians keep a carrier from counting as a narrow band."""
+    bands = len(noise) // _BINS_A_BAND
+    power = np.abs(np.fft.fft(noise[: bands * _BINS_A_BAND] * np.hanning(bands * _BINS_A_BAND))) ** 2
     levels = np.median(power.reshape(bands, -1), axis=1)
     share = float(levels.sum() ** 2 / (bands * levels @ levels)) if levels.any() else 1.0
     return 1.0 if share > _WHITE_SHARE else share
+
+
+def _share_by_correlation(noise: np.ndarray) -> float:
+    """From the main lobe of the correlation of `noise` (T, channels). The lags past it hold mostly chance."""
+    length = len(noise)
+    power = np.sum(np.abs(np.fft.fft(noise, 2 * length, axis=0)) ** 2, axis=1)
+    squares = np.abs(np.fft.ifft(power)[:length] / power.mean()) ** 2
+    lags = np.arange(1, 1 + np.argmax(np.diff(squares, append=np.inf) > 0))
+    return float(1 / (1 + 2 * np.sum(squares[lags] / (1 - lags / length))))
 
 
 def is_clipped(samples: np.ndarray) -> bool:
