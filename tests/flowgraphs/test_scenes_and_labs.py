@@ -176,9 +176,9 @@ def test_lab_4_learns_the_coupled_circle_as_its_page_says(tmp_path, monkeypatch,
 def test_lab_5_loses_the_low_rank_with_its_antennas_and_the_weights_bring_it_back():
     script = """
 def sixth_db(method, antennas):
-    '''The first singular value that five sources do not explain, in the median of five frames.'''
+    '''The first singular value that five sources do not explain, in the median of eleven frames.'''
     seen = []
-    while len(seen) < 5:
+    while len(seen) < 11:
         fits = lambda one: one.settings.method == method and one.live.sum() == antennas
         seen.append(inspected(lambda one: fits(one) and not any(one is other for other in seen)))
     return np.median([one.singular_values_db[1][5] for one in seen])
@@ -188,7 +188,7 @@ slide("antennas", 20)
 report["few"] = sixth_db("emac", 20)
 choose("method", "wli")
 report["weighted"] = sixth_db("wli", 20)
-report["results"] = results(method_is("wli"))
+report["results"] = results(method_is("wli"), 11)
 """
     report = drive("lab_completion", CONTROLS + script)
     assert max(report["many"], report["weighted"]) < -40 < report["few"]

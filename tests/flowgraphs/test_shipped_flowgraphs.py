@@ -20,11 +20,11 @@ def test_pipeline_finds_its_scene():
 def test_the_first_flowgraph_reads_as_its_walk_says():
     script = """
 wait_until(lambda: not isinstance(tb.inspector.widget.shown, str))
-report = next_results(5), tb.inspector.widget.shown.headline
+report = next_results(11), tb.inspector.widget.shown.headline
 """
     results, headline = drive("first", script)
     assert headline.startswith("WLi: 20 antennas on 101 grid points")
-    assert sum(result["status"] == "ok" and len(result["angles_deg"]) == 5 for result in results) >= 4
+    assert sum(result["status"] == "ok" and len(result["angles_deg"]) == 5 for result in results) > 5
 
 
 def test_the_first_flowgraph_for_a_radio_reads_as_its_walk_says():
