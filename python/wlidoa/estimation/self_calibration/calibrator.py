@@ -15,7 +15,7 @@ from ...checks import real_number
 from ...messages import NEEDED, OK, OTHER_FREQUENCY, SELF_CALIBRATED, STALE, Frame
 from ...signals.calibration import has_equal_phases
 from .signatures import Signature
-from .solution import NOTHING_HEARD, Solution, Undetermined, bearing_error_deg, solve
+from .solution import LEAST_DIRECTIONS, NOTHING_HEARD, Solution, Undetermined, bearing_error_deg, solve
 from .watch import Fitter, Watch, is_retuned, tuning_hz
 
 _TUNINGS = 8
@@ -95,14 +95,16 @@ class SelfCalibrator:
             )
         if now.learned is not None:
             return Progress("needed", "waiting for a signal that fits the earlier self-calibration", now.directions)
+        is_fitting = self._fitter.is_running and len(now.watch.history.signatures) >= LEAST_DIRECTIONS
+        missing = "calibrating itself now" if is_fitting else now.missing
         if now.watch.has_failed:
             cause = now.event or "the channels' phases differ"
             return Progress(
                 "needed",
-                f"{cause}, so no bearing is given until it has calibrated itself: {now.missing}",
+                f"{cause}, so there are no bearings yet: {missing}",
                 now.directions,
             )
-        return Progress("listening", f"not calibrated yet: {now.missing}", now.directions)
+        return Progress("listening", f"not calibrated yet: {missing}", now.directions)
 
     def reset(self) -> None:
         """Forget everything that was heard and learned."""
@@ -133,7 +135,7 @@ class SelfCalibrator:
         self._listen(now, frame, time_s)
         if now.learned is not None and now.is_confirmed:
             return corrected(frame, now.learned)
-        if frame.calibration != OTHER_FREQUENCY and (now.learned is not None or now.watch.has_failed):
+        if frame.calibration != OTHER_FREQUENCY and (now.learned is not None or now.watch.is_doubted):
             return replace(frame, calibration=NEEDED)
         return frame
 

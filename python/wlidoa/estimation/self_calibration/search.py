@@ -26,6 +26,8 @@ _ROUGH_FIT = 0.15
 _LONG_DELAY_PHASE = 1.5
 # The rms phase errors of channels that a radio has matched, in radians. Signatures with echoes must not spoil those.
 _EQUAL_PHASES = 0.1
+# In relative rms beyond the noise. No real array is better.
+_EXACT = 0.03
 _MOST_SCORES = 1 << 23
 # Responses that differ by less than this, in relative rms, are one optimum.
 _SAME_OPTIMUM = 0.1
@@ -47,7 +49,7 @@ def models(geometry: Geometry, seen: Observations) -> list[Model]:
 
 
 def optima(geometry: Geometry, seen: Observations, models: list[Model]) -> list[Fit]:
-    """The distinct local optima of all the models, likeliest first."""
+    """The distinct local optima of the models, likeliest first. Models after one that leaves nothing are not tried."""
     fits: list[Fit] = []
     for model in models:
         guesses = list(_starts(geometry, seen, model))
@@ -57,7 +59,14 @@ def optima(geometry: Geometry, seen: Observations, models: list[Model]) -> list[
         rough = _distinct(geometry, [refined(geometry, seen, guess, _FIRST_STEPS) for guess in guesses])
         hopeful = [fit for fit in rough if fit.log_evidence > rough[0].log_evidence - _HOPELESS]
         fits += _distinct(geometry, [settled(geometry, seen, fit) for fit in hopeful])
+        if _is_exact(max(fits, key=lambda fit: fit.log_evidence), seen):
+            break
     return sorted(fits, key=lambda fit: -fit.log_evidence)
+
+
+def _is_exact(fit: Fit, seen: Observations) -> bool:
+    left = (fit.misfit @ fit.misfit + 2 * seen.variances) / fit.trust
+    return bool(np.all(left < _EXACT**2 + 4 * seen.variances))
 
 
 def settled(geometry: Geometry, seen: Observations, fit: Fit) -> Fit:

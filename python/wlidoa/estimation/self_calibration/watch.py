@@ -71,6 +71,10 @@ class Fitter(Generic[_Outcome]):
         self._credit, self._time_s = min(self._credit + passed_s / _EARNING_S + 1 / _EARNING_FRAMES, _BURST), time_s
 
     @property
+    def is_running(self) -> bool:
+        return self._running is not None
+
+    @property
     def is_ready(self) -> bool:
         return self._running is None and self._credit >= 1
 
@@ -150,11 +154,16 @@ class Watch:
         self._grid_deg = np.degrees(Geometry(array, None).grid(_SCAN_STEP))
         self.trust(array)
 
+    @property
+    def is_doubted(self) -> bool:
+        """Whether it has failed, or the first verdict on signals that do not fit is still being worked out."""
+        return self.has_failed or (self._fitter.is_running and not self._was_judged)
+
     def trust(self, array: Array) -> None:
         """Watch `array` from now on, with no doubt against it."""
         self.array, self.has_failed = array, False
         self.verdict: Verdict | None = None
-        self._is_due = False
+        self._is_due = self._was_judged = False
         self._fitter.abandon()
 
     def check(self, frame: Frame, time_s: float | None = None) -> Frame:
@@ -170,7 +179,7 @@ class Watch:
             self._tuned_hz, self.history = tuned_hz, History(PLACES)
             self._fitter.abandon()
         self.hear(self.signature_of(frame), time_s, bool(frame.realtime))
-        return replace(frame, calibration=NEEDED) if self.has_failed else frame
+        return replace(frame, calibration=NEEDED) if self.is_doubted else frame
 
     def signature_of(self, frame: Frame) -> Signature | None:
         """None for a frame that is not to be learned from."""
@@ -194,9 +203,11 @@ class Watch:
             self._is_due, directions = False, self._latest_directions()
             if len(directions) >= LEAST_DIRECTIONS and self._is_in_doubt(directions):
                 self._fitter.start(partial(_judge_latest, self.array, directions), realtime)
-        if (verdict := self._fitter.finished()) and abs(verdict.log_odds) > _DECISIVE_LOG_ODDS:
-            self.has_failed = verdict.log_odds > 0
-            self.verdict = verdict if self.has_failed else None
+        if verdict := self._fitter.finished():
+            self._was_judged = True
+            if abs(verdict.log_odds) > _DECISIVE_LOG_ODDS:
+                self.has_failed = verdict.log_odds > 0
+                self.verdict = verdict if self.has_failed else None
         return is_new
 
     def fits(self, signature: Signature) -> bool:
