@@ -18,7 +18,7 @@ from .support.frame_block import FrameBlock
 from .support.pmts import Pmt, symbol
 from .support.tags import INVALID, Tags
 
-_CHANGED_TAGS = ("calibration", "phase_error_deg", "coupling", "scale", "noise_std")
+_CHANGED_TAGS = ("calibration", "phase_error_deg", "coupling", "scale")
 
 
 class self_calibration(FrameBlock):

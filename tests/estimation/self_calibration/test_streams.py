@@ -41,6 +41,23 @@ def test_echoes_do_not_silence_a_calibrated_array():
     assert not any(Stream(Watch(CIRCLE).check).hear(ANGLES_DEG, EQUAL, echo=0.4))
 
 
+def test_sources_above_the_horizon_neither_silence_an_array_nor_teach_it():
+    rng, watch = np.random.default_rng(0), Watch(CIRCLE)
+    shrunk = [wlidoa.AntennaArray.circle(5, 0.2 * cosine, FREQUENCY_HZ) for cosine in (0.9, 0.6, 0.55, 0.65, 0.85)]
+    frames = [heard(angle, rng, EQUAL, array) for angle, array in zip((-80, -35, 0, 40, 75), shrunk, strict=True)]
+    assert not any(watch.check(Frame(frame)).calibration for frame in frames)
+    with pytest.raises(ValueError, match="above the horizon"):
+        wlidoa.self_calibrate(CIRCLE, frames)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_one_transmitter_with_a_fading_echo_silences_no_line(seed):
+    rng, line = np.random.default_rng(seed), wlidoa.SparseArray([0, 1, 4, 6], 0.48)
+    watch, waves = Watch(line), line.steering(rng.uniform(-60, 60, 2))
+    for turn in np.exp(2j * np.pi * rng.random(12)):
+        assert watch.check(Frame((waves @ [1, 0.7 * turn])[None])).calibration is None
+
+
 def test_a_learned_array_is_watched_as_it_was_learned():
     learned = wlidoa.learn_array(CIRCLE, ANGLES_DEG, (CABLES[:, None] * CIRCLE.steering(ANGLES_DEG)).T)
     stream = Stream(Watch(learned).check)

@@ -153,7 +153,7 @@ class SelfCalibrator:
         ):
             new.watch.has_failed, new.event = True, "the radio was retuned"
         # Some radios take new phases at every tuning.
-        new.tuned_hz, new.is_confirmed = tuned_hz, False
+        new.tuned_hz, new.is_confirmed, new.watch.was_judged = tuned_hz, False, False
         self._tunings = [*(each for each in self._tunings[1 - _TUNINGS :] if each is not new), new]
         return new
 
@@ -162,7 +162,8 @@ class SelfCalibrator:
         if (signature := watch.signature_of(frame)) is not None:
             signature = self._labelled(signature, frame)
             now.heard += 1
-            now.is_confirmed = now.is_confirmed or (now.learned is not None and watch.fits(signature))
+            if now.learned is not None and not now.is_confirmed:
+                now.is_confirmed = watch.fits(signature, roughly=True) or (watch.was_judged and not watch.has_failed)
         now.is_due |= watch.hear(signature, time_s, realtime) or now.heard > 4 * now.fitted_at
         if now.learned is not None and watch.verdict:
             self._start_afresh(now, watch.verdict.signatures)
@@ -215,7 +216,6 @@ def corrected(frame: Frame, learned: LearnedArray) -> Frame:
     frame = replace(
         frame,
         samples=frame.samples / gains * math.sqrt(np.mean(np.abs(gains) ** 2)),
-        noise_std=None,  # it is no longer the same on every channel
         calibration=SELF_CALIBRATED,
         phase_error_deg=uncertainty.at(offset_hz),
     )

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays.corrections import CABLE_DELAY_S
+from ...arrays.learned import LearnedArray
 from .fit import Fit, Observations, refined
 from .model import ANY_PHASE, Errors, Geometry, Model
 from .signatures import squared_distances
@@ -25,9 +26,10 @@ _ROUGH_FIT = 0.15
 # A delay that is no cable's turns the phase by about this much at the edge of the band that was heard.
 _LONG_DELAY_PHASE = 1.5
 # The rms phase errors of channels that a radio has matched, in radians. Signatures with echoes must not spoil those.
-_EQUAL_PHASES = 0.1
+EQUAL_PHASES = 0.1
 # In relative rms beyond the noise. No real array is better.
 _EXACT = 0.03
+_LEAST_COSINE = 0.3
 _MOST_SCORES = 1 << 23
 # Responses that differ by less than this, in relative rms, are one optimum.
 _SAME_OPTIMUM = 0.1
@@ -40,7 +42,7 @@ def models(geometry: Geometry, seen: Observations) -> list[Model]:
     found = [Model(), Model(coupling=True, log_odds=-1)]
     if sized:
         found += [Model(scale=True, log_odds=-2), Model(coupling=True, scale=True, log_odds=-2)]
-    found += [replace(model, phase=_EQUAL_PHASES) for model in found[:2]]
+    found += [replace(model, phase=EQUAL_PHASES) for model in found[:2]]
     if span_hz := np.ptp(seen.offsets_hz):
         delay_s = _LONG_DELAY_PHASE / (np.pi * span_hz)
         if delay_s > CABLE_DELAY_S:
@@ -84,6 +86,21 @@ def scanned(geometry: Geometry, seen: Observations, errors: Errors) -> tuple[np.
         each = zip(corrected[:, None], seen.offsets_hz, strict=True)
         apart = np.vstack([squared_distances(row, geometry.antennas(errors, grid, offset)) for row, offset in each])
     return np.where(seen.known, seen.known_angles, grid[apart.argmin(axis=1)]), apart.min(axis=1)
+
+
+def come_from_above(geometry: Geometry, seen: Observations) -> bool:
+    """Whether every signature fits the array as it is, as one wave from on or above the horizon.
+
+    Elevation shrinks the phases by its cosine. Among a few sources, a ramp of phases can imitate that.
+    """
+    if geometry.axis.broadside_deg is not None:
+        return False
+    errors, squares = geometry.no_errors(), []
+    errors.log_gains[:] = 0 if isinstance(geometry.array, LearnedArray) else np.log(seen.levels)
+    for cosine in np.linspace(_LEAST_COSINE, 1, min(2 + round(geometry.phase_per_radian / _SCAN_STEP), 40)):
+        errors.stretch[:] = cosine - 1
+        squares.append(scanned(geometry, seen, errors)[1])
+    return bool(np.all(np.min(squares, axis=0) - 2 * seen.variances < _ROUGH_FIT**2))
 
 
 def _starts(geometry: Geometry, seen: Observations, model: Model) -> Iterator[Fit]:

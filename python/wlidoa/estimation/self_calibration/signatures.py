@@ -89,6 +89,12 @@ def squared_distances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.asarray(1 - products / np.outer(*(np.sum(np.abs(rows) ** 2, axis=1) for rows in (first, second))))
 
 
+def spans_three_waves(vectors: np.ndarray) -> bool:
+    """Whether the rows are more than mixtures of two waves, as one transmitter and its fading echo give."""
+    sizes = np.linalg.svd(vectors / np.sqrt(np.mean(np.abs(vectors) ** 2, axis=0)), compute_uv=False)
+    return len(sizes) > 2 and bool(sizes[2] > _SAME_PLACE * sizes[0])
+
+
 class History:
     """At most `capacity` signatures, one for each place that was heard, with the latest last."""
 

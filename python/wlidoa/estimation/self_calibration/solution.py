@@ -18,7 +18,7 @@ from ...signals.delays import Measurement
 from . import search
 from .fit import Fit, Observations, prepared
 from .model import Geometry
-from .signatures import History, Signature, squared_distances
+from .signatures import History, Signature, spans_three_waves, squared_distances
 
 LEAST_DIRECTIONS = 3
 """Two leave a choice: the phases that turn a and b into b + 180 and a + 180 degrees fit them as well."""
@@ -144,6 +144,12 @@ def solve(nominal: Array, signatures: list[Signature]) -> Solution:
         raise Undetermined(
             f"heard from {_directions(directions)}, which two calibrations fit alike; {more}", directions
         )
+    if _may_be_elevation(geometry, seen, best):
+        raise Undetermined(
+            "the signals may come from above the horizon, which looks like unequal cables; "
+            "wait for transmitters on the ground",
+            directions,
+        )
     reach_hz = float(np.ptp(seen.offsets_hz)) / 2
     variances = np.array([_variance(geometry, fits, masses * ~rivals, side * reach_hz) for side in (-1, 0, 1)])
     # What the model lacks changes slowly with the angle, so it does not average out over many signatures.
@@ -192,7 +198,13 @@ def count_directions(geometry: Geometry, fit: Fit, seen: Observations, clear: np
     for k in np.flatnonzero(clear)[np.argsort(scatter[clear])]:
         if (apart[k, counted] > np.clip(_DISTINCT_SCATTERS * scatter[k], _DISTINCT, 0.7)).all():
             counted.append(k)
-    return len(counted)
+    return len(counted) if len(counted) < LEAST_DIRECTIONS or spans_three_waves(measured[clear]) else 2
+
+
+def _may_be_elevation(geometry: Geometry, seen: Observations, fit: Fit) -> bool:
+    """Whether the fit finds unequal phases where equal ones and raised sources would do."""
+    equal = np.abs(np.mean(np.exp(1j * fit.errors.phases))) ** 2 > 1 - search.EQUAL_PHASES**2
+    return not (equal or seen.known.any()) and search.come_from_above(geometry, seen)
 
 
 def _too_few(directions: int) -> Undetermined:

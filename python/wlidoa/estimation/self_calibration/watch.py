@@ -20,7 +20,7 @@ from ...messages import NEEDED, SELF_CALIBRATED, UNTRUSTED_CALIBRATIONS, Frame
 from . import search
 from .fit import Fit, prepared
 from .model import Geometry, Model
-from .signatures import History, Signature, squared_distances
+from .signatures import History, Signature, spans_three_waves, squared_distances
 from .solution import LEAST_DIRECTIONS
 
 NOT_CALIBRATED = (
@@ -110,13 +110,15 @@ class Verdict:
     """That the channels' phases are anything, against that they are nearly equal."""
     signatures: list[Signature]
     """What it rests on."""
-    fit: Fit
-    """The best with any phases."""
+    fit: Fit | None
+    """The best with any phases, if one was needed."""
 
 
 def judge(array: Array, signatures: list[Signature]) -> Verdict:
     """Echoes differ from one direction to the next, so only an error that all signatures share raises the odds."""
     geometry, seen = prepared(array, signatures)
+    if search.come_from_above(geometry, seen):
+        return Verdict(0.0, signatures, None)
     # A learned array has its coupling and its scale already.
     is_nominal = not isinstance(array, LearnedArray)
     antennas = [Model(), Model(coupling=True, log_odds=-1)] if is_nominal else [Model()]
@@ -142,6 +144,7 @@ class Watch:
 
     Attributes:
         has_failed: whether the history has shown that, and nothing since has shown otherwise.
+        was_judged: whether a fit has had its say, for or against.
         verdict: the latest that was decisive against the array.
     """
 
@@ -157,13 +160,13 @@ class Watch:
     @property
     def is_doubted(self) -> bool:
         """Whether it has failed, or the first verdict on signals that do not fit is still being worked out."""
-        return self.has_failed or (self._fitter.is_running and not self._was_judged)
+        return self.has_failed or (self._fitter.is_running and not self.was_judged)
 
     def trust(self, array: Array) -> None:
         """Watch `array` from now on, with no doubt against it."""
         self.array, self.has_failed = array, False
         self.verdict: Verdict | None = None
-        self._is_due = self._was_judged = False
+        self._is_due = self.was_judged = False
         self._fitter.abandon()
 
     def check(self, frame: Frame, time_s: float | None = None) -> Frame:
@@ -204,15 +207,15 @@ class Watch:
             if len(directions) >= LEAST_DIRECTIONS and self._is_in_doubt(directions):
                 self._fitter.start(partial(_judge_latest, self.array, directions), realtime)
         if verdict := self._fitter.finished():
-            self._was_judged = True
+            self.was_judged = True
             if abs(verdict.log_odds) > _DECISIVE_LOG_ODDS:
                 self.has_failed = verdict.log_odds > 0
                 self.verdict = verdict if self.has_failed else None
         return is_new
 
-    def fits(self, signature: Signature) -> bool:
+    def fits(self, signature: Signature, roughly: bool = False) -> bool:
         """Whether the signature is one wave of the array as it is, to within its noise."""
-        return self._misfit(signature) < _FITS
+        return self._misfit(signature) < _FITS * (1 + roughly)
 
     def _latest_directions(self) -> list[Signature]:
         """The latest signature from each direction, newest first."""
@@ -230,7 +233,9 @@ class Watch:
         """Whether a fit could change the verdict. On a sound array in the open, none ever runs."""
         if self._is_narrow_verdict:
             return True
-        sizes = np.abs([each.vector for each in directions[:LEAST_DIRECTIONS]])
+        if not spans_three_waves(vectors := np.array([each.vector for each in directions])):
+            return False
+        sizes = np.abs(vectors[:LEAST_DIRECTIONS])
         if np.sqrt(np.mean(np.var(sizes / sizes.mean(axis=0), axis=0, ddof=1))) > _MOST_RIPPLE:
             return False
         misfitting = sum(not self.fits(each) for each in directions[:LEAST_DIRECTIONS])
@@ -242,7 +247,7 @@ class Watch:
         return self.verdict is not None and self.verdict.log_odds < _CERTAIN_LOG_ODDS
 
     def _contradicts_verdict(self, signature: Signature) -> bool:
-        if self.verdict is None:
+        if self.verdict is None or self.verdict.fit is None:
             return True
         squares = search.scanned(*prepared(self.array, [signature]), self.verdict.fit.errors)[1]
         return bool(squares[0] - 2 * signature.variance > _MISFITS**2)
