@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 from gnuradio import gr, wlidoa
+from scipy.signal import firwin, lfilter
 from stream_tools import (
     ARRAY,
     RATE,
@@ -272,3 +273,13 @@ def test_the_automatic_squelch_passes_a_weak_signal_at_any_level_and_no_noise():
     sink = frame_sink(graph, block)
     graph.run()
     assert [sum(frame["rx_time"]) for frame in frames_of(sink)] == pytest.approx([0.4, 0.5])
+
+
+def test_sample_count_allows_for_a_filter_upstream():
+    narrow = lfilter(firwin(101, 0.2), 1, noise(20_000))
+    graph, finder = gr.top_block(), wlidoa.direction_finder(ARRAY, RATE, RATE / 100)
+    feed(graph, narrow, finder)
+    graph.run()
+    results = finder.results()
+    assert np.median([result["sample_count"] for result in results]) == pytest.approx(20, rel=0.15)
+    assert sum(result["status"] == "ok" for result in results) <= 0.02 * len(results)

@@ -27,7 +27,7 @@ from ..signals.channeliser import (
 )
 from ..signals.delays import rms_in_band
 from ..signals.filters import Narrowing, independent_share
-from ..signals.frame import covariance_rows
+from ..signals.frame import StreamIndependence, covariance_rows
 from .support.base import align_output_buffer, ends_on_error, keep_alive, log, survives_error
 from .support.diagnostics import post, post_and_log, posting_refusal
 from .support.pmts import symbol
@@ -48,6 +48,7 @@ _STOP_EDGE = 0.72
 AUTOMATIC = "auto"
 
 _BREAKS_BEFORE_WARNING = 50
+_NARROWER = 0.7
 _SQUELCH_HOLD_S = 2.0
 """How long the bearing of a short burst stays on show after the squelch has closed."""
 _WEAK = 4
@@ -298,6 +299,7 @@ class _Framer(gr.basic_block):
             self._band = band
             self._narrowing = None if band.second_taps is None else Narrowing(self._array.sensors, band.second_taps)
             self._sums.clear()
+            self._measure_independence_anew()
             self._usable_from = max(self._usable_from, item + self._memory_items)
 
     @property
@@ -313,9 +315,13 @@ class _Framer(gr.basic_block):
 
     def _forget(self) -> None:
         self._sums.clear()
+        self._measure_independence_anew()
         self._learned = self._learned_at = None
         if self._sampler:
             self._sampler.restart()
+
+    def _measure_independence_anew(self) -> None:
+        self._independence = StreamIndependence(self._array.sensors, round(self._nominal_rate / self._decimation))
 
     def start(self) -> bool:
         # After lock() and unlock() the item count runs on; after stop() and start() it begins again.
@@ -356,7 +362,9 @@ class _Framer(gr.basic_block):
                 end = min(last, first + self._frame_items - self._sums.count)
                 if not self._sums.count:
                     self._first_item, self._overdrive = first, False
-                self._sums.add([stream[first - origin : end - origin] for stream in streams])
+                run = [stream[first - origin : end - origin] for stream in streams]
+                self._sums.add(run)
+                self._independence.add(run)
                 if self._sampler and not self._state.overdrive:
                     self._sampler.add([each[(first - origin) * step : (end - origin) * step] for each in raw])
                 self._overdrive |= bool(self._state.overdrive)
@@ -398,7 +406,10 @@ class _Framer(gr.basic_block):
         band, state = self._band, self._state
         remove_dc, offset_hz = band.subtracts_mean, band.offset_hz
         covariance, dc = self._sums.mean(remove_dc), self._sums.dc
-        count = max(1, round((self._sums.count - remove_dc) * band.independent_share))
+        # Our own filter's share is exact, so the measured one counts only if a filter upstream is clearly narrower.
+        share = self._independence.share
+        share = share if share < _NARROWER * band.independent_share else band.independent_share
+        count = max(1, round((self._sums.count - remove_dc) * share))
         self._sums.clear()
         self._frames, self._breaks = self._frames + 1, 0
         frequency_hz = state.frequency_hz and state.frequency_hz + offset_hz * state.sample_rate / self._nominal_rate

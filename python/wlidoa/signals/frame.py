@@ -5,6 +5,8 @@ It also tells snapshots from two things that look like them and give wrong angle
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..checks import whole_number
@@ -15,6 +17,7 @@ _ROUNDING = 1e-12
 # White noise exceeds this squared correlation, times its number of samples, once in 8,000 frames.
 _CHANCE_CORRELATION = 9
 _NOISE_RANGE = 10
+_STREAM_SNAPSHOTS = 4096
 _LEAST_SPAN = 2.5
 _BINS_A_BAND, _LEAST_BANDS = 48, 32
 # By chance the bands of white noise differ enough to give about 0.94.
@@ -89,6 +92,36 @@ def _share_by_correlation(noise: np.ndarray) -> float:
     squares = np.abs(np.fft.ifft(power)[:length] / power.mean()) ** 2
     lags = np.arange(1, 1 + np.argmax(np.diff(squares, append=np.inf) > 0))
     return float(1 / (1 + 2 * np.sum(squares[lags] / (1 - lags / length))))
+
+
+class StreamIndependence:
+    """The same share for streams that arrive a run at a time, measured on the start of every `period` samples."""
+
+    def __init__(self, channels: int, period: int) -> None:
+        self._part = np.empty((_STREAM_SNAPSHOTS, channels), np.complex64)
+        self._period = max(period, len(self._part))
+        self._seen = 0
+        self._share = 1.0
+
+    def add(self, streams: Sequence[np.ndarray]) -> None:
+        done, length, size = 0, len(streams[0]), len(self._part)
+        while done < length:
+            place = self._seen % self._period
+            step = min(length - done, (size if place < size else self._period) - place)
+            if place < size:
+                self._part[place : place + step] = np.transpose([stream[done : done + step] for stream in streams])
+            if place + step == size:
+                self._share = self._measured(size)
+            done, self._seen = done + step, self._seen + step
+
+    @property
+    def share(self) -> float:
+        """Until the first part is whole, it is that of the samples so far."""
+        return self._share if self._seen >= len(self._part) else self._measured(self._seen)
+
+    def _measured(self, length: int) -> float:
+        part = self._part[:length]
+        return estimated_independence(part[:, part.any(axis=0)])
 
 
 def is_clipped(samples: np.ndarray) -> bool:
