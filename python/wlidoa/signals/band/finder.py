@@ -221,7 +221,8 @@ class Finder:
 
     def _regroup(self, silent_from: float) -> None:
         """Before an emission's frame goes out, judge again what belongs to it, by all that has been seen since."""
-        ripe, others = [], []
+        ripe: list[Emission] = []
+        others: list[Emission] = []
         for emission in self._open:
             if self._is_long(emission):
                 ripe += emission.parts()
