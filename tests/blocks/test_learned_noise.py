@@ -5,6 +5,7 @@ import pytest
 from band_tools import CIRCLE, RATE, TUNED_HZ, Band
 from gnuradio import blocks, gr, wlidoa
 from gnuradio.wlidoa.blocks.support.diagnostics import diagnostics_of
+from gnuradio.wlidoa.experiments import accuracy_noise
 from stream_tools import capture_log, feed, frame_sink, frames_of, running, tag, wait_for
 
 GAINS = np.array([1, 1.2, 0.85, 1, 1.1])
@@ -83,3 +84,9 @@ def test_snapshots_does_not_stall_a_running_radio_whose_buffers_are_small():
         sink = frame_sink(graph, block)
         graph.unlock()
         wait_for(lambda: len(sink.data()) >= 50)
+
+
+@pytest.mark.parametrize("ambient_share", [0, 0.5])
+def test_a_stream_that_knows_its_noise_finds_a_source_at_minus_10_db(ambient_share):
+    ours, _, false = np.mean([accuracy_noise.trial(ambient_share, np.random.default_rng(k)) for k in range(2)], axis=0)
+    assert ours >= 0.8 and false <= 0.02

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gnuradio import wlidoa
 from gnuradio.wlidoa.signals.band.noise import LearnedNoise, Noise, NoiseSampler
 from gnuradio.wlidoa.signals.channeliser import Channeliser
 from gnuradio.wlidoa.simulation.scenes import complex_noise
@@ -61,9 +62,10 @@ def test_nothing_is_known_after_a_reset_or_from_nan_and_zeros():
     assert sampler.in_channel(0, 5e3, 1) is None
 
 
-def test_making_the_noise_white_keeps_the_signal():
+@pytest.mark.parametrize("array", [wlidoa.AntennaArray.circle(4, 0.2, 433e6), wlidoa.SparseArray([4, 0, 1, 6])])
+def test_making_the_noise_white_keeps_the_signal_and_matches_the_noisiest_beam(array):
     signal = np.outer([1, 1j, -1, 1], [1, -1j, -1, 1])
-    white, noise_std = Noise(TRUE, 1e6).made_white(TRUE + signal)
+    white, noise_std = Noise(TRUE, 1e6).made_white(TRUE + signal, array)
     np.testing.assert_allclose(white, signal + noise_std**2 * np.eye(4), atol=1e-12)
-    beams = np.exp(2j * np.pi * np.random.default_rng(0).random((1000, 4))) / 2
-    assert np.einsum("bm,mn,bn->b", beams.conj(), TRUE, beams).real.max() <= noise_std**2
+    beams = array.steering(np.linspace(-1, 1, 999) * (180 if array.full_circle else 90)) / 2
+    assert np.einsum("mb,mn,nb->b", beams.conj(), TRUE, beams).real.max() == pytest.approx(noise_std**2, rel=0.01)

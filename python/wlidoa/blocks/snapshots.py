@@ -458,7 +458,7 @@ class _Framer(gr.basic_block):
             return covariance, None
         if learned.eigenvalues(covariance)[-1] > _WEAK or not (noise := learned.fitted_to(covariance, count)):
             return covariance, None
-        return noise.made_white(covariance)
+        return noise.made_white(covariance, self._array.at_frequency(frequency_hz))
 
     def _noise_in_channel(self, frequency_hz: float | None) -> Noise | None:
         band, sampler = self._band, self._sampler

@@ -14,7 +14,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammainccinv
 
+from ...arrays.base import Array, manifold_of
 from ..channeliser import Channeliser, Streams
+from ..frame import covariance_rows
 from .floor import FLOOR_ERROR, Floor, whitening_of
 
 MEMORY_S = 10.0
@@ -55,11 +57,11 @@ class Noise:
         """Those of `measured` over the noise, in rising order. Noise alone gives about 1."""
         return np.linalg.eigvalsh(self.whitening @ measured @ self.whitening)
 
-    def made_white(self, measured: np.ndarray) -> tuple[np.ndarray, float]:
-        """R - Q + q I and the root of q: the same signals, in white noise as strong as Q is in any beam."""
-        powers = self.covariance.diagonal().real
-        power = powers.mean() + np.linalg.eigvalsh(self.covariance - np.diag(powers))[-1]
-        return measured - self.covariance + power * np.eye(len(powers)), math.sqrt(power)
+    def made_white(self, measured: np.ndarray, array: Array) -> tuple[np.ndarray, float]:
+        """R - Q + q I and the root of q: the same signals, in white noise as strong as Q is in any beam of `array`."""
+        manifold = manifold_of(array)
+        power = float(manifold.scan(covariance_rows(self.covariance).T, manifold.scan_points()).max())
+        return measured - self.covariance + power * np.eye(len(measured)), math.sqrt(power)
 
 
 class LearnedNoise:

@@ -16,9 +16,9 @@ from .noise import UNEVENNESS, LearnedNoise, Noise
 
 LONGEST_SUM_S = 3.0
 
-_MARGIN = 2.0
-"""The largest singular value of T samples of white noise is near sqrt(T) + sqrt(M). It exceeds that by so much less
-than once in a million tries, and a source that does is one of which the model is sure."""
+_MARGIN = 1.5
+"""The largest singular value of T samples of white noise is near sqrt(T) + sqrt(M). It exceeds that by this much about
+once in a million tries or less."""
 _ONE_CHANNEL_SHARE = 0.9
 _FLANK_SHARE = 0.4
 
