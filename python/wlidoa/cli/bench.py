@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--trials", type=int, default=200, help="accuracy, band, ablation: trials (default: 200)")
     parser.add_argument("--seed", type=int, default=0, help="accuracy, band, ablation: the seed")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="accuracy, band: also use the recordings in FOLDER")
-    parser.add_argument("--minutes", type=float, default=10, help="memory, web: the stream's length (default: 10)")
+    parser.add_argument("--minutes", type=float, default=10, help="memory, web, drive: the length (default: 10)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -86,6 +86,15 @@ def _web(args: argparse.Namespace) -> None:
         print(f"{clients:7}{share:8.2f}{rate_hz:14.1f}{resident_mb:14.1f}", flush=True)
 
 
+def _drive(args: argparse.Namespace) -> None:
+    from ..experiments.accuracy_town import long_drive
+
+    duration_s = 60 * real_number("--minutes", args.minutes, above=0)
+    print("seconds   ms a frame   hunt kB   miss m")
+    for time_s, frame_ms, size_kb, miss_m in long_drive(duration_s):
+        print(f"{time_s:7.0f}{frame_ms:13.2f}{size_kb:10.0f}{miss_m:9.0f}", flush=True)
+
+
 _BENCHMARKS = {
     "speed": _speed,
     "accuracy": _accuracy,
@@ -93,4 +102,5 @@ _BENCHMARKS = {
     "ablation": _ablation,
     "memory": _memory,
     "web": _web,
+    "drive": _drive,
 }

@@ -22,7 +22,7 @@ from ..estimation.pipeline import complete, estimate
 from ..messages import NO_SOURCE, OK, Estimate
 from ..planning.bounds import cramer_rao_bound_deg
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import accuracy_arrays, accuracy_band, accuracy_detection, accuracy_noise, accuracy_self_calibration
+from . import accuracy_arrays, accuracy_band, accuracy_detection, accuracy_noise, accuracy_self_calibration, accuracy_town
 from .scoring import (
     BLUETOOTH,
     BLUETOOTH_LINE,
@@ -235,6 +235,7 @@ def simulated_cases() -> Iterator[Case]:
         yield Case(name, partial(accuracy_arrays.off_the_grid, *line), accuracy_arrays.off_the_grid_summary, 100)
     yield Case("learning: coupled circle", accuracy_arrays.coupled_circle, accuracy_arrays.lone_summary, 8)
     yield from (Case(*row) for row in accuracy_self_calibration.simulated_rows())
+    yield from (Case(*row) for row in accuracy_town.simulated_rows())
 
 
 def _real_array_cases(
@@ -298,3 +299,4 @@ def measured_cases(folder: Path) -> Iterator[Case]:
     ):
         yield Case(f"learning: {data}, nominal -> learned", partial(learning, folder / data), summary, trials)
     yield from (Case(*row) for row in accuracy_self_calibration.measured_rows(folder))
+    yield from (Case(*row) for row in accuracy_town.measured_rows(folder))

@@ -8,6 +8,7 @@ from scipy.special import logsumexp, softmax
 
 from ..arrays.base import wrapped_deg
 from ..messages import Fix
+from .hunt import Hunt, Likelihood
 from .posterior import Posterior
 from .sphere import Observers, coordinates_deg, distance_m, place_at
 
@@ -17,16 +18,16 @@ _FREEDOM = 5
 """Of Student's t, whose tails leave room for a bearing on an echo."""
 _WILD_SHARE = 0.02
 """Of bearings that may point anywhere, as one read off the wrong end of the compass does."""
-_USUAL_ERROR_DEG, _ERROR_SPREAD = 12.0, 0.8
+_USUAL_ERROR_DEG, _ERROR_SPREAD = 15.0, 0.8
 """The median and the logarithm's deviation of the prior on an error size that is not given."""
 _SIZES_DEG = np.geomspace(0.25, 25, 11)
 _BIASES = np.linspace(-2, 2, 9)
 """An error that all bearings share, in deviations. A quarter of all compasses have none."""
 _BIAS_PRIOR = 0.75 * softmax(-0.5 * _BIASES**2) + 0.25 * (_BIASES == 0)
-_LEAST_BIAS_STD_DEG = 8.0
+_LEAST_BIAS_STD_DEG = 10.0
 _FACTORS, _FACTOR_PRIOR = np.array([0.8, 1.2, 2, 3.5, 6, 12]), np.array([0.9, 0.07, 0.02, 0.006, 0.003, 0.001])
 """From a given deviation to the scale of the t, which at 0.8 has that deviation. The rest allow for optimism."""
-_POSITION_STD_M = 5.0
+_POSITION_STD_M = 8.0
 _ROUNDS = 18
 _VALUES_AT_ONCE = 1 << 16
 
@@ -69,6 +70,12 @@ class Bearings:
         posterior = Posterior.explore(places, self.log_likelihood, _ROUNDS)
         latitude_deg, longitude_deg = coordinates_deg(posterior.peak).tolist()
         return Fix(latitude_deg, longitude_deg, posterior.radius_m(posterior.peak))
+
+    def hunt(self, picture: bool) -> Hunt:
+        """Return the fix and the bearings, to be drawn or exported. Only a `picture` needs the likelihood."""
+        fix, places = self.fix(), self.observers.places
+        likelihood = Likelihood.around(fix, places, self.log_likelihood, 96) if picture else None
+        return Hunt(fix, np.empty((0, 2)), np.column_stack([coordinates_deg(places), self.bearings_deg]), likelihood)
 
     def log_likelihood(self, places: np.ndarray) -> np.ndarray:
         """Return the log likelihood of K places (K, 3), with the error size and the bias summed out."""

@@ -59,6 +59,7 @@ class Hunt:
     bearings: np.ndarray
     """The latitude, longitude and bearing of each, in degrees. Shape (K, 3)."""
     likelihood: Likelihood | None
+    name: str = "transmitter"
 
     def region(self) -> np.ndarray:
         """Return the latitudes and longitudes of the fix's circle, anticlockwise and closed, in shape (73, 2)."""

@@ -242,7 +242,8 @@ class Locator:
         if result.heading_deg is None or result.status not in _HEARD or result.calibration in UNTRUSTED_CALIBRATIONS:
             return None
         if not own or self._array is None or result.measured is None:
-            mirrored = any(track.mirror_bearing_deg is not None for track in result.tracks or ())
+            # Only a line has a spacing, or tracks with a mirror image.
+            mirrored = bool(result.spacing) or any(t.mirror_bearing_deg is not None for t in result.tracks or ())
             mirrored |= own and self._array is not None and not self._array.full_circle
             spectrum = reported_spectrum(result, result.heading_deg, mirrored)
             return None if spectrum is None else (spectrum, None)

@@ -144,15 +144,24 @@ class Looks:
     def posterior(self) -> Posterior:
         return self._explored.tempered(self.exponent / _USUAL_EXPONENT)
 
+    @cached_property
+    def _log_evidences(self) -> list[float]:
+        """The log odds for a direct wave against none, if the looks are as telling as usual, or half or a quarter."""
+        evidences = []
+        for share in (1, 0.5, 0.25):
+            by_chance = np.log(np.mean(np.exp(share * _USUAL_EXPONENT * self.log_spectra), axis=1))
+            evidences.append(self._explored.tempered(share).log_evidence - self.weights @ by_chance)
+        return evidences
+
     @property
     def is_contradictory(self) -> bool:
-        """Whether the looks agree on nothing, as those of noise or of an uncalibrated array do."""
-        return self._explored.log_evidence < -_LEAST_LOG_EVIDENCE
+        """Whether the looks agree on nothing, as those of noise do."""
+        return self._explored.log_evidence < -_LEAST_LOG_EVIDENCE and max(self._log_evidences) < _LEAST_LOG_EVIDENCE
 
     @cached_property
     def fix(self) -> Fix | None:
         """None unless the looks agree on a place better than chance would have them, and also limit its range."""
-        if len(self) < 2 or self._explored.log_evidence < _LEAST_LOG_EVIDENCE or not self.posterior.is_bounded:
+        if len(self) < 2 or max(self._log_evidences) < _LEAST_LOG_EVIDENCE or not self.posterior.is_bounded:
             return None
         peak = self._explored.peak
         (east_m, north_m), covariance = self._lasting_errors(peak)

@@ -17,7 +17,7 @@ HUNT_FORMAT = JsonFormat("wlidoa-hunt", 1, "a hunt", 16 << 20)
 MOST_LOOKS = 128
 
 _LIMITS = {
-    "log_spectra": (-100, 100),
+    "log_spectra": (-20, 20),
     "headings": (-1.001, 1.001),
     "times_s": (-1e300, 1e300),
     "masses": (1e-12, 1e12),
