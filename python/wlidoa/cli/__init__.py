@@ -20,6 +20,7 @@ COMMANDS = {
     "live": "run a field station, with a web page",
     "estimate": "find the directions in a recording",
     "scan": "find every signal in a recording, and its direction",
+    "locate": "find a transmitter on the map, from a recording, logs or a table of bearings",
     "simulate": "write a recording of a simulated busy band",
     "calibrate": "measure each channel's gain and phase from a recording",
     "array": "propose or rate an antenna layout",

@@ -54,6 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--track", action="store_true", help="join the emissions into tracks, and list those at the end"
     )
     parser.add_argument("--heading", type=float, metavar="DEGREES", help="of the array's front, to track true bearings")
+    add_finder_options(parser)
+
+
+def add_finder_options(parser: argparse.ArgumentParser) -> None:
+    """The array, the recording, and how signals are found in it."""
     add_array_options(parser)
     add_recording_options(parser)
     signals = parser.add_argument_group("signals")
@@ -68,14 +73,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--calibration", metavar="FILE", help="from 'wlidoa calibrate', the Calibration block or gr-doa")
 
 
+def segment_starts_s(recording: Recording) -> list[float]:
+    """Return when each segment starts and the last ends, once the recording is known to be long enough."""
+    segments = recording.segments
+    lowest_rate_hz(recording)
+    longest = max(segments, key=lambda segment: segment.length)
+    check_long_enough(recording.name, longest.length, Channeliser(longest.sample_rate_hz or 0))
+    return [0.0, *itertools.accumulate(segment.length / (segment.sample_rate_hz or 0) for segment in segments)]
+
+
 def run(args: argparse.Namespace) -> int:
     plot_path, heading_deg = checked_plot_path(args.plot), checked_heading(args.heading, "--heading")
     with recording_from(args) as recording, one_blas_thread():
-        array, segments = array_from(args, recording), recording.segments
-        lowest_rate_hz(recording)
-        longest = max(segments, key=lambda segment: segment.length)
-        check_long_enough(recording.name, longest.length, Channeliser(longest.sample_rate_hz or 0))
-        starts_s = [0.0, *itertools.accumulate(segment.length / (segment.sample_rate_hz or 0) for segment in segments)]
+        array, starts_s = array_from(args, recording), segment_starts_s(recording)
         figure = None
         if plot_path:
             from ..gui.result_figures import ScanFigure

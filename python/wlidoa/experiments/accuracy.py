@@ -22,7 +22,14 @@ from ..estimation.pipeline import complete, estimate
 from ..messages import NO_SOURCE, OK, Estimate
 from ..planning.bounds import cramer_rao_bound_deg
 from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
-from . import accuracy_arrays, accuracy_band, accuracy_detection, accuracy_noise, accuracy_self_calibration, accuracy_town
+from . import (
+    accuracy_arrays,
+    accuracy_band,
+    accuracy_detection,
+    accuracy_noise,
+    accuracy_self_calibration,
+    accuracy_town,
+)
 from .scoring import (
     BLUETOOTH,
     BLUETOOTH_LINE,

@@ -138,9 +138,13 @@ class Locator:
             station: the name of another station that it comes from. Its array is not known, so its angles count.
         """
         result = Result.from_dict(result)
-        if not self._is_about(self._state, result.frequency_hz, result.bandwidth_hz or 0.0):
+        if not self.follows(result):
             result = replace(result, heading_deg=None)  # it still tells where the array is
         self._add(result, station)
+
+    def follows(self, result: Result) -> bool:
+        """Tell whether a result is of the signal that is followed."""
+        return self._is_about(self._state, result.frequency_hz, result.bandwidth_hz or 0.0)
 
     def _is_about(self, state: State, frequency_hz: float | None, width_hz: float = 0.0) -> bool:
         if not state.frequency_hz or not frequency_hz:

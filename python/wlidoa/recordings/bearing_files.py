@@ -121,7 +121,8 @@ def _csv_frames(path: Path) -> Iterator[tuple[int, Any]]:
     """A frame has a row for each source, and the first of them is source 0."""
     headings, rows = _headed_rows(path)
     names = [heading.lower() for heading in headings]
-    numbers = ("time_s", "frequency_hz", "bandwidth_hz", "best_guess_deg", "heading_deg", "heading_std_deg")
+    numbers = ("time_s", "frequency_hz", "offset_hz", "bandwidth_hz", "best_guess_deg")
+    pose = ("heading_deg", "heading_std_deg", "latitude_deg", "longitude_deg")
     lists = {"angles_deg": "angle_deg", "powers_db": "power_db", "std_deg": "std_deg"}
     frame: tuple[int, dict[str, Any]] | None = None
     for line, cells in rows:
@@ -132,7 +133,7 @@ def _csv_frames(path: Path) -> Iterator[tuple[int, Any]]:
         if frame is None or not values.get("source"):
             if frame:
                 yield frame
-            fields = {name: values.get(name) for name in (*numbers, "latitude_deg", "longitude_deg")}
+            fields = {name: values.get(name) for name in (*numbers, *pose)}
             texts = {name: row.get(name) or None for name in ("status", "calibration")}
             frame = line, {**fields, **texts, **{name: [] for name in (*lists, "aliases_deg")}}
         if isinstance(angle_deg := values.get("angle_deg"), float | str):
