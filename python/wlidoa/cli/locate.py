@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--std",
         type=float,
         metavar="DEGREES",
-        help="the deviation of each bearing (default: a column std, or infer it)",
+        help="of each bearing (default: the column std, or infer it)",
     )
     add("--declination", type=float, metavar="DEGREES", help="of magnetic north, east of true north; for a compass")
     scan.add_finder_options(parser)

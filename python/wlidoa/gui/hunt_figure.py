@@ -27,13 +27,13 @@ class _Plan:
 
     def draw(self, axes: Axes, hunt: Hunt, labelled: bool) -> None:
         rays = self.metres(hunt.rays())
-        opacity = min(0.8, 4 / np.sqrt(len(rays) + 100))
+        opacity = min(0.8, 4 / np.sqrt(len(rays) + 20))
         axes.add_collection(LineCollection(rays, colors=_BEARINGS, linewidths=0.7, alpha=opacity, label="bearings"))
         axes.plot(*self.metres(hunt.route).T, color=_ROUTE, label="route" if len(hunt.route) > 1 else None)
         axes.plot(*rays[:, 0].T, ".", color=_ROUTE, markersize=4, label="where they were taken")
         if hunt.fix:
             point = self.metres(np.array([hunt.fix.latitude_deg, hunt.fix.longitude_deg]))
-            axes.plot(*point, "+", color=_FIX, markersize=10, label="fix")
+            axes.plot(*point, "+", color="black", markersize=10, label="fix")
             axes.plot(*self.metres(hunt.region()).T, color=_FIX, linewidth=1, label="95% region")
             if labelled:
                 axes.annotate(hunt.name, point, (4, 4), textcoords="offset points", parse_math=False)

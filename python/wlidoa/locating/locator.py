@@ -215,14 +215,11 @@ class Locator:
 
     def as_text(self) -> str:
         """Return what `save` writes."""
-        return self._state.as_text()
+        return self._state.as_text(self._array)
 
     def load_text(self, text: str) -> None:
         """Go on from a hunt that `as_text` gave. If the text is not one, raise a ValueError and change nothing."""
-        state = State.from_text(text)
-        if any(len(stretch.live) != self._sensors for stretch in state.open.values() if stretch.live is not None):
-            state.open = {}  # a few seconds of another array's covariances
-        self._state, self._all = state, None
+        self._state, self._all = State.from_text(text, self._sensors), None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the hunt to a JSON file. It replaces only an earlier hunt, which stays as NAME.bak."""

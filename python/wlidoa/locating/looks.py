@@ -161,7 +161,10 @@ class Looks:
     @cached_property
     def fix(self) -> Fix | None:
         """None unless the looks agree on a place better than chance would have them, and also limit its range."""
-        if len(self) < 2 or max(self._log_evidences) < _LEAST_LOG_EVIDENCE or not self.posterior.is_bounded:
+        if len(self) < 2 or not self.posterior.is_bounded:
+            return None
+        # Any two bearings cross, so a few stations can show no more than that they do not disagree.
+        if max(self._log_evidences) < np.clip(self.weights.sum() - 4, -_LEAST_LOG_EVIDENCE, _LEAST_LOG_EVIDENCE):
             return None
         peak = self._explored.peak
         (east_m, north_m), covariance = self._lasting_errors(peak)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.base import Array
 from ..checks import real_number, whole_number
 from ..files.writing import JsonFormat, json_line
 from .looks import Looks
@@ -38,9 +39,13 @@ class State:
     frequency_hz: float | None = None
     """Of the signal that is followed, once it has been chosen or heard."""
 
-    def as_text(self) -> str:
+    def as_text(self, array: Array | None) -> str:
         stretches = {
-            name: {**vars(stretch), "total": [stretch.total.real, stretch.total.imag]}
+            name: {
+                **vars(stretch),
+                "total": [stretch.total.real, stretch.total.imag],
+                "spectrum": np.exp(stretch.log_spectrum(array)),
+            }
             for name, stretch in self.open.items()
         }
         # The shortest digits that single precision reads back the same.
@@ -48,7 +53,8 @@ class State:
         return json_line({**HUNT_FORMAT.header(), **vars(self), "looks": looks, "open": stretches}) + "\n"
 
     @classmethod
-    def from_text(cls, text: str) -> State:
+    def from_text(cls, text: str, sensors: int) -> State:
+        """Read a hunt for a locator whose array has so many sensors."""
         try:
             content = json.loads(text.lstrip("\ufeff"))
         except (ValueError, RecursionError) as error:
@@ -59,7 +65,7 @@ class State:
         try:
             return cls(
                 _looks(content["looks"]),
-                {name: _stretch(values) for name, values in content["open"].items()},
+                {name: _stretch(values, sensors) for name, values in content["open"].items()},
                 list(_places("route", content["route"])),
                 real_number("route_step_m", content["route_step_m"], above=0),
                 None if content["here"] is None else _places("here", [content["here"]])[0],
@@ -100,9 +106,12 @@ def _looks(values: dict[str, Any]) -> Looks:
     return Looks(places, columns.pop("log_spectra").astype(np.float32), **columns)
 
 
-def _stretch(values: dict[str, Any]) -> Stretch:
+def _stretch(values: dict[str, Any], sensors: int) -> Stretch:
     frames = whole_number("frames", values["frames"], minimum=1)
     live = None if values["live"] is None else np.array(values["live"], bool).ravel()
+    if live is not None and len(live) != sensors:  # another array's covariances mean nothing here
+        total = frames * np.array([values["spectrum"], np.zeros(BINS)], float)
+        values, live = {**values, "total": total, "heading_variances": 0}, None
     shape = (2, BINS) if live is None else (2, live.sum(), live.sum())
     real, imaginary = _numbers("total", values["total"], shape, -2 * frames, 2 * frames)
     total = real if live is None else real + 1j * imaginary
