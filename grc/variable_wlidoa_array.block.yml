@@ -67,17 +67,26 @@ parameters:
 value: ${ wlidoa.AntennaArray.circle(sensors, radius_m, frequency_hz) if shape == 'circle' else wlidoa.AntennaArray(positions_m, frequency_hz) if shape == 'positions' else wlidoa.load_array(path) if shape == 'file' else wlidoa.SparseArray.from_metres(elements, spacing_m, frequency_hz, size or None) if units == 'metres' else wlidoa.SparseArray(elements, spacing, size or None) }
 
 asserts:
-- ${ 2 <= len(elements) <= 256 }
-- ${ len(set(elements)) == len(elements) }
-- ${ all(element % 1 == 0 and 0 <= element < 2048 for element in elements) }
-- ${ spacing > 0 and spacing_m > 0 and frequency_hz > 0 }
-- ${ size == 0 or max(elements) < size <= 2048 }
-- ${ 3 <= sensors <= 256 and radius_m > 0 }
-- ${ all(len(position) == 2 for position in positions_m) }
-- ${ shape != 'file' or len(path) > 0 }
+- ${ "Elements must be a list of 2 to 256 grid points, such as [0, 1, 4]." and
+     2 <= len(elements) <= 256 }
+- ${ "Elements must name each grid point only once." and
+     len(set(elements)) == len(elements) }
+- ${ "Elements must be whole numbers from 0 to 2047." and
+     all(element % 1 == 0 and 0 <= element < 2048 for element in elements) }
+- ${ "Spacing and Frequency must be above 0." and
+     spacing > 0 and spacing_m > 0 and frequency_hz > 0 }
+- ${ "Grid Points must be 0, or above the highest element and at most 2,048." and
+     size == 0 or max(elements) < size <= 2048 }
+- ${ "A circle needs 3 to 256 antennas and a Radius above 0." and
+     3 <= sensors <= 256 and radius_m > 0 }
+- ${ "Positions must be a list with one [x, y] for each antenna." and
+     all(len(position) == 2 for position in positions_m) }
+- ${ "Choose the array's File." and
+     shape != 'file' or len(path) > 0 }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   var_make: |-
     % if shape == 'circle':
     self.${id} = ${id} = wlidoa.AntennaArray.circle(${sensors}, ${radius_m}, ${frequency_hz})

@@ -21,10 +21,14 @@ parameters:
 value: ${ value }
 
 asserts:
-- ${ value > 0 }
+- ${ "Default Value must be above 0 MHz." and
+     value > 0 }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio.wlidoa.gui.frequency_box import FrequencyBox
+  imports: |-
+    from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
+    from gnuradio.wlidoa.gui.frequency_box import FrequencyBox
   var_make: self.${id} = ${id} = ${value}
   callbacks:
   - self.set_${id}(${value})

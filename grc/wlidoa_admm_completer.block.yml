@@ -41,9 +41,12 @@ outputs:
   vlen: ${ snapshots * array.size }
 
 asserts:
-- ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
-- ${ noise_std is None or noise_std >= 0 }
-- ${ 0 <= array_error <= 1 }
+- ${ "Snapshots must be 1 or more. Times the grid points it can reach 131,072, or 524,288 in multiples of 4." and
+     snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
+- ${ "Noise Std must be None, or 0 or more." and
+     noise_std is None or noise_std >= 0 }
+- ${ "Array Error must be from 0 to 1." and
+     0 <= array_error <= 1 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -38,8 +38,10 @@ outputs:
   multiplicity: ${ array.sensors }
 
 asserts:
-- ${ 3.2e4 <= sample_rate <= 1e8 }
-- ${ frequency_hz >= 0 and seed >= 0 }
+- ${ "Sample Rate must be from 32e3 to 100e6 Hz." and
+     3.2e4 <= sample_rate <= 1e8 }
+- ${ "Frequency and Seed cannot be negative." and
+     frequency_hz >= 0 and seed >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -58,12 +58,18 @@ outputs:
   multiplicity: ${ array.sensors }
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ abs(pilot_deg) <= (array.max_angle_deg if use_pilot else 180) }
-- ${ bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
-- ${ abs(offset_hz) <= sample_rate / 2 }
-- ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
-- ${ duration_s > 0 }
+- ${ "Sample Rate must be above 0." and
+     sample_rate > 0 }
+- ${ "Pilot Angle must be from -90 to 90 for a line, or from -180 to 180 for other arrays." and
+     abs(pilot_deg) <= (array.max_angle_deg if use_pilot else 180) }
+- ${ "Bandwidth must be 0 for the whole band, or from a 10,000th of the Sample Rate up to that rate." and
+     bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
+- ${ "Offset must lie within half the Sample Rate of the tuned frequency." and
+     abs(offset_hz) <= sample_rate / 2 }
+- ${ "An Offset needs a Bandwidth above 0 and below the Sample Rate." and
+     offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
+- ${ "Duration must be above 0 seconds." and
+     duration_s > 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -24,7 +24,8 @@ inputs:
   vlen: ${ snapshots * array.size }
 
 asserts:
-- ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
+- ${ "Snapshots must be 1 or more. Times the grid points it can reach 131,072, or 524,288 in multiples of 4." and
+     snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

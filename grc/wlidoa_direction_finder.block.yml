@@ -71,16 +71,26 @@ outputs:
   optional: true
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
-- ${ abs(offset_hz) <= sample_rate / 2 }
-- ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
-- ${ 0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
-- ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
-- ${ method in wlidoa.METHODS }
-- ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
-- ${ sector_deg is None or (len(sector_deg) == 2 and sector_deg[0] != sector_deg[1]) }
-- ${ sector_deg is None or array.full_circle or -90 <= sector_deg[0] < sector_deg[1] <= 90 or sector_deg[1] - sector_deg[0] == 360 }
+- ${ "Sample Rate must be above 0." and
+     sample_rate > 0 }
+- ${ "Bandwidth must be 0 for the whole band, or from a 10,000th of the Sample Rate up to that rate." and
+     bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
+- ${ "Offset must lie within half the Sample Rate of the tuned frequency." and
+     abs(offset_hz) <= sample_rate / 2 }
+- ${ "An Offset needs a Bandwidth above 0 and below the Sample Rate." and
+     offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
+- ${ "Frame Rate must be above 0, and leave each frame two samples for each antenna. Lower it, or widen the Bandwidth." and
+     0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
+- ${ "Squelch must be None, 'auto' in quotes, or a level of at most 1000 dB." and
+     squelch_db in (None, 'auto') or squelch_db <= 1000 }
+- ${ "Method must be one of those in its list." and
+     method in wlidoa.METHODS }
+- ${ "Sources must be None to count them, or a whole number from 0 to 64." and
+     sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
+- ${ "Sector must be None, or two different angles such as (20, 80)." and
+     sector_deg is None or (len(sector_deg) == 2 and sector_deg[0] != sector_deg[1]) }
+- ${ "The Sector of a line must lie from -90 to 90, with the lower angle first." and
+     sector_deg is None or array.full_circle or -90 <= sector_deg[0] < sector_deg[1] <= 90 or sector_deg[1] - sector_deg[0] == 360 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

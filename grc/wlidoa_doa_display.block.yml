@@ -31,7 +31,8 @@ inputs:
   optional: true
 
 asserts:
-- ${ 1 <= history_s <= 86400 }
+- ${ "History must be from 1 to 86,400 seconds." and
+     1 <= history_s <= 86400 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

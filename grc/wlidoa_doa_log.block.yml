@@ -14,10 +14,12 @@ inputs:
   id: doa
 
 asserts:
-- ${ path.lower().endswith(('.csv', '.jsonl')) }
+- ${ "The name of the File must end in .csv or .jsonl." and
+     path.lower().endswith(('.csv', '.jsonl')) }
+- ${ wlidoa._companion.explain(this_block) }
 
 templates:
-  imports: from gnuradio import wlidoa
+  imports: from gnuradio import wlidoa<% id._param.parent.block_namespace.update(this_block=id._param.parent) %>
   make: wlidoa.doa_log(${path})
 
 documentation: |-

@@ -40,10 +40,14 @@ outputs:
   optional: true
 
 asserts:
-- ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
-- ${ sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
-- ${ sector_deg is None or (len(sector_deg) == 2 and sector_deg[0] != sector_deg[1]) }
-- ${ sector_deg is None or array.full_circle or -90 <= sector_deg[0] < sector_deg[1] <= 90 or sector_deg[1] - sector_deg[0] == 360 }
+- ${ "Snapshots must be 1 or more. Times the grid points it can reach 131,072, or 524,288 in multiples of 4." and
+     snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
+- ${ "Sources must be None to count them, or a whole number from 0 to 64." and
+     sources is None or (sources % 1 == 0 and 0 <= sources <= 64) }
+- ${ "Sector must be None, or two different angles such as (20, 80)." and
+     sector_deg is None or (len(sector_deg) == 2 and sector_deg[0] != sector_deg[1]) }
+- ${ "The Sector of a line must lie from -90 to 90, with the lower angle first." and
+     sector_deg is None or array.full_circle or -90 <= sector_deg[0] < sector_deg[1] <= 90 or sector_deg[1] - sector_deg[0] == 360 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

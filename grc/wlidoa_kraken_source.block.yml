@@ -46,12 +46,18 @@ outputs:
   multiplicity: ${ channels }
 
 asserts:
-- ${ len(host.split()) == 1 and '/' not in host and host.count(':') != 1 }
-- ${ protocol in ('v1', 'v2') }
-- ${ 1 <= channels <= 32 }
-- ${ frequency_hz == 0 or 24e6 <= frequency_hz <= (1766e6 if protocol == 'v1' else 6668e6) }
-- ${ gain_db is None or 0 <= gain_db <= 50 }
-- ${ 0 <= port <= 65534 and 0 <= control_port <= 65535 }
+- ${ "Host must be a name or an IP address alone, with no port, slash or space." and
+     len(host.split()) == 1 and '/' not in host and host.count(':') != 1 }
+- ${ "Protocol must be v1 or v2." and
+     protocol in ('v1', 'v2') }
+- ${ "Channels must be from 1 to 32." and
+     1 <= channels <= 32 }
+- ${ "Frequency must be 0, or from 24e6 to 1766e6 Hz. Protocol v2 reaches 6668e6." and
+     frequency_hz == 0 or 24e6 <= frequency_hz <= (1766e6 if protocol == 'v1' else 6668e6) }
+- ${ "Gain must be None, or from 0 to 50 dB." and
+     gain_db is None or 0 <= gain_db <= 50 }
+- ${ "Data Port must be from 0 to 65534, and Control Port from 0 to 65535." and
+     0 <= port <= 65534 and 0 <= control_port <= 65535 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

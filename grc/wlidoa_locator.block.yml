@@ -53,9 +53,12 @@ outputs:
   optional: true
 
 asserts:
-- ${ frequency_hz is None or frequency_hz > 0 }
-- ${ width_hz > 0 }
-- ${ memory_s is None or memory_s > 0 }
+- ${ "Follow must be None, or a frequency above 0." and
+     frequency_hz is None or frequency_hz > 0 }
+- ${ "Width must be above 0." and
+     width_hz > 0 }
+- ${ "Memory must be None, or above 0 seconds." and
+     memory_s is None or memory_s > 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -49,9 +49,12 @@ outputs:
   vlen: ${ snapshots * array.sensors }
 
 asserts:
-- ${ snapshots >= 1 }
-- ${ abs(known_deg) <= (array.max_angle_deg if use_known else 180) }
-- ${ known_hz >= 0 }
+- ${ "Snapshots must be 1 or more." and
+     snapshots >= 1 }
+- ${ "Its Angle must be from -90 to 90 for a line, or from -180 to 180 for other arrays." and
+     abs(known_deg) <= (array.max_angle_deg if use_known else 180) }
+- ${ "Its Frequency cannot be negative." and
+     known_hz >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

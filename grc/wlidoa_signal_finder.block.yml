@@ -56,10 +56,14 @@ outputs:
   optional: true
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ 0.1 <= frame_rate <= 50 }
-- ${ isinstance(watch, (list, tuple)) and isinstance(ignore, (list, tuple)) }
-- ${ settle_s is None or settle_s >= 0 }
+- ${ "Sample Rate must be above 0." and
+     sample_rate > 0 }
+- ${ "Frame Rate must be from 0.1 to 50 Hz." and
+     0.1 <= frame_rate <= 50 }
+- ${ "Watch and Ignore must be lists. An empty one is []." and
+     isinstance(watch, (list, tuple)) and isinstance(ignore, (list, tuple)) }
+- ${ "Settling Time must be None, or 0 or more seconds." and
+     settle_s is None or settle_s >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

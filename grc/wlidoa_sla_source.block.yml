@@ -68,12 +68,18 @@ outputs:
   vlen: ${ snapshots * array.sensors }
 
 asserts:
-- ${ all(abs(angle) <= array.max_angle_deg for angle in angles_deg) }
-- ${ len(powers_db) in (0, 1, len(angles_deg)) }
-- ${ snr_db is None or snr_db >= -300 }
-- ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
-- ${ scene in ('custom', 'a', 'b', 'c', 'd') }
-- ${ frame_rate_hz >= 0 and seed >= 0 and frames >= 0 }
+- ${ "Angles must be a list, from -90 to 90 for a line, or from -180 to 180 for other arrays." and
+     all(abs(angle) <= array.max_angle_deg for angle in angles_deg) }
+- ${ "Powers must be a list with no value, one value, or one for each angle." and
+     len(powers_db) in (0, 1, len(angles_deg)) }
+- ${ "SNR must be None for no noise, or -300 dB or more." and
+     snr_db is None or snr_db >= -300 }
+- ${ "Snapshots must be 1 or more. Times the grid points it can reach 131,072, or 524,288 in multiples of 4." and
+     snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
+- ${ "Scene must be one of those in its list." and
+     scene in ('custom', 'a', 'b', 'c', 'd') }
+- ${ "Frame Rate, Seed and Frames cannot be negative." and
+     frame_rate_hz >= 0 and seed >= 0 and frames >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -100,18 +100,30 @@ outputs:
   multiplicity: ${ array.sensors }
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ all(abs(angle) <= array.max_angle_deg for angle in angles_deg) }
-- ${ len(powers_db) in (0, 1, len(angles_deg)) }
-- ${ snr_db is None or snr_db >= -300 }
-- ${ abs(offset_hz) <= sample_rate / 2 }
-- ${ sample_rate / 4000 <= bandwidth_hz <= sample_rate }
-- ${ len(gains_db) in (0, 1, array.sensors) }
-- ${ len(phases_deg) in (0, 1, array.sensors) }
-- ${ len(delays_samples) in (0, 1, array.sensors) }
-- ${ len(noise_db) in (0, 1, array.sensors) }
-- ${ len(dc_offsets) in (0, 1, array.sensors) }
-- ${ frequency_hz >= 0 and seed >= 0 }
+- ${ "Sample Rate must be above 0." and
+     sample_rate > 0 }
+- ${ "Angles must be a list, from -90 to 90 for a line, or from -180 to 180 for other arrays." and
+     all(abs(angle) <= array.max_angle_deg for angle in angles_deg) }
+- ${ "Powers must be a list with no value, one value, or one for each angle." and
+     len(powers_db) in (0, 1, len(angles_deg)) }
+- ${ "SNR must be None for no noise, or -300 dB or more." and
+     snr_db is None or snr_db >= -300 }
+- ${ "Offset must lie within half the Sample Rate of the tuned frequency." and
+     abs(offset_hz) <= sample_rate / 2 }
+- ${ "Bandwidth must be from a 4,000th of the Sample Rate up to that rate." and
+     sample_rate / 4000 <= bandwidth_hz <= sample_rate }
+- ${ "Gains must be a list with no value, one value, or one for each antenna." and
+     len(gains_db) in (0, 1, array.sensors) }
+- ${ "Phases must be a list with no value, one value, or one for each antenna." and
+     len(phases_deg) in (0, 1, array.sensors) }
+- ${ "Delays must be a list with no value, one value, or one for each antenna." and
+     len(delays_samples) in (0, 1, array.sensors) }
+- ${ "Extra Noise must be a list with no value, one value, or one for each antenna." and
+     len(noise_db) in (0, 1, array.sensors) }
+- ${ "DC Offsets must be a list with no value, one value, or one for each antenna." and
+     len(dc_offsets) in (0, 1, array.sensors) }
+- ${ "Frequency and Seed cannot be negative." and
+     frequency_hz >= 0 and seed >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -62,13 +62,20 @@ outputs:
   vlen: ${ array.sensors ** 2 }
 
 asserts:
-- ${ sample_rate > 0 }
-- ${ bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
-- ${ abs(offset_hz) <= sample_rate / 2 }
-- ${ offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
-- ${ 0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
-- ${ squelch_db in (None, 'auto') or squelch_db <= 1000 }
-- ${ settle_s is None or settle_s >= 0 }
+- ${ "Sample Rate must be above 0." and
+     sample_rate > 0 }
+- ${ "Bandwidth must be 0 for the whole band, or from a 10,000th of the Sample Rate up to that rate." and
+     bandwidth_hz == 0 or sample_rate / 10000 <= bandwidth_hz <= sample_rate }
+- ${ "Offset must lie within half the Sample Rate of the tuned frequency." and
+     abs(offset_hz) <= sample_rate / 2 }
+- ${ "An Offset needs a Bandwidth above 0 and below the Sample Rate." and
+     offset_hz == 0 or 0 < bandwidth_hz < sample_rate }
+- ${ "Frame Rate must be above 0, and leave each frame two samples for each antenna. Lower it, or widen the Bandwidth." and
+     0 < frame_rate <= (bandwidth_hz or sample_rate) / (2 * array.sensors) }
+- ${ "Squelch must be None, 'auto' in quotes, or a level of at most 1000 dB." and
+     squelch_db in (None, 'auto') or squelch_db <= 1000 }
+- ${ "Settling Time must be None, or 0 or more seconds." and
+     settle_s is None or settle_s >= 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

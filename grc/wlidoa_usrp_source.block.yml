@@ -57,10 +57,14 @@ outputs:
   multiplicity: ${ channels }
 
 asserts:
-- ${ 2 <= channels <= 256 }
-- ${ sample_rate > 0 }
-- ${ frequency_hz > 0 }
-- ${ -50 <= gain_db <= 120 }
+- ${ "Channels must be from 2 to 256." and
+     2 <= channels <= 256 }
+- ${ "Sample Rate must be above 0." and
+     sample_rate > 0 }
+- ${ "Frequency must be above 0." and
+     frequency_hz > 0 }
+- ${ "Gain must be from -50 to 120 dB." and
+     -50 <= gain_db <= 120 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

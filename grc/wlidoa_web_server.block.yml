@@ -35,8 +35,10 @@ inputs:
   optional: true
 
 asserts:
-- ${ 0 <= port <= 65535 }
-- ${ location is None or (len(location) == 2 and abs(location[0]) <= 90 and abs(location[1]) <= 180) }
+- ${ "Port must be from 0 to 65535." and
+     0 <= port <= 65535 }
+- ${ "Location must be None, or a latitude and a longitude in degrees, such as (48.1, 11.6)." and
+     location is None or (len(location) == 2 and abs(location[0]) <= 90 and abs(location[1]) <= 180) }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

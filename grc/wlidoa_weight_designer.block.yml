@@ -95,12 +95,18 @@ outputs:
   vlen: ${ snapshots * array.sensors }
 
 asserts:
-- ${ snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
-- ${ method in wlidoa.METHODS }
-- ${ 0 <= pencil <= array.size and 1 <= time_pencil <= snapshots }
-- ${ len(weight_bounds) == 2 and 0 < weight_bounds[0] <= 1 <= weight_bounds[1] }
-- ${ weights is None or (len(weights) == 2 and all(hasattr(side[0], '__len__') or min(side) > 0 for side in weights)) }
-- ${ gamma >= 0 and rho >= 0 and tolerance >= 0 and max_iterations >= 1 }
+- ${ "Snapshots must be 1 or more. Times the grid points it can reach 131,072, or 524,288 in multiples of 4." and
+     snapshots >= 1 and snapshots * array.size <= (131072 if snapshots * array.size % 4 else 524288) }
+- ${ "Method must be one of those in its list." and
+     method in wlidoa.METHODS }
+- ${ "Pencil must be from 0 to the number of grid points, and Time Pencil from 1 to Snapshots." and
+     0 <= pencil <= array.size and 1 <= time_pencil <= snapshots }
+- ${ "Weight Bounds must be two numbers. The first is above 0 and at most 1, and the second at least 1." and
+     len(weight_bounds) == 2 and 0 < weight_bounds[0] <= 1 <= weight_bounds[1] }
+- ${ "Own Weights must be None, or a left and a right weight. Each is a matrix or a list of positive numbers." and
+     weights is None or (len(weights) == 2 and all(hasattr(side[0], '__len__') or min(side) > 0 for side in weights)) }
+- ${ "Gamma, Rho and Tolerance cannot be negative, and Max Iterations must be 1 or more." and
+     gamma >= 0 and rho >= 0 and tolerance >= 0 and max_iterations >= 1 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

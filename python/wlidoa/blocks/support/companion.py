@@ -1,8 +1,10 @@
-"""Plain messages in GNU Radio Companion for the two commonest mistakes.
+"""Plain sentences in GNU Radio Companion for what is wrong with a block.
 
-A block's definition can only assert expressions of its own parameters, and Companion quotes the ones that fail. To
-name a cause and a cure, `explain` needs the block itself. An assert cannot see that, but a template can, so each
-definition's `imports` template leaves it among the block's names as `this_block`.
+A block's definition can only assert expressions of its own parameters, and Companion quotes the ones that fail. So
+each of our asserts reads `"A sentence." and condition`, and `explain` cuts the quotation down to the sentence.
+
+For that, and to look at the rest of the flowgraph, `explain` needs the block itself. An assert cannot see that, but a
+template can, so each definition's `imports` template leaves it among the block's names as `this_block`.
 """
 
 from __future__ import annotations
@@ -11,15 +13,44 @@ import contextlib
 import re
 from typing import Any
 
+_QUOTED_ASSERT = re.compile(r'Assertion ""(?P<sentence>[^"]+)" and .*" (?P<outcome>failed|did not evaluate)\.')
+_TEXT_TYPES = ("string", "file_open", "file_save")
+
 
 def explain(block: Any = None) -> bool:
     """The last assert of each definition. It always holds. Without a block, Companion's own messages stay."""
     with contextlib.suppress(AttributeError):
         if (name := _missing_array(block)) is not None:
             _blame_the_array(block, name)
-        elif "snapshots" in block.params:
+            return True
+        _keep_the_sentences(block)
+        if "snapshots" in block.params:
             _compare_snapshots(block)
+        if block.is_variable:
+            _check_the_value(block)
     return True
+
+
+def _keep_the_sentences(block: Any) -> None:
+    # A parameter that cannot be evaluated says so itself, and the asserts that trip over it would only mislead.
+    are_evaluated = all(param.is_valid() for param in block.params.values())
+    messages = list(block._error_messages)
+    block._error_messages.clear()
+    for message in messages:
+        if not (quoted := _QUOTED_ASSERT.fullmatch(message)):
+            block.add_error_message(message)
+        elif are_evaluated or quoted["outcome"] == "failed":
+            block.add_error_message(quoted["sentence"])
+
+
+def _check_the_value(block: Any) -> None:
+    """Takes the place of Companion's check of this variable, which would quote the whole expression of its value."""
+    block._validate_var_value = lambda: None
+    if block.is_valid():
+        try:
+            block.evaluate(block.value)
+        except Exception as error:  # the parameters are the user's own expressions
+            block.add_error_message(f"{block.label} is not valid: {error}")
 
 
 def _missing_array(block: Any) -> str | None:
@@ -27,7 +58,8 @@ def _missing_array(block: Any) -> str | None:
     if "array" in block.params:
         param = block.params["array"]
         return None if hasattr(param.get_evaluated(), "sensors") else str(param.value).strip()
-    uses = any(re.search(r"\barray\.", str(param.value)) for param in block.params.values())
+    expressions = (str(param.value) for param in block.params.values() if param.dtype not in _TEXT_TYPES)
+    uses = any(re.search(r"\barray\.", expression) for expression in expressions)
     return "array" if uses and "array" not in block.parent_flowgraph.namespace else None
 
 
