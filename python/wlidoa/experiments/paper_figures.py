@@ -80,7 +80,7 @@ def _curves(figure: Figure, experiment: Experiment, outcomes: Outcomes) -> Rows:
         if experiment.logarithmic:
             axes.set_xscale("log")
         if isinstance(settings[0], str):
-            axes.tick_params("x", labelrotation=20)
+            axes.set_xticks(range(len(settings)), map(str, settings), rotation=30, horizontalalignment="right")
         axes.grid(alpha=0.3)
     axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), frameon=False)
     return list(table.values())

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import wlidoa
 from gnuradio.wlidoa.estimation import adaptive, pipeline
+from gnuradio.wlidoa.estimation.completion import subspace
 from gnuradio.wlidoa.estimation.completion.admm import singular_values
 from gnuradio.wlidoa.estimation.completion.weights import weight_matrix
 from gnuradio.wlidoa.estimation.methods import Settings
@@ -40,6 +41,14 @@ def test_it_finds_exactly_the_five_sources_unaided(size, sensors, snr_db):
     cases = draws(12, size, sensors, snr_db=snr_db)
     results = [wlidoa.estimate(frame.samples, array, "wli") for array, frame in cases]
     assert sum(result.status == "ok" and recovered(TRUE_DEG, result.angles_deg) for result in results) >= 11
+
+
+@pytest.mark.parametrize("draw", [193, 579])
+def test_another_schedule_rescues_a_first_completion_of_high_rank(draw, monkeypatch):
+    array, frame = paper_frame("c", 101, 20, np.random.default_rng([11, draw]), 40)
+    assert nmse(frame.full, wlidoa.complete(frame.samples, array, "wli").samples) < 0.01
+    monkeypatch.setattr(subspace, "_SENSORS_A_SOURCE", (0, 0, 0))
+    assert nmse(frame.full, wlidoa.complete(frame.samples, array, "wli").samples) > 0.3
 
 
 def test_a_close_pair_is_near_the_cramer_rao_bound():

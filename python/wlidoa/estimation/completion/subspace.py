@@ -19,9 +19,16 @@ from ..results import Sources, sources_at
 from .lifting import Shape
 from .weights import SubspaceWeight, Weights
 
-# The threshold of each round of reweighting, as a share of the largest singular value. If it falls faster, more first
-# completions settle on wrong directions.
-_ROUND_EPSILONS = np.geomspace(0.3, 0.005, 14)
+# The threshold of each round of reweighting, as a share of the largest singular value. About one frame in a hundred
+# settles on wrong directions under the first schedule. The second starts low and the third falls twice, so that they
+# seldom fail on the same frames.
+_FALLING = np.geomspace(0.3, 0.005, 14)
+_SCHEDULES = (_FALLING, np.geomspace(0.02, 0.005, 14), np.tile(_FALLING, 2))
+# After each schedule, the search ends if there are so many antennas for each singular value above the floor.
+_RANK_FLOOR = 0.03
+_SENSORS_A_SOURCE = (3, 2, 0)
+# When two completions are compared, singular values under this share count as zero.
+_LOG_FLOOR = 0.001
 # Singular vectors stronger than this share of the largest are weighted down, the strongest to 0.1.
 _EPSILON = 0.01
 # ESPRIT tries every count up to the number of singular values above this.
@@ -53,14 +60,29 @@ def _signal_samples(problem: Problem) -> list[Any]:
     return samples
 
 
+def _first_completion(problem: Problem, measure: np.ndarray) -> np.ndarray:
+    """Lines (T, N) that meet the samples. Of the schedules that are tried, the one with the lowest rank wins."""
+    samples, size = _signal_samples(problem), measure.shape[1]
+    square = Shape("hankel", size, (size + 1) // 2)
+    tried = []
+    for epsilons, sensors_a_source in zip(_SCHEDULES, _SENSORS_A_SOURCE, strict=True):
+        lines = compress(native.complete_by_reweighting(measure, samples, epsilons).T)
+        matrix = np.hstack(list(_blocks(lines, square)))
+        values = np.sqrt(np.abs(np.linalg.eigvalsh(matrix @ matrix.conj().T)))
+        # The sum of logarithms is a smooth stand-in for the rank.
+        tried.append((np.log(values + _LOG_FLOOR * values[-1]).sum(), lines))
+        if sensors_a_source * np.sum(values > _RANK_FLOOR * values[-1]) <= problem.manifold.sensors:
+            break
+    return min(tried, key=lambda attempt: attempt[0])[1]
+
+
 def learn_weights(problem: Problem, measure: np.ndarray, shape: Shape) -> Weights:
     """Full weights for one Hankel block, which make the signal subspace of a first completion cheap.
 
     `measure` (M, N) takes the line to the channels. With the completion's singular vectors V and its singular values s
     scaled to a largest of 1, each side is W = V diag(sqrt(epsilon / max(s, epsilon))) V^H.
     """
-    first = native.complete_by_reweighting(measure, _signal_samples(problem), _ROUND_EPSILONS)
-    blocks = _blocks(compress(first.T), shape)
+    blocks = _blocks(_first_completion(problem, measure), shape)
 
     def weight(matrices: np.ndarray) -> SubspaceWeight:
         basis, values = _leading_vectors(np.hstack(list(matrices)), _EPSILON)
