@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -270,10 +271,10 @@ def _checked_frame(array: Array, number: int, frame: ArrayLike) -> np.ndarray:
     return rows
 
 
-def _one_a_frame(name: str, values: object, frames: int) -> list[float | None]:
+def _one_a_frame(name: str, values: Any, frames: int) -> list[float | None]:
     """NaN counts as None."""
     if values is None:
         return [None] * frames
-    if np.ndim(values) != 1 or len(listed := list(values)) != frames:  # type: ignore[call-overload]
+    if np.ndim(values) != 1 or len(listed := list(values)) != frames:
         raise ValueError(f"{name} must be a list with a number or None for each of the {frames} frames")
     return [None if value is None or value != value else value for value in listed]
