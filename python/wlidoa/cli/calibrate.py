@@ -57,7 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--add", action="store_true", help="keep the measurements that the output file already holds")
     reference = parser.add_argument_group("reference (choose one)").add_mutually_exclusive_group()
     reference.add_argument(
-        "--self", action="store_true", help="none: use the transmitters in FILE, wherever they are (the default)"
+        "--self",
+        dest="by_itself",
+        action="store_true",
+        help="none: use the transmitters in FILE, wherever they are (the default)",
     )
     reference.add_argument(
         "--known", type=float, metavar="DEGREES", help="as --self, with the signal at --offset from this angle"
