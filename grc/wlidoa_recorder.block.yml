@@ -44,12 +44,16 @@ inputs:
 - domain: stream
   dtype: complex
   multiplicity: ${ array.sensors }
+- domain: message
+  id: pose
+  optional: true
 
 asserts:
 - ${ len(path.strip()) > 0 and not path.endswith('/') }
 - ${ 0 < sample_rate <= 1e12 }
 - ${ duration_s >= 0 }
 - ${ frequency_hz >= 0 }
+- ${ location is None or (len(location) == 2 and abs(location[0]) <= 90 and abs(location[1]) <= 180) }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:
@@ -67,6 +71,7 @@ documentation: |-
   Records the streams as SigMF, with the array's geometry and every retune and gap. Play the file with a Recording Source, or run: wlidoa estimate FILE
 
   Inputs: one stream for each antenna of the array. Record behind the Calibration block, and the file needs no calibration later. Each sample takes 8 bytes: 96 MB a second for five channels at 2.4 MS/s.
+  pose: the array's heading and position, as the Tracker's heading port takes them in a dictionary. They are stored with the samples.
 
   File: the name of the .sigmf-meta and .sigmf-data files. Nothing is overwritten: if the name is taken, the recording goes to NAME-2, NAME-3 and so on, and the console says which.
   Array: an Antenna Array variable.

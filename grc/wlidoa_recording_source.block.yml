@@ -64,6 +64,9 @@ outputs:
 - domain: stream
   dtype: complex
   multiplicity: ${ array.sensors }
+- domain: message
+  id: pose
+  optional: true
 
 asserts:
 - ${ len(path.strip()) > 0 }
@@ -94,6 +97,7 @@ documentation: |-
   Plays a multi-channel recording: SigMF (a recording, a collection or an archive), Heimdall .iqf frames, raw samples, File Meta Sink, WAV, CSV, .npy, .npz, .mat or HDF5.
 
   Outputs: one stream for each antenna of the array, for a Calibration or a Snapshots block. The start, and each retune and gap, carries rx_time, rx_rate and rx_freq tags as far as the file gives them.
+  pose: the headings and positions that a SigMF recording holds. Connect it to a Tracker's heading port.
 
   File: the recording. For one file a channel, or for a run of .iqf frames, give a pattern such as rx*.c64; the files are taken in numerical order.
   Array: an Antenna Array variable.

@@ -47,7 +47,7 @@ documentation: |-
   If you give the array's heading, each track also has a bearing from true north. The bearing stays still while the array turns.
 
   doa input: the results of a Super-Resolution DOA Sink or a Direction Finder. DOA stands for direction of arrival.
-  heading: the heading as a number of degrees, from a compass or a GPS receiver. It replaces the Heading setting.
+  heading: the heading as a number of degrees, from a compass or a GPS receiver. It replaces the Heading setting. A dictionary can also give time_s, heading_std_deg, latitude_deg, longitude_deg and speed_m_s, beside heading_deg. Each result then gets the pose of its own time.
   doa output: the same results with their tracks added. Connect a DOA Display, a DOA Log or a DOA Web Server.
 
   Array: the same array variable that the sink has.

@@ -298,6 +298,7 @@ class Result(Estimate):
     heading_std_deg: MaybeSize = None
     latitude_deg: MaybeLatitude = None
     longitude_deg: MaybeLongitude = None
+    speed_m_s: MaybeSize = None
     extra: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The keys that other people's blocks have added. They pass through unchecked."""
 
@@ -329,6 +330,8 @@ class Pose(Message):
     latitude_deg: MaybeLatitude = None
     longitude_deg: MaybeLongitude = None
     speed_m_s: MaybeSize = None
+    heading_std_deg: MaybeSize = None
+    """The standard deviation of a measured heading. A typed one has none."""
 
 
 @dataclass(frozen=True)

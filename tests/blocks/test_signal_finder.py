@@ -153,13 +153,13 @@ def test_the_tracker_takes_a_heading_and_the_log_gets_bearings(tmp_path, heading
     with running(graph):
         for port, message in (("heading", pmt.intern("north")), ("doa", pmt.PMT_T), ("heading", heading)):
             tracker.to_basic_block()._post(pmt.intern(port), message)
-        wait_for(lambda: tracker._tracker.headings.at(None) == 300)
+        wait_for(lambda: len(tracker._tracker.poses))
         tracker.to_basic_block()._post(pmt.intern("doa"), to_pmt(result))
         wait_for(lambda: log.path.read_text().count("\n") == 3)
     rows = list(csv.DictReader(log.path.read_text().splitlines()))
     assert [(row["version"], row["track"], row["bearing_deg"]) for row in rows] == [
-        ("2", "1", "330.0"),
-        ("2", "2", "40.0"),
+        ("3", "1", "330.0"),
+        ("3", "2", "40.0"),
     ]
     assert [track["bearing_deg"] for track in tracker.tracks()] == [330, 40]
 

@@ -14,7 +14,7 @@ from gnuradio.wlidoa.messages import Result
 from gnuradio.wlidoa.outputs import connections
 from gnuradio.wlidoa.outputs.exports import Surroundings
 from gnuradio.wlidoa.outputs.server import WebServer
-from gnuradio.wlidoa.radios.gpsd import Fix
+from gnuradio.wlidoa.radios.vehicle import Fix
 from gnuradio.wlidoa.tracking.tracker import Tracker
 from gnuradio.wlidoa.tracking.view_model import ViewModel
 from stream_tools import wait_for

@@ -11,6 +11,7 @@ import subprocess
 
 import pytest
 from gnuradio.wlidoa.radios.gpsd import Gpsd
+from gnuradio.wlidoa.radios.vehicle import Vehicle
 from stream_tools import wait_for
 from web_tools import EMULATED, station
 
@@ -69,9 +70,18 @@ def test_a_moving_station_gets_its_position_and_bearings_and_says_when_it_loses_
 
 
 def test_standing_still_gives_no_heading_and_no_fix_gives_no_position(tmp_path, port):
-    headings = []
-    receiver = Gpsd(f"127.0.0.1:{port}", headings.append)
+    poses = []
+    vehicle = Vehicle(poses.append)
+    receiver = Gpsd(f"127.0.0.1:{port}", vehicle)
     with contextlib.closing(receiver), gpsd(tmp_path, port, drive(0.5, 200)[:40] + drive(0, 0, has_fix=False)[40:]):
-        wait_for(lambda: receiver.fix)
-        wait_for(lambda: not receiver.fix)
-        assert "no fix" in receiver.status and not headings
+        wait_for(lambda: vehicle.fix)
+        wait_for(lambda: not vehicle.fix)
+        assert "no fix" in receiver.status and {pose.heading_deg for pose in poses} == {None}
+
+
+def test_a_compass_turns_a_parked_station_whose_array_is_mounted_askew(tmp_path, port):
+    sentences = [line for fix in drive(0, 0) for line in (fix, sentence("PTNTHTM,200.0,N,0.0,N,0.0,N,60.0,2000"))]
+    flags = "--gpsd", f"127.0.0.1:{port}", "--mounting", "-90"
+    with station(tmp_path, *EMULATED, *flags) as client, gpsd(tmp_path, port, sentences):
+        client.live_tracks(lambda track: abs(track.get("bearing_deg", 0) - 140) < 1 and track["std_deg"] >= 2)
+        client.state_once(lambda state: any("GPS time" in note for note in state["notes"]))

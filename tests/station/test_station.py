@@ -1,6 +1,7 @@
 """`wlidoa live`, as its users start it."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -167,3 +168,22 @@ def test_a_sector_is_obeyed_changed_and_remembered(tmp_path):
         assert client.post("settings", {"sector_deg": [10, 50]})[0] == 200
         client.live_tracks(near("angle_deg", 30))
     assert load_settings(tmp_path / "wlidoa" / "emulated-station.json", StationSettings()).sector_deg == (10, 50)
+
+
+def test_a_phone_gives_the_pose_and_a_recording_replays_with_it(tmp_path):
+    with station(tmp_path, *EMULATED) as client:
+        assert client.post("position", {"latitude_deg": 95, "longitude_deg": 11})[0] == 400
+        client.post("settings", {"heading_deg": None})
+        fix = {"latitude_deg": 48.0, "longitude_deg": 11.0, "speed_m_s": 10, "course_deg": 100, "age_s": None}
+
+        def drive_until(condition):
+            return client.state_once(lambda state: client.post("position", fix)[0] == 200 and condition(state))
+
+        drive_until(lambda state: any(abs(track.get("bearing_deg", 0) - 130) < 1 for track in state["tracks"]))
+        client.post("record", {"on": True})
+        drive_until(lambda state: re.match(r"Recording: (?![01] )", state["station"]["recording_text"]))
+        client.post("record", {"on": False})
+    [recording] = tmp_path.rglob("*.sigmf-meta")
+    with station(tmp_path, recording, "--repeat") as client:
+        client.live_tracks(lambda track: abs(track.get("bearing_deg", 0) - 130) < 1)
+        client.state_once(lambda state: state["position"] and state["position"]["latitude_deg"] == 48)

@@ -3,8 +3,8 @@ import pytest
 from band_tools import CIRCLE, LINE
 from gnuradio.wlidoa.arrays.base import wrapped_deg
 from gnuradio.wlidoa.experiments import accuracy_band
-from gnuradio.wlidoa.messages import Result
-from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Headings, Tracker
+from gnuradio.wlidoa.messages import Pose, Result
+from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Tracker
 from gnuradio.wlidoa.tracking.view_model import ViewModel
 
 
@@ -59,7 +59,7 @@ def test_tracks_stay_still_while_the_array_turns():
     tracker = Tracker(CIRCLE)
     for time_s in np.arange(1, 100) / 10:
         # The compass is ahead of the results, as it is behind a radio.
-        tracker.headings.add(40 * (time_s + 0.2) % 360, time_s + 0.2)
+        tracker.poses.add(Pose(40 * (time_s + 0.2) % 360, time_s + 0.2))
         if time_s > 0.3:
             added = tracker.follow(result(time_s, 200 - 40 * time_s))
             [track] = added.tracks
@@ -70,16 +70,9 @@ def test_tracks_stay_still_while_the_array_turns():
 def test_a_line_has_a_mirror_bearing_and_a_late_heading_keeps_the_track():
     tracker = Tracker(LINE)
     assert tracker.follow(result(0, 30)).tracks[0].bearing_deg is None
-    tracker.headings.add(350)
+    tracker.poses.add(Pose(350))
     [track] = tracker.follow(result(0.1, 30)).tracks
     assert (track.id, track.bearing_deg, track.mirror_bearing_deg) == pytest.approx((1, 20, 140))
-
-
-def test_a_heading_is_interpolated_through_north_but_not_across_a_pause():
-    headings = Headings()
-    for heading_deg, time_s in ((350, 100), (10, 101), (90, 105)):
-        headings.add(heading_deg, time_s)
-    assert [headings.at(time_s) for time_s in (100.75, 103, 106, 3, None)] == pytest.approx([5, 10, 90, 90, 90])
 
 
 @pytest.mark.parametrize("array", [LINE, CIRCLE], ids=["line", "circle"])

@@ -7,7 +7,6 @@ import math
 import os
 import threading
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from ..arrays.base import Array, checked_array
 from ..locating.locator import USUAL_WIDTH_HZ, Locator
 from ..locating.state import HUNT_FORMAT
 from ..messages import Pose, Result
-from ..tracking.tracker import Headings
+from ..tracking.poses import Poses, middle_s, placed
 from .support.base import keep_alive, log, survives_error
 from .support.diagnostics import Upstream
 from .support.pmts import Pmt, decoded, symbol, to_pmt
@@ -56,7 +55,7 @@ class locator(gr.basic_block):
             if self._path.exists() and self._path.stat().st_size:
                 self._locator.load(self._path)
         self._locator.follow(frequency_hz, width_hz)
-        self._headings, self._pose = Headings(), Pose()
+        self._poses = Poses()
         self._print_fixes, self._upstream = bool(print_fixes), Upstream()
         self._heard_s: dict[str | None, float] = {}
         self._unsaved_s, self._has_placeless = 0.0, False
@@ -100,19 +99,16 @@ class locator(gr.basic_block):
 
     @survives_error
     def handle_pose(self, message: Pmt) -> None:
-        self._pose = Pose.from_dict(decoded(message))
-        self._headings.add(self._pose.heading_deg, self._pose.time_s)
+        self._poses.add(pose := Pose.from_dict(decoded(message)))
         with self.hunt() as hunt:
-            hunt.add_pose(self._pose)
-        self._tick("pose", self._pose.time_s)
+            hunt.add_pose(pose)
+        self._tick("pose", pose.time_s)
 
     @survives_error
     def handle_result(self, message: Pmt) -> None:
         result = Result.from_dict(decoded(message))
-        if result.heading_deg is None:
-            result = replace(result, heading_deg=self._headings.at(result.time_s))
-        if result.latitude_deg is None:
-            result = replace(result, latitude_deg=self._pose.latitude_deg, longitude_deg=self._pose.longitude_deg)
+        own = Pose.from_dict(result.as_dict())  # what a Tracker has added comes first
+        result = placed(placed(result, self._poses.at(self._poses.clock_s(middle_s(result)))), own)
         with self.hunt() as hunt:
             hunt.add_result(result)
         self._tick(None, result.time_s)

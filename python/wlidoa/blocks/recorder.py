@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,10 +13,13 @@ from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
 from ..checks import hertz, real_number
-from ..radios.gpsd import Fix
+from ..messages import Pose
+from ..radios.vehicle import Fix
 from ..recordings.formats.base import NS_PER_S
 from ..recordings.formats.sigmf.writer import SigmfWriter, checked_stem
+from ..tracking.poses import Poses
 from .support.base import WORK_DONE, ends_on_error, keep_alive, log, survives_error
+from .support.pmts import Pmt, decoded, symbol
 from .support.streams import StreamState
 
 
@@ -23,6 +27,7 @@ class recorder(gr.sync_block):
     """Records one stream of complex samples for each antenna, in the Signal Metadata Format (SigMF).
 
     The recording holds the array's geometry, and marks each retune and gap. Each sample takes 8 bytes.
+    Poses that arrive on the `pose` port are stored with it, and a Recording Source plays them back.
 
     Args:
         path: the name of the .sigmf-data and .sigmf-meta files. If it is taken, NAME-2 is used, and so on.
@@ -50,11 +55,16 @@ class recorder(gr.sync_block):
         self._frequency_hz = None if frequency_hz is None else hertz("frequency_hz", frequency_hz)
         self._duration_s = math.inf if duration_s is None else real_number("duration_s", duration_s, above=0)
         self._description, self._fix = str(description), Fix.of(location)
+        self._poses, self._lock = Poses(), threading.RLock()
+        self._ended: SigmfWriter | None = None
+        """The last recording, whose final samples lie before a pose that may still be to come."""
         self._stem = self._checked_stem(path)
         self._paths: list[Path] = []
         self._begin()
         gr.sync_block.__init__(self, "recorder", [np.complex64] * array.sensors, None)
         keep_alive(self)
+        self.message_port_register_in(symbol("pose"))
+        self.set_msg_handler(symbol("pose"), self.handle_pose)
 
     def _checked_stem(self, path: str | os.PathLike[str]) -> Path:
         return checked_stem(path).absolute()
@@ -71,13 +81,33 @@ class recorder(gr.sync_block):
         return list(self._paths)
 
     def stop(self) -> bool:
+        while self.nmsgs(symbol("pose")):
+            self.handle_pose(self.delete_head_nowait(symbol("pose")))
         self._save_metadata()
         return True
 
     @survives_error
+    def handle_pose(self, message: Pmt) -> None:
+        self._add_pose(Pose.from_dict(decoded(message)))
+
+    @survives_error
+    def _add_pose(self, pose: Pose) -> None:
+        self._poses.add(pose)
+        # The caller may be a GPS receiver's thread, and the disk may be slow.
+        if self._ended and self._lock.acquire(blocking=False):
+            try:
+                ended, self._ended = self._ended, self._ended if self._ended.awaits(self._poses) else None
+                ended.take_poses(self._poses)
+                ended.save_metadata()
+            finally:
+                self._lock.release()
+
+    @survives_error
     def _save_metadata(self) -> None:
-        if self._writer:
-            self._writer.save_metadata()
+        with self._lock:
+            if self._writer:
+                self._writer.take_poses(self._poses)
+                self._writer.save_metadata()
 
     @ends_on_error
     def work(self, input_items: list[np.ndarray], _output_items: list[np.ndarray]) -> int:
@@ -98,7 +128,10 @@ class recorder(gr.sync_block):
         if self._failure:
             return
         try:
-            self._prepared_writer(item).write(np.stack(streams, axis=1))
+            with self._lock:
+                writer, time = self._prepared_writer(item), self._state.time_of(item)
+                writer.take_poses(self._poses, self._poses.clock_s(None if time is None else sum(time)))
+                writer.write(np.stack(streams, axis=1))
         except OSError as error:
             # Ending the stream would end the bearings too.
             self._failure = str(error)
@@ -115,6 +148,7 @@ class recorder(gr.sync_block):
         if self._needs_capture:
             self._needs_capture = False
             time = state.time_of(item)
+            self._writer.take_poses(self._poses)
             self._writer.start_capture(
                 state.frequency_hz or self._frequency_hz,
                 None if time is None else time[0] * NS_PER_S + round(time[1] * NS_PER_S),

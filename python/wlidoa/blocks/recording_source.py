@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -10,20 +11,24 @@ import numpy as np
 from gnuradio import gr
 
 from ..arrays.base import AmbiguityWarning, Array, checked_array
-from ..messages import STALE
+from ..messages import STALE, Pose
 from ..recordings.formats.base import NS_PER_S, Segment
 from ..recordings.recording import PathLike, Recording, open_recording
 from .support.base import WORK_DONE, ends_on_error, keep_alive
 from .support.diagnostics import post
+from .support.pmts import symbol, to_pmt
 from .support.streams import Pace, add_tags, chunk_items, time_pmt
 
 _USUAL_RATE_HZ = 1e6
+_POSES_AHEAD_S = 3.0
+"""A Tracker needs the pose that follows a frame."""
 
 
 class recording_source(gr.sync_block):
     """Plays a recording, as one stream of complex samples for each antenna.
 
-    The tags rx_time, rx_rate and rx_freq mark the start, and each retune and gap.
+    The tags rx_time, rx_rate and rx_freq mark the start, and each retune and gap. The `pose` port gives the
+    recording's headings and positions, if it has any, for a Tracker's `heading` port.
 
     Args:
         path: a file, a pattern, or a list: one file a channel, or a run of .iqf frames.
@@ -72,9 +77,11 @@ class recording_source(gr.sync_block):
         self._rewind()
         gr.sync_block.__init__(self, "recording_source", None, [np.complex64] * array.sensors)
         keep_alive(self)
+        self.message_port_register_out(symbol("pose"))
         self.set_min_output_buffer(2 * chunk_items(rate_hz or _USUAL_RATE_HZ))
 
     def _rewind(self) -> None:
+        self._poses: deque[Pose] = deque()
         self._upcoming = _timed_segments(self._recording.segments, self._repeat)
         self._rest: Segment | None = Segment(0, 0)
         self._pace = Pace()
@@ -92,6 +99,7 @@ class recording_source(gr.sync_block):
             self._rest = next(self._upcoming, None)
             if self._rest is not None:
                 self._tag(self._rest)
+                self._poses = _poses_of(self._rest)
         post(self, "end", "the recording has ended" if self._rest is None else None, withdraws=True)
         if self._rest is None:
             return WORK_DONE
@@ -102,6 +110,9 @@ class recording_source(gr.sync_block):
         for output, channel in zip(output_items, samples.T, strict=True):
             output[:count] = channel
         self._rest = self._rest.part(count, self._rest.length)
+        until_s = (self._rest.time_ns or 0) / NS_PER_S + _POSES_AHEAD_S
+        while self._poses and (self._poses[0].time_s or 0) < until_s:
+            self.message_port_pub(symbol("pose"), to_pmt(self._poses.popleft()))
         return count
 
     def _tag(self, segment: Segment) -> None:
@@ -125,6 +136,15 @@ def _timed_segments(segments: Sequence[Segment], repeat: bool) -> Iterator[Segme
             next_ns = (timed.part(timed.length, 0).time_ns or timed.time_ns or 0) + NS_PER_S
         if not repeat:
             return
+
+
+def _poses_of(segment: Segment) -> deque[Pose]:
+    """The first is no later than the first sample, which tells a Tracker that they are on the samples' clock."""
+    first_s = (segment.time_ns or 0) / NS_PER_S
+    poses = deque(segment.timed_poses(first_s))
+    if poses and (poses[0].time_s or 0) > first_s:
+        poses.appendleft(Pose(time_s=first_s))
+    return poses
 
 
 def _check_geometry(recording: Recording, array: Array) -> None:

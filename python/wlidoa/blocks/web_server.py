@@ -10,7 +10,7 @@ from ..arrays.base import Array, checked_array
 from ..outputs.connections import checked_name
 from ..outputs.exports import Condition, Surroundings
 from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer, new_token
-from ..radios.gpsd import Fix
+from ..radios.vehicle import Fix
 from ..tracking.view_model import ViewModel
 from .support.base import log, survives_error
 from .support.diagnostics import Upstream

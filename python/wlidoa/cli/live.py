@@ -75,6 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--heading", type=float, metavar="DEGREES", help="of the array's front, clockwise from true north")
     add("--location", metavar="LAT,LON", help="in degrees, such as 51.4779,-0.0015")
     add("--gpsd", nargs="?", const=USUAL_ADDRESS, metavar="HOST[:PORT]", help="take what is not given here from gpsd")
+    add("--mounting", type=float, metavar="DEGREES", help="of the array's front, clockwise from the vehicle's")
     add("--settings", metavar="FILE", help=f"default: {_FOLDER}/station.json, or another there for --emulate and FILE")
     add = parser.add_argument_group("this run only").add_argument
     add("--port", type=int, default=USUAL_PORT, help="of the page (default: %(default)s)")
@@ -184,6 +185,7 @@ def _changes(args: argparse.Namespace, settings: StationSettings) -> dict[str, A
         "ignore": args.ignore,
         "sector_deg": args.sector,
         "heading_deg": args.heading,
+        "mounting_deg": args.mounting,
         "location": None if args.location is None else parse_list(args.location, "--location"),
     }
     if not args.files:

@@ -19,7 +19,7 @@ from ..estimation.methods import METHODS, Settings
 from ..estimation.scanning import check_long_enough
 from ..estimation.self_calibration.watch import Watch
 from ..files.writing import json_line
-from ..messages import Result
+from ..messages import Pose, Result
 from ..recordings.calibration_file import load_calibration
 from ..recordings.formats.base import Segment
 from ..recordings.recording import Recording
@@ -27,7 +27,8 @@ from ..signals.band.channels import check_choice, checked_channels
 from ..signals.band.finder import Finder, find_in
 from ..signals.channeliser import Channeliser
 from ..threads import one_blas_thread
-from ..tracking.tracker import Tracker, checked_heading
+from ..tracking.poses import Poses, checked_heading, placed
+from ..tracking.tracker import Tracker
 from .options import (
     add_array_options,
     add_channel_options,
@@ -91,11 +92,11 @@ def run(args: argparse.Namespace) -> int:
             from ..gui.result_figures import ScanFigure
 
             figure = ScanFigure(array, starts_s[-1])
-        tracker = Tracker(array, heading_deg) if args.track or heading_deg is not None else None
-        table = EmissionTable(tracker is not None, heading_deg is not None)
+        tracker = Tracker(array) if args.track or heading_deg is not None else None
+        table = EmissionTable(tracker is not None, heading_deg is not None or recording.has_headings)
         with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
             for start_s, result in _results(args, recording, array, starts_s, figure, bar.update):
-                timed = replace(result, time_s=start_s)
+                timed = placed(replace(result, time_s=start_s), Pose(heading_deg))
                 timed = tracker.follow(timed) if tracker else timed
                 if figure:
                     figure.add_result(timed)
@@ -137,6 +138,7 @@ def _results(
         on_spectrum = functools.partial(figure.add_spectrum, channeliser, first_s, tuned_hz) if figure else None
         finder = Finder(channeliser, array.sensors, args.frame_rate, tuned_hz, on_spectrum=on_spectrum)
         finder.choose(watch, ignore)
+        poses = Poses(segment.timed_poses(first_s))
         for found in find_in(functools.partial(read, segment), segment.length, finder):
             frame, offset_hz = found.frame, found.frame.offset_hz or 0.0
             if (doubt := calibration_doubt(segment, array, calibration, offset_hz)) not in said:
@@ -151,4 +153,5 @@ def _results(
                 first_s + found.first_row * channeliser.row_s,
             )
             part = segment.part(found.first_row * channeliser.size, 0)
-            yield start_s, result_of(array, watched(history, frame, part), settings, part, next(numbers))
+            result = result_of(array, watched(history, frame, part), settings, part, next(numbers))
+            yield start_s, placed(result, poses.at(start_s + (result.duration_s or 0.0) / 2))

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..arrays.base import Array, wrapped_deg
 from ..messages import NO_SOURCE, OK, STATUS_MEANINGS, Result
-from ..radios.gpsd import Fix
+from ..radios.vehicle import Fix
 from ..signals.band.channels import Channels, as_offsets
 from ..signals.band.waterfall import Spectrum
 from ..signals.calibration import STATE_WORDS

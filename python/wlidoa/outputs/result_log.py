@@ -21,8 +21,8 @@ _FRAME_COLUMNS = ("frame", "time_s", "frequency_hz", "status")
 _SOURCE_COLUMNS = {"angle_deg": "angles_deg", "power_db": "powers_db", "std_deg": "std_deg"}
 _DETAIL_COLUMNS = ("residual_db", "best_guess_deg", "method", "dropped", "calibration", "overdrive")
 _COLUMNS = (*_FRAME_COLUMNS, "source", *_SOURCE_COLUMNS, *_DETAIL_COLUMNS, "version")
-# A log of emissions or tracks is version 2. Any other keeps the columns that its readers know.
-_BAND_VERSION = 2
+# A log of emissions or tracks is version 3. Any other keeps the columns that its readers know.
+_BAND_VERSION = 3
 _TRACK_COLUMNS = {
     "track": "id",
     "track_angle_deg": "angle_deg",
@@ -30,6 +30,7 @@ _TRACK_COLUMNS = {
     "track_bearing_deg": "bearing_deg",
 }
 _BAND_COLUMNS = (*EMISSION_FIELDS, "heading_deg", "bearing_deg", "mirror_bearing_deg", *_TRACK_COLUMNS, "rate_deg_s")
+_POSE_COLUMNS = ("heading_std_deg", "latitude_deg", "longitude_deg", "speed_m_s")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -61,7 +62,7 @@ class ResultLog:
             if self._of_band is None:
                 self._of_band = result.snr_db is not None or result.tracks is not None
                 if self._of_band:
-                    self._header = ",".join(_COLUMNS + _BAND_COLUMNS) + "\n"
+                    self._header = ",".join(_COLUMNS + _BAND_COLUMNS + _POSE_COLUMNS) + "\n"
                     self.path.write_bytes(b"")
             self._append(_csv_rows(result, self._of_band))
         else:
@@ -101,7 +102,8 @@ def _band_cells(result: Result, source: int | None, angle_deg: float | None) -> 
         mirror_deg = (heading_deg + 180 - angle_deg) % 360 if "mirror_bearing_deg" in track else None
         bearings_deg = [(heading_deg + angle_deg) % 360, mirror_deg]
     from_track = map(track.get, (*_TRACK_COLUMNS.values(), "rate_deg_s"))
-    return [*(getattr(result, key) for key in EMISSION_FIELDS), heading_deg, *bearings_deg, *from_track]
+    emission, pose = ([getattr(result, key) for key in keys] for keys in (EMISSION_FIELDS, _POSE_COLUMNS))
+    return [*emission, heading_deg, *bearings_deg, *from_track, *pose]
 
 
 def _cell(value: Any) -> Any:

@@ -73,6 +73,11 @@ class Recording:
         """The first radio frequency that the recording names."""
         return next((segment.frequency_hz for segment in self.segments if segment.frequency_hz), None)
 
+    @property
+    def has_headings(self) -> bool:
+        """Whether the recording says which way the array pointed."""
+        return any(pose.heading_deg is not None for segment in self.segments for _, pose in segment.poses)
+
     def geometry(self) -> Geometry | None:
         """The layout of the chosen channels, if the recording has one. A ValueError if it cannot be used."""
         return self._content.geometry(self._columns) if self._content.geometry else None

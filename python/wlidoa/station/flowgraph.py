@@ -20,6 +20,7 @@ from ..arrays.base import Array, checked_sector
 from ..blocks.doa_log import doa_log
 from ..blocks.kraken_source import kraken_source
 from ..blocks.recorder import recorder
+from ..blocks.recording_source import recording_source
 from ..blocks.signal_finder import signal_finder
 from ..blocks.support.base import BlockFailed
 from ..blocks.support.result_block import PipelineBlock
@@ -27,9 +28,11 @@ from ..blocks.support.view_sink import Inbox, ViewSink
 from ..blocks.tracker import tracker
 from ..checks import real_number
 from ..estimation.methods import Settings
-from ..radios.gpsd import Fix, checked_address
+from ..messages import Pose
+from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import PROTOCOLS, STREAMING, Tuner, probe
+from ..radios.vehicle import Fix
 from ..recordings.formats.sigmf.writer import checked_stem
 from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.kraken import SimulatedKraken
@@ -170,7 +173,7 @@ class SwitchedRecorder(recorder):
     """A Recorder that a station switches on and off while its flowgraph runs."""
 
     def __init__(self, folder: Path, array: Array, sample_rate: float) -> None:
-        self._folder, self._lock = folder, threading.Lock()
+        self._folder = folder
         self._recorded_s = self._limit_s = 0.0
         self._outcome = ""
         super().__init__(folder, array, sample_rate)
@@ -221,7 +224,9 @@ class SwitchedRecorder(recorder):
             self._outcome = "Nothing was saved."
             try:
                 if self._writer:
+                    self._writer.take_poses(self._poses)
                     self._writer.save_metadata()
+                    self._ended = self._writer
                     self._outcome = f"Saved {self._recorded_s:.1f} s as {self._writer.meta_path.name}."
             except OSError as error:
                 self._failure = self._failure or str(error)
@@ -290,8 +295,19 @@ class Run:
             self._graph.msg_connect(self.finder, "spectrum", outlet, "spectrum")
             for consumer in filter(None, (outlet, log)):
                 self._graph.msg_connect(self.tracker, "doa", consumer, "doa")
-            self._closing = closing.pop_all()
+            self.replays_poses = isinstance(self.radio, recording_source) and self.radio._recording.has_headings
+            if self.replays_poses:
+                self._graph.msg_connect(self.radio, "pose", self.tracker, "heading")
+                self._graph.msg_connect(self.radio, "pose", self.recorder, "pose")
+            self._closing, self._is_live = closing.pop_all(), source.is_live
         self._waiter = threading.Thread(target=self._wait, daemon=True)
+
+    def add_pose(self, pose: Pose) -> None:
+        """Take the station's own pose, unless a recording says where the array was."""
+        if not self.replays_poses:
+            self.tracker._add_pose(pose)
+        if self._is_live:
+            self.recorder._add_pose(pose)
 
     def start(self) -> None:
         with _writable_home():

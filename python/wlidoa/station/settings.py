@@ -23,8 +23,9 @@ from ..files.text import read_text
 from ..files.writing import check_replaceable, replace_whole
 from ..outputs.connections import checked_name
 from ..outputs.server import new_token
-from ..radios.gpsd import USUAL_ADDRESS, Fix, checked_address
+from ..radios.gpsd import USUAL_ADDRESS, checked_address
 from ..radios.heimdall_v2 import RING_RADII_M
+from ..radios.vehicle import Fix
 from ..recordings.array_file import load_array
 from ..signals.band.channels import Channels, checked_channels
 from ..simulation.band import USUAL_FREQUENCY_HZ
@@ -38,7 +39,7 @@ GPS_SETTINGS = ("heading_deg", "location")
 _BESIDE_HZ = 131.25e3
 """Clear of a signal 200 kHz wide, and between two channels of the 12.5 kHz raster."""
 _LOW_BAND_HZ = 100e6
-_WRITTEN_IF_SET = ("tunes_beside", "set_aside", "sector_deg")
+_WRITTEN_IF_SET = ("tunes_beside", "set_aside", "sector_deg", "mounting_deg")
 _MAX_BYTES = 1 << 20
 _MOST_ANTENNAS = 32
 _SHAPES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
@@ -71,6 +72,7 @@ class StationSettings:
     use_gps: bool = False
     set_aside: tuple[str, ...] = ()
     gpsd: str = USUAL_ADDRESS
+    mounting_deg: float = 0.0
     recording_s: float = 30.0
     token: str = field(default_factory=new_token)
 
@@ -284,6 +286,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "use_gps": _flag,
     "set_aside": _set_aside,
     "gpsd": _address,
+    "mounting_deg": lambda name, value: real_number(name, value, -360, 360),
     "recording_s": lambda name, value: real_number(name, value, above=0),
     "token": _token,
 }

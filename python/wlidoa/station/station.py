@@ -13,10 +13,11 @@ from ..arrays.base import Array, checked_sector
 from ..blocks.doa_log import doa_log
 from ..blocks.support.diagnostics import diagnostics_of
 from ..checks import one_of, real_number
-from ..messages import Result
+from ..messages import Pose, Result
 from ..outputs.exports import Condition, Surroundings
 from ..outputs.server import Action
-from ..radios.gpsd import Fix, Gpsd
+from ..radios.gpsd import Gpsd
+from ..radios.vehicle import LASTS_S, Fix, Vehicle
 from ..signals.calibration import checked_pilot
 from ..tracking.track import Channel
 from ..tracking.view_model import SILENCE_S, Diagnostic, ViewModel
@@ -70,6 +71,7 @@ class Station:
         self._lock = threading.RLock()
         self._run: Run | None = None
         self._gps: Gpsd | None = None
+        self.vehicle = Vehicle(self._on_pose, settings.mounting_deg)
         self._ring_m: float | None = None
         self._notes: dict[str, tuple[str, float]] = {}
         self._trouble, self._records_at_start = "starting", False
@@ -86,10 +88,12 @@ class Station:
             "clear_calibration": self.clear_calibration,
             "undo_calibration": self.undo_calibration,
             "record": self.record,
+            "position": self.take_position,
         }
 
     def tend(self) -> None:
         """Call it often. It opens the source once that can be done, and again when it is lost."""
+        self.vehicle.tend()
         with self._lock:
             if (run := self._run) and self._source.is_live:
                 silent_s = time.monotonic() - max(self.model.heard_s, self._started_s)
@@ -188,6 +192,13 @@ class Station:
             elif self._run:
                 self._run.recorder.switch_off()
 
+    def take_position(self, request: Mapping[str, Any]) -> None:
+        """Take a fix from the GPS receiver of the phone that shows the page."""
+        fix = Fix.checked(request.get("latitude_deg"), request.get("longitude_deg"), request.get("speed_m_s") or 0)
+        course_deg = None if request.get("course_deg") is None else real_number("course_deg", request["course_deg"])
+        if (age_s := max(real_number("age_s", request.get("age_s") or 0), 0)) < LASTS_S:
+            self.vehicle.add_fix("phone", fix, course_deg, time.time() - age_s)
+
     def record_from_the_start(self) -> None:
         self._records_at_start = True
 
@@ -211,7 +222,7 @@ class Station:
             return
         # Its tracks are numbered from 1 again.
         self.model.reset(array)
-        run.tracker.set_heading_deg(self._heading_deg)
+        run.add_pose(self._pose)
         run.start()
         self._run, self._started_s, self._trouble = run, time.monotonic(), "the recording has ended"
         if self._records_at_start:
@@ -243,10 +254,13 @@ class Station:
         run.finder.set_watch(new.watch)
         run.finder.set_ignore(new.ignore)
         run.sink.set_sector_deg(new.sector_deg)
-        if (after.typed("heading_deg"), after.use_gps) != (before.typed("heading_deg"), before.use_gps):
+        turned = (after.typed("heading_deg"), after.use_gps) != (before.typed("heading_deg"), before.use_gps)
+        if turned and not run.replays_poses:
             # A typed heading may be a correction, which makes every earlier bearing wrong.
-            run.tracker._start_afresh(self._heading_deg)
+            run.tracker._start_afresh()
             self.model.forget_tracks()
+        if turned or after.typed("location") != before.typed("location"):
+            run.add_pose(self._pose)
 
     def _take_answer(self) -> bool:
         """Return whether the radio has just taken new settings. If it has refused them, go back to the last it took."""
@@ -275,31 +289,39 @@ class Station:
 
     @property
     def _fix(self) -> Fix | None:
-        return Fix.of(self._settings.typed("location")) or (self._gps.fix if self._gps else None)
+        return Fix.of(self._settings.typed("location")) or self.vehicle.fix
 
     def _follow_gps(self) -> None:
         if self._gps and not self._settings.use_gps:
             self._gps.close()
             self._gps = None
         elif self._settings.use_gps and not self._gps:
-            self._gps = Gpsd(self._settings.gpsd, self._on_gps_heading)
+            self._gps = Gpsd(self._settings.gpsd, self.vehicle)
 
-    def _on_gps_heading(self, heading_deg: float | None) -> None:
-        if (run := self._run) and self._settings.typed("heading_deg") is None:
-            run.tracker.set_heading_deg(heading_deg)
+    def _on_pose(self, _measured: Pose) -> None:
+        if run := self._run:
+            run.add_pose(self._pose)
 
     @property
-    def _heading_deg(self) -> float | None:
-        typed_deg, gps = self._settings.typed("heading_deg"), self._gps
-        return gps.heading_deg if typed_deg is None and gps else typed_deg
+    def _pose(self) -> Pose:
+        """The vehicle's latest pose, with whatever is typed in place of what was measured."""
+        measured, typed_deg = self.vehicle.pose, self._settings.typed("heading_deg")
+        pose = measured if typed_deg is None else replace(measured, heading_deg=typed_deg, heading_std_deg=None)
+        if location := self._settings.typed("location"):
+            pose = replace(pose, latitude_deg=location[0], longitude_deg=location[1], speed_m_s=None)
+        is_measured = pose.heading_std_deg is not None or pose.speed_m_s is not None
+        return pose if is_measured else replace(pose, time_s=None)
 
     def surroundings(self) -> Surroundings:
         """Return how the station stands. It runs on the server's thread, which must never wait for the lock."""
         run, settings, gps = self._run, self._settings, self._gps
         fix, position = Fix.of(settings.typed("location")), None
-        if gps and not fix:
-            fix = gps.fix
-            position = Condition(fix is not None, "from GPS" if fix else gps.status)
+        heading_deg = self._pose.heading_deg
+        if run and run.replays_poses:
+            fix, heading_deg = _recorded(self.model)
+        elif not fix and (gps or self.vehicle.fix):
+            fix = self.vehicle.fix
+            position = Condition(fix is not None, gps.status if gps and not fix else "from GPS")
             if settings.set_aside:
                 position = replace(
                     position, text=f"{position.text}; what was typed is kept for when GPS is switched off"
@@ -320,12 +342,13 @@ class Station:
         notes = [
             *(diagnostic.text for diagnostic in diagnostics if not diagnostic.withdraws),
             *filter(None, [run.calibrations.note, run.recorder.trouble] if run else []),
+            *(gps.doubts if gps else []),
             *self._warnings,
         ]
         if not radio.ok and settings != replace(settings, **self._taken):
             notes.append("the radio's new settings will be saved once it has taken them")
         notes, watch = list(dict.fromkeys(notes)), settings.for_radio().watch
-        heading = (self._heading_deg,)
+        heading = (heading_deg,)
         return Surroundings(settings.name, fix, position, radio, self._calibration(run), notes, watch, station, heading)
 
     def _radio(self, run: Run | None, diagnostic: str | None) -> Condition:
@@ -339,6 +362,15 @@ class Station:
         if run is None:
             return Condition(False, "not known until the radio runs")
         return run.calibrations.condition(run.sink._watch.has_failed, self._source.needs_calibration)
+
+
+def _recorded(model: ViewModel) -> tuple[Fix | None, float | None]:
+    """Return the position and the heading that the last result was recorded at."""
+    for _, result in model.results.last(1):
+        if result.latitude_deg is None or result.longitude_deg is None:
+            return None, result.heading_deg
+        return Fix(result.latitude_deg, result.longitude_deg, result.speed_m_s or 0.0), result.heading_deg
+    return None, None
 
 
 def _diagnostics(run: Run) -> list[Diagnostic]:

@@ -139,7 +139,8 @@ class Measurement:
 
     direction_deg: float
     """Its angle plus the heading, if there is one."""
-    variance: float
+    angle_variance: float
+    heading_variance: float
     power_db: float
     snr_db: float | None
     channel: Channel
@@ -152,11 +153,15 @@ class Measurement:
     """Of a lone source: each channel's relative difference from a plane wave."""
 
     @property
+    def variance(self) -> float:
+        return self.angle_variance + self.heading_variance
+
+    @property
     def time_s(self) -> float:
         return (self.first_s + self.last_s) / 2
 
     @classmethod
-    def all_of(cls, array: Array, result: Result, first_s: float, heading_deg: float) -> list[Measurement]:
+    def all_of(cls, array: Array, result: Result, first_s: float) -> list[Measurement]:
         if not len(result.angles_deg):
             return []
         channel, last_s, powers_db = Channel.of(result), first_s + (result.duration_s or 0.0), result.powers_db
@@ -164,13 +169,22 @@ class Measurement:
         array = array.at_frequency(channel.frequency_hz)
         misfit = _misfit(array, result.angles_deg, result.measured)
         total_db = np.logaddexp.reduce(powers_db * _NEPERS_A_DB) / _NEPERS_A_DB
-        measurements = []
-        for angle, variance, power in np.transpose([result.angles_deg, std_deg**2, powers_db]).tolist():
-            own_db = None if result.snr_db is None else result.snr_db + power - float(total_db)
-            measurements.append(
-                cls(angle + heading_deg, variance, power, own_db, channel, first_s, last_s, array, angle, misfit)
+        return [
+            cls(
+                direction_deg=angle + (result.heading_deg or 0.0),
+                angle_variance=variance,
+                heading_variance=(result.heading_std_deg or 0.0) ** 2,
+                power_db=power,
+                snr_db=None if result.snr_db is None else result.snr_db + power - float(total_db),
+                channel=channel,
+                first_s=first_s,
+                last_s=last_s,
+                array=array,
+                angle_deg=angle,
+                misfit=misfit,
             )
-        return measurements
+            for angle, variance, power in np.transpose([result.angles_deg, std_deg**2, powers_db]).tolist()
+        ]
 
 
 def _misfit(array: Array, angles_deg: np.ndarray, measured: np.ndarray | None) -> np.ndarray | None:
@@ -190,7 +204,7 @@ class TrackFilter:
         self.number, self.first_s, self.last_s, self.latest = number, first.first_s, first.last_s, first
         self.motion, self.channel = Motion.starting(first.direction_deg, first.variance), first.channel
         self.count, self._time_s = 1, first.time_s
-        self._stated, self._scatter = first.variance, 0.0
+        self._stated, self._scatter = first.angle_variance, 0.0
         self._misfit, self._misfits = np.zeros(first.array.sensors, complex), 0
 
     def expected(self, time_s: float) -> Motion:
@@ -214,7 +228,7 @@ class TrackFilter:
             self._misfit += (measurement.misfit - self._misfit) / min(self._misfits, _MEMORY_RESULTS)
         self.count, self.latest = self.count + 1, measurement
         self.channel = self.channel.toward(measurement.channel, 1 / min(self.count, _CHANNEL_RESULTS))
-        self._stated += (measurement.variance - self._stated) / min(self.count, _MEMORY_RESULTS)
+        self._stated += (measurement.angle_variance - self._stated) / min(self.count, _MEMORY_RESULTS)
         self._scatter += (jump_deg**2 / 2 - self._scatter) / min(self.count, _MEMORY_RESULTS)
 
     @property
@@ -222,12 +236,13 @@ class TrackFilter:
         """Averaging removes only what scatters from frame to frame. The rest of a result's variance is the array's.
 
         A noisy frame can only guess at the array's errors, which the misfit of many frames together shows.
+        A heading's error lasts for seconds, so it is not averaged either.
         """
         noisy = min(self._scatter / self._stated, 1)
         lasting = (1 - noisy) * self._stated
         if self._misfits and noisy > _NOISY_SHARE:
             lasting += min(2 * noisy, 1) * (self._variance_from_misfit() - lasting)
-        return math.sqrt(lasting + noisy * self.motion.variance)
+        return math.sqrt(lasting + noisy * self.motion.variance + self.latest.heading_variance)
 
     def _variance_from_misfit(self) -> float:
         misfit, latest = self._misfit, self.latest

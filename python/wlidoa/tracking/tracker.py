@@ -1,10 +1,9 @@
-"""Which track each source of a result belongs to, and where the array was pointing at the time."""
+"""Which track each source of a result belongs to."""
 
 from __future__ import annotations
 
 import itertools
 import time
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -13,12 +12,8 @@ from scipy.optimize import linear_sum_assignment
 from ..arrays.base import Array, checked_array, manifold_of, wrapped_deg
 from ..checks import real_number
 from ..messages import OK, Result, Track
+from .poses import Poses, middle_s, placed
 from .track import Measurement, Motion, TrackFilter
-
-_KEPT = 256
-_LONGEST_STEP_S = 2.0
-"""Headings further apart than this are no samples of one turn."""
-_SAME_CLOCK_S = 10.0
 
 USUAL_HOLD_S = 30.0
 MOST_TRACKS = 200
@@ -34,39 +29,8 @@ _CLOCK_RESET_S = 30.0
 _Candidate = tuple[TrackFilter, Motion]
 
 
-def checked_heading(heading_deg: float | None, name: str = "heading_deg") -> float | None:
-    return None if heading_deg is None else real_number(name, heading_deg, -360, 360) % 360
-
-
-class Headings:
-    """A result is a tenth of a second old when it arrives, and a car turns by several degrees in that time."""
-
-    def __init__(self, heading_deg: float | None = None) -> None:
-        self._samples: deque[tuple[float, float | None]] = deque([(0.0, checked_heading(heading_deg))], maxlen=_KEPT)
-
-    def add(self, heading_deg: float | None, time_s: float | None = None) -> None:
-        """Add a heading in degrees. Without a time in seconds, it holds from now by the computer's clock."""
-        time_s = time.time() if time_s is None else real_number("a heading's time_s", time_s)
-        self._samples.append((time_s, checked_heading(heading_deg)))
-
-    def at(self, time_s: float | None) -> float | None:
-        """Return the heading in degrees at `time_s`, or the latest if that time is not on the headings' clock."""
-        samples = list(self._samples.copy())
-        later_s, later_deg = samples.pop()
-        if time_s is None or not 0 < later_s - time_s < _SAME_CLOCK_S:
-            return later_deg
-        for earlier_s, earlier_deg in reversed(samples):
-            if earlier_deg is None or later_deg is None:
-                break
-            if earlier_s <= time_s:
-                share = (time_s - earlier_s) / (later_s - earlier_s) * (later_s - earlier_s < _LONGEST_STEP_S)
-                return float(earlier_deg + share * wrapped_deg(later_deg - earlier_deg)) % 360
-            later_s, later_deg = earlier_s, earlier_deg
-        return later_deg
-
-
 class Tracker:
-    """Joins the sources of results into tracks. It is for one thread, except that any may add to `headings`.
+    """Joins the sources of results into tracks. It is for one thread, except that any may add to `poses`.
 
     Args:
         heading_deg: where the array's forward direction points, clockwise from true north, or None if unknown.
@@ -90,20 +54,22 @@ class Tracker:
         return self._messages(self._tracks)
 
     def start_afresh(self, heading_deg: float | None) -> None:
-        """Forget the tracks and the headings so far. No ID is used again."""
-        self.headings = Headings(heading_deg)
+        """Forget the tracks and the poses so far. No ID is used again."""
+        self.poses = Poses(heading_deg=heading_deg)
         self._tracks: list[TrackFilter] = []
 
-    def follow(self, result: Result) -> Result:
-        """Return the result with the track of each of its sources and, given a heading, their bearings in degrees."""
-        duration_s = result.duration_s or 0.0
-        self._turn_to(self.headings.at(None if result.time_s is None else result.time_s + duration_s / 2))
-        first_s, heading_deg = time.time() if result.time_s is None else result.time_s, self._heading_deg
-        measurements = Measurement.all_of(self._array, result, first_s, heading_deg or 0.0)
-        self._advance(first_s + duration_s)
+    def follow(self, result: Result, time_s: float | None = None) -> Result:
+        """Return the result with its pose, the track of each source and, given a heading, their bearings in degrees.
+
+        `time_s` is the middle of its frame on the poses' clock, if the caller has worked that out.
+        """
+        result = placed(result, self.poses.at(self.poses.clock_s(middle_s(result)) if time_s is None else time_s))
+        self._turn_to(result.heading_deg)
+        first_s = time.time() if result.time_s is None else result.time_s
+        measurements = Measurement.all_of(self._array, result, first_s)
+        self._advance(first_s + (result.duration_s or 0.0))
         tracks = tuple(self._messages(self._join(measurements) if measurements and result.status == OK else []))
-        bearings_deg = None if heading_deg is None else (result.angles_deg + heading_deg) % 360
-        return replace(result, tracks=tracks, hold_s=self._hold_s, heading_deg=heading_deg, bearings_deg=bearings_deg)
+        return replace(result, tracks=tracks, hold_s=self._hold_s)
 
     def _messages(self, tracks: list[TrackFilter]) -> list[Track]:
         return [track.message(self._heading_deg, self._array) for track in tracks]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from ...messages import Pose
 from ..geometry import Geometry
 
 NS_PER_S = 10**9
@@ -29,6 +30,14 @@ class Segment:
     """The state of the Calibration block that the samples passed before they were recorded."""
     fault: str | None = None
     """Why the recording itself says that no direction can be had from these samples."""
+    poses: tuple[tuple[float, Pose], ...] = field(default=(), repr=False)
+    """The array's poses, each with its place among the file's samples. The first and the last may lie outside."""
+
+    def timed_poses(self, first_s: float) -> list[Pose]:
+        """The poses, on a clock that shows `first_s` at the first sample. There are none without a sample rate."""
+        if not (rate_hz := self.sample_rate_hz):
+            return []
+        return [replace(pose, time_s=first_s + (sample - self.start) / rate_hz) for sample, pose in self.poses]
 
     def part(self, offset: int, length: int) -> Segment:
         """At most `length` samples, from `offset` into this segment."""

@@ -19,6 +19,7 @@ from ..base import NS_PER_S, Content, Hints, Segment, in_natural_order, only_pat
 from ..stored import ARCHIVE_ERRORS, common_length, side_by_side
 from .dataset import EXTENSION, Capture, Dataset, faces_broadside, is_krakens, parse_json
 from .folders import Folder, open_archive, open_directory
+from .poses import with_poses
 
 _META, _DATA, _COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 
@@ -31,7 +32,7 @@ def open_sigmf(paths: Sequence[Path], hints: Hints) -> Content:
         raise ValueError(f"{paths[0]} is truncated or is not a SigMF archive ({error}); copy it again") from error
     for other in datasets[1:]:
         _check_agreement(datasets[0], other)
-    segments = _segments(datasets)
+    segments = with_poses(_segments(datasets), datasets[0], collection)
     frequency_hz = next((segment.frequency_hz for segment in segments if segment.frequency_hz), None)
     geometry = functools.partial(geometry_of, datasets, collection, frequency_hz)
     return Content(side_by_side(members), segments, geometry)

@@ -28,7 +28,7 @@ from ..stored import HEAD_BYTES, RTL_SDR_ZERO, Datatype, checked_datatype, end_t
 from .folders import Folder
 
 EXTENSION = "wlidoa"
-EXTENSION_VERSION = "1.1.0"
+EXTENSION_VERSION = "1.2.0"
 _DATATYPE = re.compile(r"[cr]((f32|f64|i32|i16|u32|u16)(_le|_be)?|(i8|u8)(_le|_be)?)")
 _DATETIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[+-]\d\d:\d\d)?")
 _PLACE_KEYS = {"core:sample_start", "core:global_index", "core:datetime", "core:header_bytes"}
@@ -205,9 +205,13 @@ class Dataset:
         foreign = f"{EXTENSION}:array" not in self.fields
         return replace(capture, continues=foreign and lost == previous.lost and on_time and unchanged)
 
+    def capture_index(self, sample: int) -> int:
+        """The number of the capture that this sample lies in."""
+        return bisect.bisect_right(self.captures, sample, key=lambda each: each.segment.start) - 1
+
     def capture_at(self, start: int) -> Capture:
         """The rest of the capture that sample `start` lies in."""
-        capture = self.captures[bisect.bisect_right(self.captures, start, key=lambda each: each.segment.start) - 1]
+        capture = self.captures[self.capture_index(start)]
         offset = start - capture.segment.start
         rest = capture.segment.part(offset, capture.segment.length)
         return replace(capture, segment=rest, continues=capture.continues or offset > 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from datetime import datetime, timezone
@@ -14,9 +15,11 @@ from sigmf.sigmffile import SigMFFile
 from .... import __version__
 from ....arrays.base import Array
 from ....files.writing import checked_output, create_unused
+from ....tracking.poses import Poses
 from ...geometry import geometry_fields, points_m
 from ..base import NS_PER_S
 from .dataset import EXTENSION, EXTENSION_VERSION
+from .poses import POSE_TIME_KEY, POSES_KEY
 
 _SUFFIXES = (".sigmf-data", ".sigmf-meta")
 # Saving the metadata takes longer with every capture, so it gets only this share of the time.
@@ -37,7 +40,8 @@ class SigmfWriter:
         self._array = array
         self._fields = _global_fields(array, sample_rate_hz, description)
         self._captures: list[dict[str, Any]] = []
-        self._length = 0
+        self._poses: dict[float, dict[str, Any]] = {}
+        self._length, self._posed_s = 0, -math.inf
         self._unsaved, self._next_save_s = False, 0.0
         self._data_path, self.meta_path = create_unused(stem.absolute(), _SUFFIXES)
 
@@ -66,6 +70,35 @@ class SigmfWriter:
         self._captures.append({key: value for key, value in capture.items() if value is not None})
         self._unsaved = True
 
+    def take_poses(self, poses: Poses, now_s: float | None = None) -> None:
+        """Keep the poses that the last capture needs so far. `now_s` is when its next sample is, on their clock."""
+        if self._end_s is None and now_s is not None and poses:
+            self._captures[-1][POSE_TIME_KEY] = self._posed_s = now_s - self._capture_s
+            self._unsaved = True
+        if (end_s := self._end_s) is None:
+            return
+        for pose in poses.around(self._posed_s, end_s):
+            time_s, fields = pose.time_s or 0.0, pose.as_dict()
+            self._unsaved |= self._poses.get(time_s) != fields
+            self._poses[time_s] = fields
+            if time_s <= end_s:
+                self._posed_s = max(self._posed_s, time_s)
+
+    def awaits(self, poses: Poses) -> bool:
+        """Whether the pose that follows the last sample is still to come."""
+        return self._end_s is not None and poses.awaits(self._end_s)
+
+    @property
+    def _capture_s(self) -> float:
+        """The length of the last capture."""
+        return float(self._length - self._captures[-1]["core:sample_start"]) / (self.sample_rate_hz or math.inf)
+
+    @property
+    def _end_s(self) -> float | None:
+        """When the last capture ends, on the poses' clock, once that is known."""
+        first_s = self._captures[-1].get(POSE_TIME_KEY) if self._captures else None
+        return None if first_s is None else first_s + self._capture_s
+
     def write(self, samples: np.ndarray) -> None:
         """Append samples of shape (T, M)."""
         if time.monotonic() >= self._next_save_s:
@@ -86,7 +119,8 @@ class SigmfWriter:
         if not self._unsaved:
             return
         started_s = time.monotonic()
-        text = SigMFFile({"global": self._fields, "captures": self._captures, "annotations": []}).dumps()
+        poses = {POSES_KEY: [self._poses[time_s] for time_s in sorted(self._poses)]} if self._poses else {}
+        text = SigMFFile({"global": self._fields | poses, "captures": self._captures, "annotations": []}).dumps()
         partial = self.meta_path.with_name(f".{self.meta_path.name}.partial")
         try:
             partial.write_text(text + "\n", encoding="utf-8")
