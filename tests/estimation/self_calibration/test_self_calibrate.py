@@ -105,6 +105,11 @@ def test_known_angles_show_antennas_in_the_wrong_order(rng):
         wlidoa.self_calibrate(CIRCLE, frames, [*ANGLES_DEG[:3], *[None] * 5])
 
 
+def test_a_circle_does_without_a_known_transmitter_that_has_an_echo(rng):
+    frames = [heard(angle, rng, echo=0.7 * (k == 0)) for k, angle in enumerate(ANGLES_DEG)]
+    assert_right(wlidoa.estimate(heard(5, rng), wlidoa.self_calibrate(CIRCLE, frames, [-150, *[None] * 7])), 5)
+
+
 def test_signals_that_are_no_plane_waves_are_refused(rng):
     frames = [heard(0, rng, np.exp(2j * np.pi * rng.random(5))) for _ in range(12)]
     with pytest.raises(ValueError):

@@ -25,6 +25,8 @@ LEAST_DIRECTIONS = 3
 """Two leave a choice: the phases that turn a and b into b + 180 and a + 180 degrees fit them as well."""
 NOTHING_HEARD = "no single transmitter stands clear of the noise on every channel; switch one on, or wait for one"
 MOST_PLACES = 96
+# A signature with less than this share of the usual weight has an echo.
+_LEAST_TRUST = 0.1
 # The following are in radians of phase, rms over the antennas, which suits every layout.
 # Directions count as two if they are this far apart, and so many times further than their scatter.
 _DISTINCT, _DISTINCT_SCATTERS = 0.2, 3.0
@@ -117,54 +119,62 @@ def solve(nominal: Array, signatures: list[Signature]) -> Solution:
             raise _too_few(1 + bool(squared_distances(seen.vectors, seen.vectors).max() > _DISTINCT**2))
     fits = search.optima(geometry, seen, search.models(geometry, seen))
     best = fits[0]
-    scatter = best.scatter(seen)
-    clear = (scatter < _MOST_SCATTER) & (best.trust > 0.1 * np.median(best.trust))
+    clear = (best.scatter(seen) < _MOST_SCATTER) & (best.trust > _LEAST_TRUST * np.median(best.trust))
     directions = count_directions(geometry, best, seen, clear)
-    if 2 * clear.sum() < len(clear):
-        raise Undetermined(
-            "no gains make plane waves of these signals; check the antennas' positions and their order, "
-            "and move away from reflectors",
-            directions,
-        )
-    if seen.known.any() and 2 * clear[seen.known].sum() <= seen.known.sum() - (seen.known.sum() > 2):
-        raise Undetermined(
-            "the known angles disagree with the other signals; check that they run clockwise from forward, "
-            "check the order of the antennas, or give a known angle of a transmitter without an echo",
-            directions,
-        )
-    if not seen.known.any() and directions < LEAST_DIRECTIONS:
+    if objection := _objection(geometry, seen, best, clear):
+        raise Undetermined(objection, directions)
+    if directions < LEAST_DIRECTIONS and not seen.known[clear].any():
         raise _too_few(directions)
+    uncertainty = _uncertainty(geometry, seen, fits, int(clear.sum()), directions)
+    return Solution(_array(geometry, seen, best, clear, uncertainty), directions, int(np.sum(~clear)))
 
+
+def _objection(geometry: Geometry, seen: Observations, fit: Fit, clear: np.ndarray) -> str:
+    """Why the fit is not to be believed, however many directions it rests on."""
+    if 2 * clear.sum() < len(clear):
+        return (
+            "no gains make plane waves of these signals; check the antennas' positions and their order, "
+            "and move away from reflectors"
+        )
+    # A signature with an echo fits no angle, and one with a wrong label fits another.
+    mislabelled = seen.known & ~clear & (search.scanned(geometry, seen, fit.errors)[1] < _DISTINCT**2)
+    if mislabelled.any() and mislabelled.sum() >= clear[seen.known].sum():
+        return (
+            "the known angles disagree with the other signals; check that they run clockwise from forward, "
+            "and check the order of the antennas"
+        )
+    if geometry.axis.broadside_deg is not None and not clear[seen.known].any():
+        return "the transmitter of known angle has a strong echo; give the known angle of another"
+    is_equal = np.abs(np.mean(np.exp(1j * fit.errors.phases))) ** 2 > 1 - search.EQUAL_PHASES**2
+    if not (is_equal or seen.known.any()) and search.come_from_above(geometry, seen):
+        return (
+            "the signals may come from above the horizon, which looks like unequal cables; "
+            "wait for transmitters on the ground, in other directions"
+        )
+    return ""
+
+
+def _uncertainty(geometry: Geometry, seen: Observations, fits: list[Fit], places: int, directions: int) -> Uncertainty:
+    """What the optima leave open, likeliest first. Raises Undetermined if that is too much."""
+    best, heard = fits[0], f"heard from {_directions(directions)}"
+    more = "turn the array, or wait for a transmitter in another direction"
     masses = np.exp([fit.log_evidence - best.log_evidence for fit in fits])
     # An optimum that takes most signatures for echoes explains nothing.
     masses[1:] *= [np.median(fit.scatter(seen)) < _MOST_SCATTER for fit in fits[1:]]
     masses /= masses.sum()
     rivals = np.array([search.separation(geometry, best.errors, fit.errors) > _RIVAL for fit in fits])
-    more = "turn the array, or wait for a transmitter in another direction"
     if masses[rivals].sum() > _MOST_RIVAL_MASS:
-        raise Undetermined(
-            f"heard from {_directions(directions)}, which two calibrations fit alike; {more}", directions
-        )
-    if _may_be_elevation(geometry, seen, best):
-        raise Undetermined(
-            "the signals may come from above the horizon, which looks like unequal cables; "
-            "wait for transmitters on the ground",
-            directions,
-        )
+        raise Undetermined(f"{heard}, which two calibrations fit alike; {more}", directions)
     reach_hz = float(np.ptp(seen.offsets_hz)) / 2
     variances = np.array([_variance(geometry, fits, masses * ~rivals, side * reach_hz) for side in (-1, 0, 1)])
     # What the model lacks changes slowly with the angle, so it does not average out over many signatures.
-    variances *= max(1, clear.sum() / _INDEPENDENT_DIRECTIONS)
+    variances *= max(1, places / _INDEPENDENT_DIRECTIONS)
     if (worst := math.sqrt(variances.max())) > _MOST_UNCERTAINTY:
         error_deg = math.degrees(worst / geometry.phase_per_radian)
-        raise Undetermined(
-            f"heard from {_directions(directions)}, and bearings are uncertain by {error_deg:.0f} degrees; {more}",
-            directions,
-        )
+        raise Undetermined(f"{heard}, and bearings are uncertain by {error_deg:.0f} degrees; {more}", directions)
     # As much of it as shows in the misfit hides in the signatures' angles.
-    phase_errors = np.sqrt(nominal.sensors * variances + best.misfit[1] ** 2)
-    uncertainty = Uncertainty(reach_hz, tuple(np.degrees(phase_errors).tolist()))
-    return Solution(_array(geometry, seen, best, clear, uncertainty), directions, int(np.sum(~clear)))
+    phase_errors = np.sqrt(geometry.sensors * variances + best.misfit[1] ** 2)
+    return Uncertainty(reach_hz, tuple(np.degrees(phase_errors).tolist()))
 
 
 def bearing_error_deg(array: LearnedArray) -> float:
@@ -200,12 +210,6 @@ def count_directions(geometry: Geometry, fit: Fit, seen: Observations, clear: np
         if (apart[k, counted] > np.clip(_DISTINCT_SCATTERS * scatter[k], _DISTINCT, 0.7)).all():
             counted.append(k)
     return len(counted) if len(counted) < LEAST_DIRECTIONS or spans_three_waves(measured[clear]) else 2
-
-
-def _may_be_elevation(geometry: Geometry, seen: Observations, fit: Fit) -> bool:
-    """Whether the fit finds unequal phases where equal ones and raised sources would do."""
-    equal = np.abs(np.mean(np.exp(1j * fit.errors.phases))) ** 2 > 1 - search.EQUAL_PHASES**2
-    return not (equal or seen.known.any()) and search.come_from_above(geometry, seen)
 
 
 def _too_few(directions: int) -> Undetermined:
