@@ -72,7 +72,11 @@ def drive(direct_db: float, rng: np.random.Generator) -> list[list[float]]:
 
 
 def _misses(misses_m: np.ndarray) -> str:
-    return f"miss {np.median(misses_m):.0f} m (mean {misses_m.mean():.0f}, worst {misses_m.max():.0f})"
+    fixed_m = misses_m[np.isfinite(misses_m)]
+    if not len(fixed_m):
+        return "no fix"
+    unfixed = f", {len(misses_m) - len(fixed_m)} without a fix" * (len(fixed_m) < len(misses_m))
+    return f"miss {np.median(fixed_m):.0f} m (mean {fixed_m.mean():.0f}, worst {fixed_m.max():.0f}{unfixed})"
 
 
 def _drive_summary(outcomes: np.ndarray) -> str:

@@ -27,7 +27,8 @@ from .state import HUNT_FORMAT, MOST_LOOKS, State
 USUAL_WIDTH_HZ = 25e3
 
 _KEPT_HUNTS = 8
-_STRETCH_M, _STRETCH_S, _STRETCH_TURN_DEG = 25.0, 5.0, 10.0
+_STRETCH_M, _STRETCH_S, _STRETCH_TURN_DEG = 25.0, 5.0, 12.0
+_PATIENCE = 1.7
 _MERGED_LOOKS = MOST_LOOKS * 7 // 8
 _MOST_STATIONS = 32
 _MOST_ROUTE_POINTS = 2000
@@ -322,9 +323,11 @@ class Locator:
 
 def _continues(stretch: Stretch, new: Stretch) -> bool:
     turn_deg = wrapped_deg(new.heading_deg - stretch.mean_heading_deg)
+    # It takes about as many frames as antennas to part the paths, so a slow frame rate gets a longer stretch.
+    patience = _PATIENCE if new.live is not None and stretch.frames < len(new.live) else 1
     return bool(
-        math.dist(new.start, stretch.start) * EARTH_RADIUS_M < _STRETCH_M
-        and abs(new.start_s - stretch.start_s) < _STRETCH_S
+        math.dist(new.start, stretch.start) * EARTH_RADIUS_M < patience * _STRETCH_M
+        and abs(new.start_s - stretch.start_s) < patience * _STRETCH_S
         and (new.live is None or abs(turn_deg) < _STRETCH_TURN_DEG)
         and np.array_equal(new.live, stretch.live)  # type: ignore[arg-type]
         and math.isclose(new.frequency_hz or 0, stretch.frequency_hz or 0, rel_tol=0.01)
