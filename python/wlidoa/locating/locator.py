@@ -32,7 +32,7 @@ _PATIENCE = 1.7
 _MERGED_LOOKS = MOST_LOOKS * 7 // 8
 _MOST_STATIONS = 32
 _MOST_ROUTE_POINTS = 2000
-_SMOOTHING_DEG = 5.0
+_SMOOTHING_DEG, _ARRAY_STD_DEG = 5.0, 1.0
 _HEARD = (OK, AMBIGUOUS, POOR_FIT, NOT_CONVERGED)
 
 
@@ -318,7 +318,8 @@ class Locator:
         peak_deg = BEARINGS_DEG[np.argmax(gaussian_filter1d(counts, _SMOOTHING_DEG * BINS / 360, mode="wrap"))]
         offsets_deg = wrapped_deg(bearings_deg - peak_deg)
         shift_deg = np.average(offsets_deg, weights=masses * softmax(-0.5 * (offsets_deg / _SMOOTHING_DEG / 2) ** 2))
-        return float(peak_deg + shift_deg) % 360, float(np.sqrt(masses @ (offsets_deg - shift_deg) ** 2))
+        variance = masses @ (offsets_deg - shift_deg) ** 2 + _ARRAY_STD_DEG**2
+        return float(peak_deg + shift_deg) % 360, float(np.sqrt(variance))
 
 
 def _continues(stretch: Stretch, new: Stretch) -> bool:
