@@ -85,7 +85,7 @@ class Posterior:
     @property
     def is_bounded(self) -> bool:
         """Whether it is the data that limit the range, and not the edge of the grid."""
-        return bool(self.masses[self.outermost].sum() < (1 - COVERAGE) / 5)
+        return bool(self.masses[self.outermost].sum() < 1 - COVERAGE)
 
     @property
     def peak(self) -> np.ndarray:
