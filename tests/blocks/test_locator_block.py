@@ -46,14 +46,17 @@ def test_gives_the_functions_fix_across_a_restart_and_ignores_other_signals(tmp_
         block = wlidoa.locator(CIRCLE, 433.92e6, path=tmp_path / "hunt.json")
         reports = run(block, part)
     assert miss_m(block.report(), (alone.fix.latitude_deg, alone.fix.longitude_deg)) < 0.5
-    assert miss_m(reports[-1], town.transmitter_deg) < 100 and "bearing_deg" in reports[-1]
+    assert miss_m(reports[-1], town.transmitter_deg) < reports[-1]["radius_m"] and "bearing_deg" in reports[-1]
 
 
 def test_takes_poses_on_their_own_port():
-    town, messages = Town(1, speed_m_s=20), []
-    for samples, pose in town.drive(CIRCLE, 90, 1, snapshots=30):
+    block, alone, messages = wlidoa.locator(CIRCLE), wlidoa.Locator(CIRCLE), []
+    for samples, pose in Town(1, speed_m_s=20).drive(CIRCLE, 90, 1, snapshots=30):
+        add(alone, samples, pose)
         messages += [("pose", pose), ("doa", result_of(samples, pose))]
-    assert miss_m(run(wlidoa.locator(CIRCLE), messages)[-1], town.transmitter_deg) < 100
+    run(block, messages)
+    assert miss_m(block.report(), (alone.fix.latitude_deg, alone.fix.longitude_deg)) < 0.5
+    assert block.report()["distance_m"] == pytest.approx(alone.distance_m, abs=0.5)
 
 
 def test_crosses_the_bearings_of_three_stations_over_zeromq():

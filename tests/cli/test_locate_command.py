@@ -3,12 +3,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from gnuradio import wlidoa
+from gnuradio import gr, wlidoa
+from gnuradio.wlidoa.blocks.support.result_block import PipelineBlock
 from gnuradio.wlidoa.cli import main
-from gnuradio.wlidoa.messages import Result
+from gnuradio.wlidoa.estimation.methods import Settings
+from gnuradio.wlidoa.messages import Pose, Result
 from gnuradio.wlidoa.outputs.result_log import ResultLog
 from gnuradio.wlidoa.recordings.bearing_files import read_bearing_table
+from gnuradio.wlidoa.recordings.formats.sigmf.writer import SigmfWriter
 from gnuradio.wlidoa.simulation.town import Town
+from gnuradio.wlidoa.tracking.poses import Poses
 from map_tools import CIRCLE, add, bearing_deg, miss_m, moved, turn_deg
 
 
@@ -114,7 +118,7 @@ def log_of(path, source, places, frequency_hz=433.92e6):
     return log.path
 
 
-@pytest.mark.parametrize("ending", ["jsonl"])
+@pytest.mark.parametrize("ending", ["jsonl", "csv"])
 def test_a_drives_log_and_the_logs_of_stations_give_fixes(tmp_path, capsys, ending):
     source = (40.0, -105.0)
     path = log_of(tmp_path / f"car.{ending}", source, [moved(source, 3 * k, 500) for k in range(40)])
@@ -140,3 +144,32 @@ def test_a_saved_hunt_gives_its_fix(tmp_path, capsys):
     locator.save(tmp_path / "hunt.json")
     [fix] = located(capsys, tmp_path / "hunt.json", "--plot", tmp_path / "hunt.svg")
     assert miss_m(fix, (locator.fix.latitude_deg, locator.fix.longitude_deg)) < 0.01
+
+
+def test_a_recording_gives_the_fix_that_a_flowgraph_gets_from_it(tmp_path, capsys):
+    source, rate_hz, start_s = (48.0, 11.0), 25e3, 1_700_000_000
+    places = [moved(moved(source, 220, 200), 90, 30 * second) for second in range(11)]
+    poses = [Pose(90.0, start_s + second, *place, 30.0, 1.0) for second, place in enumerate(places)]
+    times_s = np.arange(round(10 * rate_hz)) / rate_hz
+    angles_deg = np.interp(times_s, range(11), [turn_deg(bearing_deg(place, source) - 90) for place in places])
+    samples = 3 * np.exp(2j * np.pi * 5e3 * times_s) * CIRCLE.steering(angles_deg)
+    samples += np.random.default_rng(0).standard_normal((5, 2 * len(times_s))).view(complex)
+    writer = SigmfWriter(tmp_path / "drive", CIRCLE, rate_hz)
+    writer.start_capture(433.92e6, start_s * 10**9)
+    writer.write((0.01 * samples.T).astype(np.complex64))
+    writer.take_poses(Poses(poses), start_s + 10)
+    writer.save_metadata()
+    [fix] = located(capsys, writer.meta_path)
+    assert miss_m(fix, source) < 10
+
+    graph, radio = gr.top_block(), wlidoa.recording_source(writer.meta_path, CIRCLE)
+    finder, sink = wlidoa.signal_finder(CIRCLE, rate_hz), PipelineBlock(CIRCLE, Settings())
+    tracker, locator = wlidoa.tracker(CIRCLE), wlidoa.locator(CIRCLE)
+    for channel in range(5):
+        graph.connect((radio, channel), (finder, channel))
+    graph.connect(finder, sink)
+    graph.msg_connect(radio, "pose", tracker, "heading")
+    graph.msg_connect(sink, "doa", tracker, "doa")
+    graph.msg_connect(tracker, "doa", locator, "doa")
+    graph.run()
+    assert miss_m(locator.report(), (fix["latitude_deg"], fix["longitude_deg"])) < 1

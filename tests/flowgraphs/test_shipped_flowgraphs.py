@@ -1,7 +1,10 @@
+import socket
+
 import numpy as np
 import pytest
 from flowgraph_tools import compiled, drive
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
+from map_tools import miss_m
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FLOWGRAPHS_DIR.glob("*.grc")))
@@ -31,3 +34,11 @@ def test_the_first_flowgraph_for_a_radio_reads_as_its_walk_says():
     for result in drive("first_radio", "report = next_results(2, tb.finder)"):
         assert result["status"] == "ok"
         np.testing.assert_allclose(result["angles_deg"], [40], atol=0.5)
+
+
+def test_two_stations_find_their_transmitter():
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        address = "tcp://{}:{}".format(*free.getsockname())
+    script = "wait_until(lambda: 'radius_m' in tb.locator.report()); report = tb.locator.report()"
+    assert miss_m(drive("two_stations", script, address=address), (52.2, 0.12)) < 100

@@ -1,6 +1,11 @@
+import os
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from gnuradio import wlidoa
+from gnuradio.wlidoa.experiments.accuracy_town import collars
 from map_tools import bearing_deg, miss_m, moved
 
 
@@ -66,3 +71,17 @@ def test_one_place_gives_no_fix():
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(ValueError, match=words):
         wlidoa.locate(*arguments)
+
+
+def test_the_manuals_example_prints_what_its_comment_says(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "locating.md").read_text()
+    program = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    exec(program, {})
+    assert capsys.readouterr().out == program.rpartition("# ")[2]
+
+
+@pytest.mark.skipif("WLIDOA_REAL_DATA" not in os.environ, reason="WLIDOA_REAL_DATA is not set")
+def test_measured_bearings_do_as_well_as_least_squares_and_are_covered():
+    path = Path(os.environ["WLIDOA_REAL_DATA"]) / "collars" / "bearings.csv"
+    misses_m, radii_m, least_squares_m = np.transpose(collars(path))
+    assert np.median(misses_m) <= 1.1 * np.median(least_squares_m) and np.mean(misses_m <= radii_m) >= 0.85

@@ -130,7 +130,7 @@ def _from_recording(args: argparse.Namespace) -> Locator:
         array, starts_s = array_from(args, recording), scan.segment_starts_s(recording)
         locator = Locator(array)
         with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
-            found = scan._results(args, recording, array, starts_s, None, bar.update)
+            found = scan.results_in(args, recording, array, starts_s, None, bar.update)
             _add(locator, (replace(result, time_s=start_s) for start_s, result in found), recording.name, args)
     return locator
 

@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> int:
         tracker = Tracker(array) if args.track or heading_deg is not None else None
         table = EmissionTable(tracker is not None, heading_deg is not None or recording.has_headings)
         with tqdm(total=recording.length, unit="sample", unit_scale=True, delay=1, leave=False, disable=None) as bar:
-            for start_s, result in _results(args, recording, array, starts_s, figure, bar.update):
+            for start_s, result in results_in(args, recording, array, starts_s, figure, bar.update):
                 timed = placed(replace(result, time_s=start_s), Pose(heading_deg))
                 timed = tracker.follow(timed) if tracker else timed
                 if figure:
@@ -111,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _results(
+def results_in(
     args: argparse.Namespace,
     recording: Recording,
     array: Array,

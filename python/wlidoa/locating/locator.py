@@ -56,7 +56,7 @@ class Locator:
         self._array = None if array is None else checked_array(array)
         self._memory_s = None if memory_s is None else real_number("memory_s", memory_s, above=0)
         self._chosen_hz: float | None = None
-        self._width_hz = USUAL_WIDTH_HZ
+        self._width_hz, self._posed_s = USUAL_WIDTH_HZ, -math.inf
         self._set_aside: deque[State] = deque(maxlen=_KEPT_HUNTS)
         self.reset()
 
@@ -159,7 +159,8 @@ class Locator:
         place = place_at(result.latitude_deg, result.longitude_deg)
         time_s = state.time_s if result.time_s is None else result.time_s
         evidence = self._evidence(result, own=station is None)
-        if station is None:
+        # Poses run ahead of the results, and the route would zigzag between the two.
+        if station is None and time_s > self._posed_s + _STRETCH_S:
             self._move_to(place)
         if evidence is not None and result.heading_deg is not None:
             self._gather(station or "", place, time_s, result, *evidence)
@@ -168,6 +169,7 @@ class Locator:
         """Tell where the array is now, so that the bearing stays right while the transmitter is silent."""
         if pose.latitude_deg is not None and pose.longitude_deg is not None:
             self._move_to(place_at(pose.latitude_deg, pose.longitude_deg))
+            self._posed_s = -math.inf if pose.time_s is None else pose.time_s
 
     @property
     def fix(self) -> Fix | None:
@@ -294,7 +296,7 @@ class Locator:
     def _with(self, looks: Looks, stretch: Stretch) -> Looks:
         if self._memory_s is not None and len(looks):
             looks = looks.faded(math.exp(-max(stretch.start_s - looks.times_s.max(), 0) / self._memory_s))
-        place = stretch.places / np.linalg.norm(stretch.places)
+        place = np.divide(stretch.places, np.linalg.norm(stretch.places))
         return looks.plus(place, stretch.log_spectrum(self._array), stretch.mean_heading_deg, stretch.start_s)
 
     def _looks(self) -> Looks:
