@@ -60,6 +60,7 @@ def estimate(
         sources: How many sources there are. With None, the method counts them.
         noise_std: The standard deviation of the noise in one complex sample, sqrt(E|n|^2), in the unit of `samples`.
             With None it is inferred, and 0 means that there is no noise.
+            Giving it also says that the noise is white, so that weak sources are found slightly more often.
         array_error: A hint at the relative rms error of the antennas' responses, which is inferred in any case. A
             phase error of 3 degrees is 0.05.
         live: Booleans of shape (M,) or (T, M) that say which samples hold data. The other samples may have any value.

@@ -228,8 +228,8 @@ def simulated_cases() -> Iterator[Case]:
     for share in (0.0, 0.5) if find_spec("gnuradio.gr") else ():
         name = f"learned noise, {share:.0%} ambient: circle, -10 dB, T 200: ours / beam"
         yield Case(name, partial(accuracy_noise.trial, share), accuracy_noise.summary, 40)
-    for setting, weak in accuracy_detection.WEAK.items():
-        yield Case(f"weak, {setting}: ours / beamformer / false alarms", weak.trial)
+    for scene, weak in accuracy_detection.WEAK.items():
+        yield Case(f"weak, {scene}: ours / beamformer / false alarms", weak.trial)
     for snapshots, share in ((50, 0.2), (100, 0.2), (400, 0.05)):
         name = f"filtered to {share:.0%}, T {snapshots}: noise ok / source found"
         yield Case(name, partial(accuracy_detection.filtered, snapshots, share))

@@ -138,7 +138,7 @@ def _channels(factors: Callable[[Rng], np.ndarray], **options: Any) -> Callable[
 
 
 _ECHO = Situation(Imperfections(0.12), (0, -6), coherent=True)
-_SIXTEEN = {"snr_db": 20, "snapshots": 70, "imperfections": Imperfections(0.2)}
+_SIXTEEN: dict[str, Any] = {"snr_db": 20, "snapshots": 70, "imperfections": Imperfections(0.2)}
 # Each scene, its frames for each of --trials, and its parts, as `uses` names them in lib/model and lib/search.
 SCENES: dict[str, tuple[Callable[[Rng], Trial], float, str]] = {
     "unequal noise": (_unequal_noise, 1, "unequal_noise"),

@@ -55,7 +55,7 @@ class WeakSource:
         share, peak_deg = self._beam(array, frame.samples)
         near = Draw(array, frame.samples, np.array([angle_deg])).near(np.array([peak_deg])).all()
         alarms = [estimate(noise, array).status == OK for noise in complex_noise(rng, (3, *frame.samples.shape))]
-        return [_finds(array, frame.samples, angle_deg), share > self._threshold and near, float(np.mean(alarms))]
+        return [_finds(array, frame.samples, angle_deg), bool(share > self._threshold and near), float(np.mean(alarms))]
 
 
 WEAK = {
