@@ -15,6 +15,8 @@ constexpr double exact_residual = square(prior::rounding_error);
 constexpr double rival_factor = 1.5, rival_margin = effort::hopeless / 3;
 // A fit that leaves less than this share of its twin's residual counts as new.
 constexpr double new_fit = 0.9;
+// A finer polish keeps its evidence if it gains less log likelihood than this, and moves less.
+constexpr double slight_gain = 0.1, slight_move_beams = 0.01;
 // After a fit that is this far behind, the worse ones of its count are not evaluated.
 constexpr double far_behind = 1.5 * effort::hopeless;
 
@@ -150,9 +152,11 @@ double SourceSearch::log_evidence(Candidate& candidate)
 {
     if (!std::isfinite(candidate.fit.residual))
         return impossible;
-    if (!candidate.evaluated)
+    if (!candidate.evaluated) {
         candidate.evaluated =
             std::make_shared<Hypothesis>(d_model.evaluate(candidate.fit.directions, d_signals));
+        candidate.evaluated_residual = candidate.fit.residual;
+    }
     return candidate.evaluated->log_evidence;
 }
 
@@ -248,6 +252,25 @@ void SourceSearch::add_spread_hypotheses(Directions directions, std::vector<Hypo
     }
 }
 
+// The candidate's hypothesis, moved to `fit`, which is a finer polish of it.
+Hypothesis SourceSearch::refined(Candidate& candidate, const Fit& fit)
+{
+    const double before = log_evidence(candidate);
+    Hypothesis result = *candidate.evaluated;
+    const double gain = d_model.measurements().spare_values(fit.count()) *
+                        (candidate.evaluated_residual / fit.residual - 1);
+    const double slight_move = slight_move_beams * d_fitter.beamwidth();
+    if (gain < slight_gain &&
+        ((fit.directions - result.directions).array().abs() < slight_move).all() &&
+        uses("keep_evidence")) {
+        result.directions = fit.directions;
+        return result;
+    }
+    // Polishing to the end can drive two paths together, where the likelihood is flat.
+    const Hypothesis finer = d_model.evaluate(fit.directions, d_signals);
+    return finer.log_evidence > before - effort::clear_lead ? finer : result;
+}
+
 void SourceSearch::collect(std::vector<Hypothesis>& hypotheses, bool plain)
 {
     const Index given = d_model.measurements().given_count;
@@ -277,11 +300,8 @@ void SourceSearch::collect(std::vector<Hypothesis>& hypotheses, bool plain)
                             [&](const Fit& other) { return same(other, fit); }))
                 continue;
             taken.push_back(fit);
-            // Polishing to the end can drive two paths together, where the likelihood is flat.
-            const Hypothesis finer = d_model.evaluate(fit.directions, d_signals);
-            const bool holds = finer.log_evidence > log_evidence(candidate) - effort::clear_lead;
             const size_t known = hypotheses.size();
-            hypotheses.push_back(holds ? finer : *candidate.evaluated);
+            hypotheses.push_back(refined(candidate, fit));
             add_spread_hypotheses(fit.directions, hypotheses);
             for (size_t h = known, end = hypotheses.size(); h < end; ++h)
                 add_merged(hypotheses[h], hypotheses);

@@ -52,12 +52,14 @@ public:
 private:
     struct Candidate {
         Fit fit;
-        Index grown = 0, shrunk = 0;                      // with how many starts that was done
-        std::shared_ptr<const Hypothesis> evaluated = {}; // kept when a twin fits slightly better
+        Index grown = 0, shrunk = 0; // with how many starts that was done
+        std::shared_ptr<const Hypothesis> evaluated = {};
+        double evaluated_residual = 0; // a twin that fits slightly better is not evaluated again
     };
 
     double log_evidence(Candidate& candidate);
 
+    Hypothesis refined(Candidate& candidate, const Fit& fit);
     bool same(const Fit& a, const Fit& b) const;
     void grow(Directions directions, Index breadth);
     void shrink(Directions directions, Index breadth);

@@ -179,6 +179,7 @@ SCENES: dict[str, tuple[Callable[[Rng], Trial], float, str]] = {
     ),
     "clipping": (_clipped, 2, "clipping errors_need_a_path kappa"),
     "16 sensors, 20% errors": (partial(_equal_sources, 40, 16, 2, **_SIXTEEN), 0.3, "settled_exit few_suspects"),
+    "one snapshot, 5 sensors": (partial(_equal_sources, 12, 5, 1, snr_db=20), 2, "keep_evidence"),
     "one snapshot, smooth errors": (_smooth_errors, 1, "scatter close_exit"),
     "one snapshot, close pair": (partial(_close_pair, False), 2, "open_pairs"),
     "one snapshot, close pair, count given": (partial(_close_pair, True), 1, "given_split abandon_polish"),
