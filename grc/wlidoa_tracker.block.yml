@@ -52,6 +52,6 @@ documentation: |-
 
   Array: the same array variable that the sink has.
   Heading (deg): where the array's forward direction points, clockwise from true north. With None there are no bearings.
-  Hold (s): how long a silent transmitter keeps its track and its ID.
+  Hold (s): how long a silent transmitter keeps its track and its ID. One that has come back after a longer silence is held for longer.
 
 file_format: 1

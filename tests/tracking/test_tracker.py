@@ -8,7 +8,7 @@ from gnuradio.wlidoa.tracking.tracker import MOST_TRACKS, Tracker
 from gnuradio.wlidoa.tracking.view_model import ViewModel
 
 
-def result(time_s, *angles_deg, frequency_hz=434e6, power_db=0.0, status="ok"):
+def result(time_s, *angles_deg, frequency_hz=434e6, power_db=0.0, status="ok", **more):
     fields = {
         "status": status,
         "angles_deg": wrapped_deg(angles_deg),
@@ -18,7 +18,7 @@ def result(time_s, *angles_deg, frequency_hz=434e6, power_db=0.0, status="ok"):
         "frequency_hz": frequency_hz,
         "bandwidth_hz": 10e3,
     }
-    return Result.from_dict(fields)
+    return Result.from_dict(fields | more)
 
 
 def ids(tracker, *results):
@@ -49,6 +49,24 @@ def test_errors_that_repeat_in_every_frame_do_not_average_out():
 def test_another_frequency_or_direction_is_another_track_and_a_silence_is_not():
     results = [result(0, 40), result(1, 40, frequency_hz=434.1e6), result(2, -50), result(20, 41), result(55, 41)]
     assert ids(Tracker(CIRCLE), *results) == [1, 2, 3, 1, 4]
+
+
+def test_a_beacon_that_has_come_back_once_is_held_through_its_silences():
+    tracker, model = Tracker(CIRCLE), ViewModel(CIRCLE, lambda: 200)
+    assert ids(tracker, *(result(time_s, 40, duration_s=0.5) for time_s in (2, 52, 100))) == [1, 2, 2]
+    model.add_result(tracker.follow(result(152, 40)), 152)
+    assert [entry.track.id for entry in model.moment().entries] == [2]
+
+
+def test_a_hopper_is_one_track_and_its_neighbours_are_not():
+    def burst(time_s, channel, angle_deg=40, duration_s=0.04, **more):
+        return result(time_s, angle_deg, frequency_hz=434e6 + 25e3 * channel, duration_s=duration_s, **more)
+
+    tracker = Tracker(CIRCLE)
+    assert set(ids(tracker, *(burst(k / 20, 7 * k % 25) for k in range(60)))) == {1}
+    assert ids(tracker, burst(2.96, 30), burst(4, 31, angle_deg=80), burst(5, 32, power_db=-20)) == [2, 3, 4]
+    on_one_mast = [burst(k / 10, channel, duration_s=0.1) for k in range(20) for channel in (0, 1)]
+    assert ids(Tracker(CIRCLE), *on_one_mast) == [1, 2] * 20
 
 
 def test_a_result_that_is_not_ok_makes_no_track():

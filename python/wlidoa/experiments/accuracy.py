@@ -272,6 +272,9 @@ def band_cases(folder: Path | None) -> Iterator[Case]:
             ("a steady weak source", accuracy_band.steady_trial, accuracy_band.steady_summary, 100),
         ):
             yield Case(f"{kind}, {name}", partial(trial, array), summary, trials)  # type: ignore[operator]
+        for direct_db in (3, -3) if array.full_circle else ():
+            drive = partial(accuracy_band.town_trial, array, direct_db=direct_db)
+            yield Case(f"{kind}, tracks in a town at {direct_db:+} dB", drive, accuracy_band.town_summary, 10)
         if folder:
             yield Case(
                 f"{kind}, measured bursts",

@@ -18,6 +18,8 @@ from ..messages import OK, Result
 from ..signals.frame import compress
 from ..simulation.band import BandReceiver, Transmitter
 from ..simulation.scenes import Imperfections, RealArray, complex_noise
+from ..simulation.town import Town
+from ..tracking.poses import placed
 from ..tracking.tracker import Tracker
 
 Rng = np.random.Generator
@@ -190,3 +192,25 @@ def steady_trial(array: Array, rng: Rng) -> list[float]:
 def steady_summary(outcomes: np.ndarray) -> str:
     frame, track, covered = outcomes.mean(axis=0)
     return f"{np.sqrt(frame):.2f} -> {np.sqrt(track):.2f} deg rms, {100 * covered:.0f}% covered"
+
+
+def town_trial(array: Array, rng: Rng, direct_db: float = -3.0, duration_s: float = 300.0) -> list[float]:
+    """A drive among echoes. The tracks that were started, and the shares of their bearings within 15 and 30 degrees."""
+    town, tracker = Town(int(rng.integers(1 << 30)), direct_db), Tracker(array)
+    numbers, errors_deg = set(), []
+    for samples, pose in town.drive(array, duration_s, frames_per_s=4):
+        frame = {"time_s": pose.time_s, "measured": compress(samples), "sample_count": len(samples)}
+        time_s, result = pose.time_s or 0.0, Result.from_dict(estimate(samples, array).as_dict() | frame)
+        true_deg = town.paths(time_s, TUNED_HZ)[0][0] + town.pose(time_s).heading_deg
+        tracks = {track.id: track for track in tracker.follow(placed(result, pose)).tracks or ()}
+        numbers |= set(tracks)
+        errors_deg += [abs(wrapped_deg(track.bearing_deg - true_deg)) for track in tracks.values()]
+    return [len(numbers), *(float(np.mean(np.less(errors_deg, limit_deg))) for limit_deg in (15, 30))]
+
+
+def town_summary(outcomes: np.ndarray) -> str:
+    tracks, within_15, within_30 = outcomes.T
+    return (
+        f"one track in {np.sum(tracks == 1)} of {len(tracks)} drives, and {tracks.max():.0f} at most; "
+        f"within 15 deg {100 * within_15.mean():.0f}%, over 30 deg {100 * (1 - within_30.mean()):.1f}%"
+    )

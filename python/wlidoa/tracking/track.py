@@ -11,6 +11,7 @@ from ..arrays.base import Array, manifold_of, wrapped_deg
 from ..bindings import native
 from ..messages import Result, Track
 from ..signals.delays import widened_std_deg
+from .echoes import Paths
 
 _LEAST_WIDTH_HZ = 2e3
 _LEAST_STD_DEG = 0.01
@@ -19,6 +20,10 @@ _MEMORY_RESULTS = 100
 _CHANNEL_RESULTS = 20
 _FADING_DB = 6.0
 _NOISY_SHARE = 0.1
+_LONGEST_HOP_S, _HOP_OVERLAP_S = 0.45, 0.005
+_FIRST_HOP_GAP_S, _HOP_GAP_S, _PROVEN_HOPS = 0.25, 5.0, 3
+_SAME_DIRECTION_DEG = (2.0, 10.0)
+_ASTRAY_DEG = 8.0
 _NEPERS_A_DB = math.log(10) / 10
 
 # One entry for each kind of motion.
@@ -200,10 +205,12 @@ def _misfit(array: Array, angles_deg: np.ndarray, measured: np.ndarray | None) -
 class TrackFilter:
     """What the Tracker remembers of one transmitter. `message` gives what the displays and logs are told."""
 
-    def __init__(self, number: int, first: Measurement) -> None:
+    def __init__(self, number: int, first: Measurement, paths: Paths, hold_s: float) -> None:
+        self.paths, self.hold_s = paths, hold_s
         self.number, self.first_s, self.last_s, self.latest = number, first.first_s, first.last_s, first
         self.motion, self.channel = Motion.starting(first.direction_deg, first.variance), first.channel
         self.count, self._time_s = 1, first.time_s
+        self._hops, self._burst_s, self._direct_std_deg = 0, first.first_s, 0.0
         self._stated, self._scatter = first.angle_variance, 0.0
         self._misfit, self._misfits = np.zeros(first.array.sensors, complex), 0
 
@@ -215,8 +222,47 @@ class TrackFilter:
         fading = (measurement.power_db - self.latest.power_db) / _FADING_DB
         return min(self.count, _MEMORY_RESULTS) / (1 + fading**2) ** 2
 
+    def apart_deg(self, measurement: Measurement) -> float:
+        return abs(math.remainder(measurement.direction_deg - self.motion.angle_deg, 360))
+
+    def is_toward(self, measurement: Measurement) -> bool:
+        """Return whether it comes from the track's last direction, within three deviations."""
+        margin_deg = np.clip(3 * math.sqrt(measurement.variance + self.latest.variance), *_SAME_DIRECTION_DEG)
+        return bool(self.apart_deg(measurement) < margin_deg)
+
+    def may_hop_to(self, measurement: Measurement) -> bool:
+        """Return whether a burst on another channel could be this transmitter's next: alike, and soon after."""
+        longest_gap_s = _HOP_GAP_S if self._hops >= _PROVEN_HOPS else _FIRST_HOP_GAP_S
+        narrow_hz, wide_hz = sorted((self.latest.channel.width_hz, measurement.channel.width_hz))
+        return (
+            -_HOP_OVERLAP_S < measurement.first_s - self.last_s < longest_gap_s
+            and 0 < self.last_s - self._burst_s < _LONGEST_HOP_S
+            and measurement.last_s > measurement.first_s
+            and not self.channel.is_same(measurement.channel)
+            and wide_hz < 2 * narrow_hz
+            and abs(measurement.power_db - self.latest.power_db) < _FADING_DB
+            and self.is_toward(measurement)
+        )
+
+    def hop(self, measurement: Measurement) -> None:
+        self.channel, self._burst_s, self._hops = measurement.channel, measurement.first_s, self._hops + 1
+
+    def turn(self, by_deg: float) -> None:
+        self.motion = self.motion.turned(by_deg)
+        self.paths.turn(by_deg)
+
+    def keep_to_direct_path(self) -> None:
+        """Among echoes the filter may follow one of them. Bring it back, and admit how uncertain the direct path is."""
+        self._direct_std_deg = 0.0
+        if direct := self.paths.direct_deg():
+            direction_deg, self._direct_std_deg = direct
+            if abs(wrapped_deg(direction_deg - self.motion.angle_deg)) > _ASTRAY_DEG:
+                self.motion = Motion.starting(direction_deg, _ASTRAY_DEG**2)
+
     def coast(self, measurement: Measurement, expected: Motion) -> None:
         """Keep the predicted course, for a transmitter that was heard but could not be placed."""
+        if measurement.first_s - self.last_s > _HOP_OVERLAP_S:
+            self._burst_s = measurement.first_s
         self.motion, self._time_s, self.last_s = expected, measurement.time_s, max(self.last_s, measurement.last_s)
 
     def take(self, measurement: Measurement, expected: Motion) -> None:
@@ -242,7 +288,8 @@ class TrackFilter:
         lasting = (1 - noisy) * self._stated
         if self._misfits and noisy > _NOISY_SHARE:
             lasting += min(2 * noisy, 1) * (self._variance_from_misfit() - lasting)
-        return math.sqrt(lasting + noisy * self.motion.variance + self.latest.heading_variance)
+        own_deg = math.sqrt(lasting + noisy * self.motion.variance + self.latest.heading_variance)
+        return max(own_deg, self._direct_std_deg)
 
     def _variance_from_misfit(self) -> float:
         misfit, latest = self._misfit, self.latest

@@ -51,6 +51,10 @@ class Entry:
     def channel(self) -> Channel:
         return Channel.of(self.track)
 
+    @property
+    def held_until_s(self) -> float:
+        return self.heard_s + (self.result.hold_s or USUAL_HOLD_S)
+
 
 @dataclass(frozen=True)
 class Moment:
@@ -129,7 +133,7 @@ class ViewModel:
     def reset(self, array: Array | None) -> None:
         """Forget what was heard, as another array or flowgraph needs."""
         with self._lock:
-            self.array, self.heard_s, self._hold_s = array, -math.inf, USUAL_HOLD_S
+            self.array, self.heard_s = array, -math.inf
             self._entries: dict[int, Entry] = {}
             self._heading_deg: float | None = None
             self._chosen: Channel | None = None
@@ -144,7 +148,7 @@ class ViewModel:
     def add_result(self, result: Result, arrival_s: float) -> None:
         with self._lock:
             self.heard_s, self.is_band = max(self.heard_s, arrival_s), self.is_band or result.tracks is not None
-            self._heading_deg, self._hold_s = result.heading_deg, result.hold_s or self._hold_s
+            self._heading_deg = result.heading_deg
             for track in result.tracks or ():
                 self._entries[track.id] = Entry(track, result, arrival_s, time.time())
             while len(self._entries) > MOST_TRACKS:
@@ -180,7 +184,7 @@ class ViewModel:
     def moment(self) -> Moment:
         with self._lock:
             now_s, spectrum = self.clock(), next((spectrum for _, spectrum in self.spectra.last(1)), None)
-            self._entries = {key: one for key, one in self._entries.items() if now_s - one.heard_s <= self._hold_s}
+            self._entries = {key: one for key, one in self._entries.items() if now_s <= one.held_until_s}
             entries = sorted(self._entries.values(), key=lambda one: (round(one.channel.centre_hz, -4), one.track.id))
             return Moment(self.array, now_s, entries, self._select(now_s), self._chosen, self._heading_deg, spectrum)
 
