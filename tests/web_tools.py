@@ -2,11 +2,13 @@
 
 import contextlib
 import http.client
+import io
 import json
 import os
 import re
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import uuid
@@ -16,10 +18,12 @@ from xml.etree import ElementTree
 import numpy as np
 from gnuradio import wlidoa
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
+from matplotlib.image import imsave
 from stream_tools import wait_for
 
 # The least that holds the emulator's signal, which keeps the tests light.
 EMULATED = ("--emulate", "--sample-rate", "250k")
+DRIVE = (*EMULATED, "--drive")
 
 
 def two_free_ports():
@@ -38,6 +42,21 @@ def replayed(folder, cables_deg=0):
     samples = (carriers @ array.steering([0, 50]).T + noise) * np.exp(1j * np.radians(cables_deg))
     np.save(folder / "band.npy", (0.01 * samples).astype(np.complex64))
     return folder / "band.npy", "--repeat", "--sample-rate", "100k", "--frequency", "433.92M", "--circle", "0.2"
+
+
+def png(shade):
+    imsave(file := io.BytesIO(), np.full((256, 256, 3), shade, np.uint8), format="png")
+    return file.getvalue()
+
+
+def tile_file(path, tiles):
+    """An MBTiles file of `tiles`, whose keys are the zoom, the column, and the row counted from the south."""
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute("CREATE TABLE metadata (name, value)")
+        database.execute("INSERT INTO metadata VALUES ('attribution', '&copy; <a href=x>Test maps</a>')")
+        database.execute("CREATE TABLE tiles (zoom_level, tile_column, tile_row, tile_data)")
+        database.executemany("INSERT INTO tiles VALUES (?, ?, ?, ?)", [(*key, data) for key, data in tiles.items()])
+    return path
 
 
 class Client:

@@ -1,45 +1,18 @@
 """The page in headless Chromium, and one bearing through every output."""
 
+# ruff: noqa: F811
+
 import csv
 import re
-import shutil
 import signal
 
 import numpy as np
 import pytest
 from band_tools import CIRCLE, RATE, Band
+from browser_tools import LAPTOP, PHONE, browser, expect, page, submit  # noqa: F401
 from gnuradio import gr, wlidoa
 from stream_tools import feed, running, wait_for
 from web_tools import EMULATED, Client, replayed, station
-
-playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is missing; set WLIDOA_ALL_TESTS=1")
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is missing; set WLIDOA_ALL_TESTS=1")
-PHONE, LAPTOP = {"width": 360, "height": 780}, {"width": 1366, "height": 768}
-expect = playwright.expect
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=shutil.which("chromium"))
-
-
-@pytest.fixture
-def page(browser):
-    """It must raise no error, and ask no one but its own server."""
-    page, faults = browser.new_page(viewport=PHONE), []
-    page.on("pageerror", faults.append)
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-    yield page
-    page.close()
-    assert not faults
-
-
-def submit(page, form, **fields):
-    for name, text in fields.items():
-        page.fill(f"#{form} [name={name}]", text)
-    page.click(f"#{form} button:not(.quiet)")
 
 
 def test_one_true_bearing_on_the_page_the_display_the_log_and_every_export(page, tmp_path, monkeypatch):

@@ -18,11 +18,12 @@ from typing import Any, TextIO
 from ..blocks.doa_log import doa_log
 from ..blocks.recording_source import recording_source
 from ..files.text import parse_list
+from ..outputs.map_layers import OPENSTREETMAP, TileFile
 from ..outputs.result_log import checked_suffix
 from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer
 from ..radios.gpsd import USUAL_ADDRESS
 from ..simulation.band import USUAL_FREQUENCY_HZ
-from ..station.flowgraph import Emulated, Kraken, Replay, Source, Usrp
+from ..station.flowgraph import Emulated, EmulatedDrive, Kraken, Replay, Source, Usrp
 from ..station.settings import GPS_SETTINGS, SettingsFile, StationSettings
 from ..station.station import PAGE_SETTINGS, PASSING_NOTE_S, Station
 from .options import (
@@ -47,6 +48,11 @@ _EMULATED = {
     "calibration_file": "emulated-calibration.json",
     "heading_deg": 0.0,
 }
+_EMULATED_DRIVE = _EMULATED | {
+    "name": "Emulated hunt",
+    "calibration_file": "emulated-drive-calibration.json",
+    "heading_deg": None,
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--busy", action="store_true", help="with --emulate: add bursts, voices and a moving transmitter"
     )
+    group.add_argument("--drive", action="store_true", help="with --emulate: drive to a hidden transmitter in a town")
     group.add_argument("--repeat", action="store_true", help="play FILE again and again")
     group.add_argument("--gain", type=float, metavar="DB")
     group.add_argument("--sample-rate", type=signed_hz, metavar="HZ")
@@ -76,6 +83,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--location", metavar="LAT,LON", help="in degrees, such as 51.4779,-0.0015")
     add("--gpsd", nargs="?", const=USUAL_ADDRESS, metavar="HOST[:PORT]", help="take what is not given here from gpsd")
     add("--mounting", type=float, metavar="DEGREES", help="of the array's front, clockwise from the vehicle's")
+    add("--tiles", metavar="FILE", help="an MBTiles file of pictures for the map; '' for none")
+    add(
+        "--tile-server",
+        nargs="?",
+        const=OPENSTREETMAP,
+        metavar="URL",
+        help="let browsers load the map from there, or from OpenStreetMap",
+    )
     add("--settings", metavar="FILE", help=f"default: {_FOLDER}/station.json, or another there for --emulate and FILE")
     add = parser.add_argument_group("this run only").add_argument
     add("--port", type=int, default=USUAL_PORT, help="of the page (default: %(default)s)")
@@ -88,12 +103,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.files and (args.emulate or args.kraken or args.usrp):
         raise ValueError(f"{args.files[0]} and a radio are both given; a station has one source")
-    if args.busy and not args.emulate:
-        raise ValueError("--busy belongs to --emulate")
-    kind = "emulated-station" if args.emulate else "replayed-station" if args.files else "station"
+    if (args.busy or args.drive) and not args.emulate:
+        raise ValueError(f"{'--busy' if args.busy else '--drive'} belongs to --emulate")
+    kind, usual = _kind_of_station(args)
     path = Path(args.settings or _FOLDER / f"{kind}.json").expanduser().absolute()
-    usual = StationSettings().changed(_EMULATED if args.emulate else {"calibration_file": ""} if args.files else {})
-    file = SettingsFile(path, usual)
+    file = SettingsFile(path, StationSettings().changed(usual))
     changes = _changes(args, file.stored)
     settings = file.stored.with_typed(changes)
     if args.gpsd and not file.stored.use_gps:
@@ -101,8 +115,10 @@ def run(args: argparse.Namespace) -> int:
         settings = replace(settings, set_aside=tuple(unused))
     if args.files:
         source: Source = _replay(args)
+    elif args.emulate:
+        source = EmulatedDrive(args.busy) if args.drive else Emulated(args.busy)
     else:
-        source = Emulated(args.busy) if args.emulate else Usrp() if settings.radio == "usrp" else Kraken()
+        source = Usrp() if settings.radio == "usrp" else Kraken()
 
     log, log_failure = None, ""
     if args.log:
@@ -117,7 +133,14 @@ def run(args: argparse.Namespace) -> int:
     if args.record:
         station.record_from_the_start()
     server = WebServer(
-        station.model, station.surroundings, args.listen, args.port, settings.token, args.allow_host, station.actions
+        station.model,
+        station.surroundings,
+        args.listen,
+        args.port,
+        settings.token,
+        args.allow_host,
+        station.actions,
+        station.map.extras,
     )
     with _stop_signals() as stop, contextlib.closing(station):
         try:
@@ -131,6 +154,13 @@ def run(args: argparse.Namespace) -> int:
         finally:
             server.stop()
     return 0
+
+
+def _kind_of_station(args: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    """The name of its settings file, and the settings that it starts with."""
+    if args.emulate:
+        return ("emulated-drive", _EMULATED_DRIVE) if args.drive else ("emulated-station", _EMULATED)
+    return ("replayed-station", {"calibration_file": ""}) if args.files else ("station", {})
 
 
 @contextlib.contextmanager
@@ -167,7 +197,9 @@ def _replaced(stored: StationSettings, settings: StationSettings) -> str:
     lost = [
         f"{name} was {json.dumps(value, ensure_ascii=False)}"
         for name in PAGE_SETTINGS
-        if (value := stored.typed(name)) not in (None, ()) and name != "use_gps" and value != settings.typed(name)
+        if (value := stored.typed(name)) not in (None, (), "")
+        and not isinstance(value, bool)
+        and value != settings.typed(name)
     ]
     return f"the command's options replace what was typed before: {'; '.join(lost)}" if lost else ""
 
@@ -187,6 +219,9 @@ def _changes(args: argparse.Namespace, settings: StationSettings) -> dict[str, A
         "heading_deg": args.heading,
         "mounting_deg": args.mounting,
         "location": None if args.location is None else parse_list(args.location, "--location"),
+        "tile_file": args.tiles and str(TileFile(Path(args.tiles).expanduser().absolute()).path),
+        "tile_server": args.tile_server,
+        "use_tile_server": None if args.tile_server is None else bool(args.tile_server),
     }
     if not args.files:
         changes |= {"frequency_hz": args.frequency, "sample_rate": args.sample_rate, "array": _array(args)}

@@ -36,6 +36,15 @@ MOST_LISTENERS = 100
 _SEND_BUFFER_BYTES = 1 << 16
 
 
+def headers_allowing(image_origin: str) -> dict[str, str]:
+    """Return the headers for a page that may also load pictures from this origin, unless that is empty."""
+    policy = f"{HEADERS['Content-Security-Policy']}; img-src 'self' data: {image_origin}".strip()
+    # OpenStreetMap's servers refuse a request that does not say which site it is for.
+    return (
+        HEADERS | {"Content-Security-Policy": policy} | ({"Referrer-Policy": "strict-origin"} if image_origin else {})
+    )
+
+
 def checked_name(name: Any) -> str:
     """Return a station's name, or raise a ValueError."""
     text = line_of_text("the station's name", name).strip()

@@ -11,7 +11,7 @@ import secrets
 import socket
 import threading
 from collections.abc import Awaitable, Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from ..checks import whole_number
 from ..files.writing import json_line
 from ..messages import OK
 from ..tracking.view_model import ViewModel
-from .connections import HEADERS, Guards, Stream, event
+from .connections import Guards, Stream, event, headers_allowing
 from .exports import Surroundings, aggregator_xml, phone_csv, state, waterfall_mark, waterfall_row
 
 USUAL_PORT = 8081
@@ -35,12 +35,32 @@ _log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_inf
 
 Action = Callable[[dict[str, Any]], None]
 """Carries out a request's JSON object on a thread of its own, or raises a ValueError."""
+Document = Callable[..., tuple[str | bytes, str]]
+"""Makes a body and its media type from its route's named parts, on a thread of its own, or raises a LookupError."""
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 TICK_S = 0.2
 _HISTORY_TICKS = 75
 _MAX_BODY_BYTES = 16384
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+@dataclass(frozen=True)
+class Upload:
+    """Like an action, but `take` is given a file's text."""
+
+    take: Callable[[str], None]
+    max_bytes: int
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a station serves besides its bearings."""
+
+    documents: Mapping[str, Document] = field(default_factory=dict)
+    uploads: Mapping[str, Upload] = field(default_factory=dict)
+    image_origin: Callable[[], str] = str
+    """Gives the one other server from which the page may load pictures, or nothing."""
 
 
 def new_token() -> str:
@@ -55,6 +75,7 @@ class WebServer:
         listen, port: the address and the TCP port to listen on. A port of 0 takes a free one.
         names: further names that clients may call this computer by.
         actions: what a POST to /api/NAME does.
+        extras: further routes.
     """
 
     def __init__(
@@ -66,12 +87,15 @@ class WebServer:
         token: str,
         names: Iterable[str] = (),
         actions: Mapping[str, Action] | None = None,
+        extras: Extras | None = None,
     ) -> None:
         if not isinstance(listen, str) or len(listen.split()) != 1:
             raise ValueError(f"the address to listen on must be one such as {LOOPBACK} or 0.0.0.0, not {listen!r}")
         self._listen, self.port, self.token = listen.strip(), whole_number("the port", port, 0, 65535), token
         self._guards = Guards(token, [self._listen, *names])
-        self._new_routes = functools.partial(Routes, model, surroundings, self._guards, actions or {})
+        self._new_routes = functools.partial(
+            Routes, model, surroundings, self._guards, actions or {}, extras or Extras()
+        )
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -127,9 +151,14 @@ class WebServer:
 
 class Routes:
     def __init__(
-        self, model: ViewModel, surroundings: Callable[[], Surroundings], guards: Guards, actions: Mapping[str, Action]
+        self,
+        model: ViewModel,
+        surroundings: Callable[[], Surroundings],
+        guards: Guards,
+        actions: Mapping[str, Action],
+        extras: Extras,
     ) -> None:
-        self._model, self._surroundings, self._guards = model, surroundings, guards
+        self._model, self._surroundings, self._guards, self._extras = model, surroundings, guards, extras
         self._results_sent, self._spectra_sent = model.results.count, model.spectra.count
         self._actions = {"select": self._select, **actions}
         self._results, self._page = Stream(_HISTORY_TICKS, replays=False), Stream(_HISTORY_TICKS, replays=True)
@@ -151,6 +180,10 @@ class Routes:
         get("/api/page", self._listening(self._page), allow_head=False)
         for name, action in self._actions.items():
             application.router.add_post(f"/api/{name}", self._acting(action))
+        for route, document in self._extras.documents.items():
+            get(route, _making(document))
+        for name, upload in self._extras.uploads.items():
+            application.router.add_post(f"/api/{name}", self._taking(upload))
         return application
 
     def tick(self) -> None:
@@ -178,7 +211,7 @@ class Routes:
             response = web.json_response({"error": refusal.text}, status=refusal.status, headers=kept)
             response.force_close()
         if not response.prepared:
-            response.headers.update(HEADERS)
+            response.headers.update(headers_allowing(self._extras.image_origin()))
         return response
 
     async def _phone_csv(self, _request: web.Request) -> web.Response:
@@ -208,17 +241,45 @@ class Routes:
                 fields = None
             if not isinstance(fields, dict):
                 raise web.HTTPBadRequest(text="the body must be a JSON object")
-            try:
-                await asyncio.get_running_loop().run_in_executor(None, action, fields)
-            except (ValueError, OverflowError, OSError) as error:
-                raise web.HTTPBadRequest(text=str(error).encode(errors="backslashreplace").decode()) from None
+            await _on_a_thread(lambda: action(fields))
             return await self._state(request)
 
         return act
 
+    def _taking(self, upload: Upload) -> Handler:
+        async def take(request: web.Request) -> web.StreamResponse:
+            body = bytearray()
+            async for chunk in request.content.iter_any():
+                self._guards.note_activity(request)
+                body += chunk
+                if len(body) > upload.max_bytes:
+                    raise web.HTTPRequestEntityTooLarge(upload.max_bytes, len(body))
+            await _on_a_thread(lambda: upload.take(body.decode(errors="replace")))
+            return await self._state(request)
+
+        return take
+
     def _select(self, fields: dict[str, Any]) -> None:
         number = fields.get("id")
         self._model.choose(None if number is None else whole_number("id", number))
+
+
+async def _on_a_thread(work: Callable[[], Any]) -> Any:
+    try:
+        return await asyncio.get_running_loop().run_in_executor(None, work)
+    except (ValueError, OverflowError, OSError) as error:
+        raise web.HTTPBadRequest(text=str(error).encode(errors="backslashreplace").decode()) from None
+
+
+def _making(document: Document) -> Handler:
+    async def make(request: web.Request) -> web.StreamResponse:
+        try:
+            body, content_type = await _on_a_thread(lambda: document(**request.match_info))
+        except LookupError as error:
+            raise web.HTTPNotFound(text=str(error)) from None
+        return web.Response(body=body.encode() if isinstance(body, str) else body, content_type=content_type)
+
+    return make
 
 
 def _constant(body: bytes, content_type: str) -> Handler:

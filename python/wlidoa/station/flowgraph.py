@@ -22,28 +22,32 @@ from ..blocks.kraken_source import kraken_source
 from ..blocks.recorder import recorder
 from ..blocks.recording_source import recording_source
 from ..blocks.signal_finder import signal_finder
-from ..blocks.support.base import BlockFailed
+from ..blocks.support.base import BlockFailed, survives_error
+from ..blocks.support.pmts import Pmt, decoded
 from ..blocks.support.result_block import PipelineBlock
 from ..blocks.support.view_sink import Inbox, ViewSink
 from ..blocks.tracker import tracker
 from ..checks import real_number
 from ..estimation.methods import Settings
-from ..messages import Pose
+from ..messages import Pose, Result
 from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import PROTOCOLS, STREAMING, Tuner, probe
-from ..radios.vehicle import Fix
+from ..radios.vehicle import Fix, Vehicle
 from ..recordings.formats.sigmf.writer import checked_stem
 from ..simulation.band import USUAL_FREQUENCY_HZ
+from ..simulation.drive import Drive, DrivenKraken
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
 from ..tracking.view_model import ViewModel
 from .calibrations import Calibrations
+from .presets import Preset, opens_squelch
 from .settings import StationSettings
 
 EMULATED_ANGLE_DEG = 30.0
 
 _EMULATED_RATE_HZ = 1e6
+_EMULATED_GPS_S = 0.2
 _USRP_RATE_HZ = 1e6
 _USRP_GAIN_DB = 40.0
 _STALL_S = 10.0
@@ -81,6 +85,9 @@ class Source:
     def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
         """Return whether only opening it again can bring the samples back."""
         return False
+
+    def report_position(self, vehicle: Vehicle) -> None:
+        """Tell the vehicle where it is, if this source knows. It is called often."""
 
 
 class Kraken(Source):
@@ -120,17 +127,37 @@ class Emulated(Kraken):
 
     def open(self, settings: StationSettings, array: Array, closing: contextlib.ExitStack) -> tuple[Any, float]:
         rate, frequency_hz = settings.sample_rate or _EMULATED_RATE_HZ, settings.frequency_hz or USUAL_FREQUENCY_HZ
-        receiver = SimulatedKraken(
-            array, [EMULATED_ANGLE_DEG], frequency_hz=frequency_hz, sample_rate=rate, busy=self._busy
-        )
         self._version = "v1"
-        server = closing.enter_context(KrakenEmulator(receiver, "v1", port=0))
+        server = closing.enter_context(KrakenEmulator(self._receiver(array, frequency_hz, rate), "v1", port=0))
         return kraken_source(
             HOST, "v1", array.sensors, frequency_hz, settings.gain_db, server.port, server.control_port
         ), rate
 
     def is_lost(self, settings: StationSettings, block: Any, silent_s: float) -> bool:
         return False
+
+    def _receiver(self, array: Array, frequency_hz: float, rate: float) -> SimulatedKraken:
+        return SimulatedKraken(
+            array, [EMULATED_ANGLE_DEG], frequency_hz=frequency_hz, sample_rate=rate, busy=self._busy
+        )
+
+
+class EmulatedDrive(Emulated):
+    def __init__(self, busy: bool) -> None:
+        super().__init__(busy)
+        self._drive, self._reported_s = Drive(), 0.0
+        self.label = "emulated KrakenSDR in a car, with a transmitter hidden at {}, {}".format(
+            *self._drive.transmitter_deg
+        )
+
+    def report_position(self, vehicle: Vehicle) -> None:
+        if (now_s := time.time()) - self._reported_s >= _EMULATED_GPS_S:
+            pose, self._reported_s = self._drive.gps_pose(now_s), now_s
+            fix = Fix.checked(pose.latitude_deg, pose.longitude_deg, pose.speed_m_s)
+            vehicle.add_fix("emulator", fix, pose.heading_deg, now_s)
+
+    def _receiver(self, array: Array, frequency_hz: float, rate: float) -> SimulatedKraken:
+        return DrivenKraken(array, self._drive, frequency_hz, rate, self._busy)
 
 
 class Usrp(Source):
@@ -247,6 +274,17 @@ class SwitchedRecorder(recorder):
                 self._finish()
 
 
+class SquelchedTracker(tracker):
+    """A Tracker that drops what is under the squelch of `presets`, so that no display, log or hunt gets it."""
+
+    presets: tuple[Preset, ...] = ()
+
+    @survives_error
+    def handle_result(self, message: Pmt) -> None:
+        if not self.presets or opens_squelch(self.presets, Result.from_dict(decoded(message))):
+            super().handle_result(message)
+
+
 @contextlib.contextmanager
 def _writable_home() -> Iterator[None]:
     """GNU Radio makes no FFT unless it can write a lock file in the home folder, which may be read-only."""
@@ -280,10 +318,11 @@ class Run:
         self.upstream, self._graph = inbox.upstream, gr.top_block("station")
         with contextlib.ExitStack() as closing:
             self.radio, rate = source.open(settings, array, closing)
+            self.sample_rate = rate
             self.calibrations = Calibrations(array, rate, settings.calibration_file, folder, closing)
             with _writable_home():
                 self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
-            self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), tracker(array)
+            self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), SquelchedTracker(array)
             self.sink = PipelineBlock(array, Settings(sector_deg=checked_sector(settings.sector_deg, array)))
             outlet = ViewSink("station", inbox)
             own = self.calibrations.own

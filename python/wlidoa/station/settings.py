@@ -22,6 +22,7 @@ from ..checks import LEAST_LIKELY_HZ, hertz, line_of_text, one_of, real_number
 from ..files.text import read_text
 from ..files.writing import check_replaceable, replace_whole
 from ..outputs.connections import checked_name
+from ..outputs.map_layers import checked_tile_server
 from ..outputs.server import new_token
 from ..radios.gpsd import USUAL_ADDRESS, checked_address
 from ..radios.heimdall_v2 import RING_RADII_M
@@ -29,6 +30,7 @@ from ..radios.vehicle import Fix
 from ..recordings.array_file import load_array
 from ..signals.band.channels import Channels, checked_channels
 from ..simulation.band import USUAL_FREQUENCY_HZ
+from .presets import Preset, Stop, channels_of, checked_presets
 
 FORMAT, FORMAT_VERSION = "gr-wlidoa station", 1
 RADIOS = ("kraken", "usrp")
@@ -39,7 +41,18 @@ GPS_SETTINGS = ("heading_deg", "location")
 _BESIDE_HZ = 131.25e3
 """Clear of a signal 200 kHz wide, and between two channels of the 12.5 kHz raster."""
 _LOW_BAND_HZ = 100e6
-_WRITTEN_IF_SET = ("tunes_beside", "set_aside", "sector_deg", "mounting_deg")
+_WRITTEN_IF_SET = (
+    "tunes_beside",
+    "set_aside",
+    "sector_deg",
+    "mounting_deg",
+    "presets",
+    "preset",
+    "scanning",
+    "tile_file",
+    "tile_server",
+    "use_tile_server",
+)
 _MAX_BYTES = 1 << 20
 _MOST_ANTENNAS = 32
 _SHAPES: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
@@ -73,6 +86,12 @@ class StationSettings:
     set_aside: tuple[str, ...] = ()
     gpsd: str = USUAL_ADDRESS
     mounting_deg: float = 0.0
+    presets: tuple[Preset, ...] = ()
+    preset: str = ""
+    scanning: bool = False
+    tile_file: str = ""
+    tile_server: str = ""
+    use_tile_server: bool = False
     recording_s: float = 30.0
     token: str = field(default_factory=new_token)
 
@@ -91,7 +110,7 @@ class StationSettings:
     def with_typed(self, changes: Mapping[str, Any]) -> StationSettings:
         """Like `changed`, for what a user enters. What is set aside stays stored until it is typed anew."""
         changes = {name: value for name, value in changes.items() if value is not None or name not in self.set_aside}
-        settings = self.changed(changes)
+        settings = self.changed(changes)._with_one_listener(self, changes)
         for name in {"watch", "ignore"} & set(changes):
             for centre, width in set(getattr(settings, name)) - set(getattr(self, name)):
                 if 0 < abs(centre) < min(LEAST_LIKELY_HZ, width / 2):  # as an offset, it would serve no purpose
@@ -100,12 +119,39 @@ class StationSettings:
             settings, set_aside=tuple(name for name in self.set_aside if settings.use_gps and name not in changes)
         )
 
-    def for_radio(self) -> StationSettings:
+    def _with_one_listener(self, before: StationSettings, changes: Mapping[str, Any]) -> StationSettings:
+        """A preset, the scanner and a typed tuning each decide what is heard. The latest ends the others."""
+        if changes.get("preset"):
+            frequencies_hz = {preset["name"]: preset["frequency_hz"] for preset in self.presets}
+            if self.preset not in frequencies_hz:
+                raise ValueError(f"there is no preset called {self.preset!r:.80}")
+            return replace(self, frequency_hz=frequencies_hz[self.preset], scanning=False)
+        if changes.get("scanning"):
+            if not self.presets:
+                raise ValueError("the scanner steps through presets, and there are none yet")
+            return replace(self, preset="")
+        if (self.frequency_hz, self.watch) != (before.frequency_hz, before.watch):
+            return replace(self, preset="", scanning=False)
+        return replace(self, preset=self.preset if self.in_use() else "", scanning=self.scanning and bool(self.presets))
+
+    def in_use(self, stop: Stop | None = None) -> tuple[Preset, ...]:
+        """Return the presets that are listened to: those of the scanner's `stop`, or the one that was chosen."""
+        if stop:
+            return stop.presets
+        chosen = self.preset, self.frequency_hz  # a refused tuning leaves the name behind
+        return tuple(preset for preset in self.presets if (preset["name"], preset["frequency_hz"]) == chosen)
+
+    def for_radio(self, stop: Stop | None = None) -> StationSettings:
         """Return the settings with `frequency_hz` moved to where the radio is to be tuned.
 
         A receiver's own DC offset hides what lies exactly on its tuned frequency. So that is kept off the user's
         frequency and the watched channels. Channels that are offsets go on counting from the user's frequency.
+        Presets that are in use take the place of the watched channels.
         """
+        if stop:
+            return replace(self, frequency_hz=stop.tuned_hz, watch=channels_of(stop.presets))
+        if presets := self.in_use():
+            return replace(self, preset="", tunes_beside=True, watch=channels_of(presets)).for_radio()
         if not self.tunes_beside or (wanted_hz := self.frequency_hz) is None:
             return self
         watch, ignore = (
@@ -287,6 +333,12 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "set_aside": _set_aside,
     "gpsd": _address,
     "mounting_deg": lambda name, value: real_number(name, value, -360, 360),
+    "presets": checked_presets,
+    "preset": line_of_text,
+    "scanning": _flag,
+    "tile_file": line_of_text,
+    "tile_server": checked_tile_server,
+    "use_tile_server": _flag,
     "recording_s": lambda name, value: real_number(name, value, above=0),
     "token": _token,
 }

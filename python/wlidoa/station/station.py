@@ -22,6 +22,9 @@ from ..signals.calibration import checked_pilot
 from ..tracking.track import Channel
 from ..tracking.view_model import SILENCE_S, Diagnostic, ViewModel
 from .flowgraph import Run, Source
+from .hunts import Hunter
+from .map_routes import MapRoutes
+from .presets import Scanner, channel_of
 from .settings import SettingsFile, StationSettings
 
 PAGE_SETTINGS = (
@@ -36,6 +39,10 @@ PAGE_SETTINGS = (
     "heading_deg",
     "location",
     "use_gps",
+    "presets",
+    "preset",
+    "scanning",
+    "use_tile_server",
 )
 """No request may name a file or another computer."""
 
@@ -78,6 +85,11 @@ class Station:
         self._next_try_s = self._started_s = self._asked_s = 0.0
         self._next_save_s = math.inf
         self.model = ViewModel(self._array)
+        self._scanner, self._tuned = Scanner(self.model), settings.for_radio()
+        """The second is what the radio was last asked for."""
+        hunts = file.path.with_name(f"{file.path.stem}-hunts") if source.is_live else None
+        self._hunter = Hunter(self.model, hunts, self.warn)
+        self.map = MapRoutes(self._hunter, lambda: self._settings, file.path.parent, self.warn)
         self._follow_gps()
 
     @property
@@ -88,11 +100,14 @@ class Station:
             "clear_calibration": self.clear_calibration,
             "undo_calibration": self.undo_calibration,
             "record": self.record,
+            "reset_hunt": self._hunter.reset,
+            "pause_hunt": self._hunter.pause,
             "position": self.take_position,
         }
 
     def tend(self) -> None:
         """Call it often. It opens the source once that can be done, and again when it is lost."""
+        self._source.report_position(self.vehicle)
         self.vehicle.tend()
         with self._lock:
             if (run := self._run) and self._source.is_live:
@@ -102,11 +117,14 @@ class Station:
                     self._next_try_s, self._ring_m = time.monotonic() + _RETRY_S, None
                 else:
                     run.recorder.move_to(self._fix)
+                    self._scan(run)
                     self._follow_ring(getattr(run.radio, "ring_radius_m", None))
             elif not run and time.monotonic() >= self._next_try_s:
                 self._begin_run(self._array)
             if self._take_answer() or time.monotonic() >= self._next_save_s:
                 self.save()
+        preset = next(map(channel_of, self._settings.in_use()), None)
+        self._hunter.tend(self._fix if self._source.is_live else None, preset, self._settings.scanning)
 
     def close(self) -> None:
         with self._lock:
@@ -114,6 +132,7 @@ class Station:
                 self.save()
             self._file.claim.release()
             self._end_run("")
+            self._hunter.close()
             self._next_try_s = float("inf")
             if self._gps:
                 self._gps.close()
@@ -147,10 +166,12 @@ class Station:
             before, after = self._settings, self._settings.with_typed(changes)
             if "array" not in changes:  # a recording's array is not among the settings
                 checked_sector(after.sector_deg, self._array)
-            if set(_TUNING) & set(changes):
+            if {*_TUNING, "presets", "preset", "scanning"} & set(changes):
                 if not self._source.tunable:
                     raise ValueError("a recording cannot be tuned")
-                self._source.check(after.for_radio())
+                new_hz = [preset["frequency_hz"] for preset in after.presets if preset not in before.presets]
+                for frequency_hz in (after.frequency_hz, *new_hz):
+                    self._source.check(replace(after, frequency_hz=frequency_hz).for_radio())
                 self.warn("refusal", "")
             self._settings = after
             self._follow_gps()
@@ -213,7 +234,8 @@ class Station:
                 raise ValueError(
                     "the station does not know where its antennas are; enter them under Array, on its page"
                 )
-            settings = self._settings.for_radio().on_ring(self._ring_m)
+            self._tuned = self._settings.for_radio(self._scanner.stop)
+            settings = self._tuned.on_ring(self._ring_m)
             array = (self._ring_m and settings.antennas()) or array
             run = Run(self._source, settings, array, self._file.path.parent, self.model, self._log)
         except (OSError, ValueError, RuntimeError) as error:  # GNU Radio raises the last
@@ -223,6 +245,7 @@ class Station:
         # Its tracks are numbered from 1 again.
         self.model.reset(array)
         run.add_pose(self._pose)
+        run.tracker.presets = self._settings.in_use(self._scanner.stop)
         run.start()
         self._run, self._started_s, self._trouble = run, time.monotonic(), "the recording has ended"
         if self._records_at_start:
@@ -244,7 +267,9 @@ class Station:
         self._trouble = trouble
 
     def _apply(self, run: Run, before: StationSettings, after: StationSettings) -> None:
-        old, new = before.for_radio(), after.for_radio()
+        self._scanner.plan(after.presets if after.scanning else (), run.sample_rate)
+        old, new = self._tuned, after.for_radio(self._scanner.stop)
+        self._tuned, run.tracker.presets = new, after.in_use(self._scanner.stop)
         # A needless tune could move the receiver's phases.
         if new.frequency_hz != old.frequency_hz:
             run.radio.set_frequency_hz(new.frequency_hz)
@@ -262,6 +287,11 @@ class Station:
         if turned or after.typed("location") != before.typed("location"):
             run.add_pose(self._pose)
 
+    def _scan(self, run: Run) -> None:
+        settings = self._settings
+        if self._scanner.step(settings.presets) or settings.scanning != bool(self._scanner.stop):
+            self._apply(run, settings, settings)
+
     def _take_answer(self) -> bool:
         """Return whether the radio has just taken new settings. If it has refused them, go back to the last it took."""
         settings, now_s = self._settings, time.monotonic()
@@ -273,7 +303,7 @@ class Station:
                 self._apply(run, settings, self._settings)
                 self.warn("refusal", f"{refusals[0]}; the earlier tuning is kept", PASSING_NOTE_S)
             return False
-        tuned_hz = settings.for_radio().frequency_hz
+        tuned_hz = self._tuned.frequency_hz
         for arrival_s, spectrum in self.model.spectra.last(1):
             is_there = tuned_hz is None or abs((spectrum.frequency_hz or 0) - tuned_hz) < _TUNING_ERROR_HZ
             if is_there and now_s - arrival_s < SILENCE_S:
@@ -332,6 +362,13 @@ class Station:
             shown["array"] = {"shape": "file"}
         station = {
             **shown,
+            "preset": settings.preset if settings.in_use() else "",
+            "activity": [
+                {"listening": preset in settings.in_use(self._scanner.stop), "heard": self._scanner.last_heard(preset)}
+                for preset in settings.presets
+            ],
+            "hunt": self._hunter.report,
+            "tiles": self.map.tile_sources(),
             "tunable": self._source.tunable,
             "calibrations": run.calibrations.details() if run else {"entries": [], "undo": None},
             "needs_array": self._array is None,
@@ -347,7 +384,7 @@ class Station:
         ]
         if not radio.ok and settings != replace(settings, **self._taken):
             notes.append("the radio's new settings will be saved once it has taken them")
-        notes, watch = list(dict.fromkeys(notes)), settings.for_radio().watch
+        notes, watch = list(dict.fromkeys(notes)), settings.for_radio(self._scanner.stop).watch
         heading = (heading_deg,)
         return Surroundings(settings.name, fix, position, radio, self._calibration(run), notes, watch, station, heading)
 

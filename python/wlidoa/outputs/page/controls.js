@@ -1,20 +1,13 @@
 // The forms that change the station.
 
 import { hasToken, keepToken, onSubmit, post } from "./requests.js";
-import { byId, numberFrom, numbersFrom } from "./tools.js";
+import { byId, inHertz, numberFrom, numbersFrom } from "./tools.js";
 
 const edited = new Set();
 let station = null;
 
 const inMegahertz = (hertz) => (hertz === null ? "" : String(hertz / 1e6));
 const channelsText = (channels) => channels.map(([centre]) => inMegahertz(centre)).join(" ");
-
-function inHertz(megahertz) {
-  // No radio reaches 100 GHz, so this was typed in Hz or kHz.
-  const meant = [1e6, 1e3].map((unit) => megahertz / unit).find((one) => one >= 24);
-  if (megahertz > 1e5) throw new Error(`frequencies are in MHz here, so ${megahertz} is too high; did you mean ${meant}?`);
-  return megahertz && Math.round(megahertz * 1e6);
-}
 
 // A channel that stays in the list keeps its width.
 const channelsFrom = (text, before) =>

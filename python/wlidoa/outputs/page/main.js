@@ -4,6 +4,9 @@ import { offerArray } from "./array.js";
 import { drawCalibration, pilot, proposePilot } from "./calibration.js";
 import { drawCompass } from "./compass.js";
 import { drawControls } from "./controls.js";
+import { drawDriving } from "./driving.js";
+import { drawHunt } from "./hunt.js";
+import { drawPresets } from "./presets.js";
 import { drawConditions, drawReading, drawTracks } from "./readout.js";
 import { hasToken, post, toast } from "./requests.js";
 import { byId, centreHz } from "./tools.js";
@@ -46,6 +49,7 @@ function draw() {
   const selected = selectedOf(shown.tracks);
   byId("release").hidden = !(ownChoice || (state.chosen && hasToken()));
   for (const drawPart of [drawReading, drawCompass, drawBand, drawTracks, drawConditions, drawControls, drawCalibration]) drawPart(shown, selected, pilot);
+  if (state.station) for (const drawPart of [drawHunt, drawPresets, drawDriving]) drawPart(shown, selected, { offline, trouble });
 }
 
 function connect() {

@@ -26,14 +26,17 @@ function takeTokenFromAddress() {
 takeTokenFromAddress();
 addEventListener("hashchange", takeTokenFromAddress);
 
+// `fields` may be a file, which is sent as it is.
 export async function post(action, fields) {
   const headers = { Authorization: `Bearer ${encodeURIComponent(localStorage.getItem("token"))}`, "Content-Type": "application/json" };
-  const reply = await fetch(`api/${action}`, { method: "POST", headers, body: JSON.stringify(fields) }).catch(() => {
+  const reply = await fetch(`api/${action}`, { method: "POST", headers, body: fields instanceof Blob ? fields : JSON.stringify(fields) }).catch(() => {
     throw new Error("the station does not answer, so nothing was changed");
   });
   if (reply.status === 401) localStorage.removeItem("token");
   if (!reply.ok) throw new Error((await reply.json()).error);
 }
+
+export const postOrTell = (action, fields) => post(action, fields).catch((error) => toast(error.message));
 
 // The action is given the form's fields, and returns what to tell the user, if anything.
 export function onSubmit(id, action) {

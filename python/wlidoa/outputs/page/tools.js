@@ -16,6 +16,16 @@ export const wrapped = (angleDeg) => angleDeg - 360 * Math.round(angleDeg / 360)
 export const centreHz = (track) => track.frequency_hz ?? track.offset_hz ?? 0;
 export const megahertz = (hertz) => (hertz / 1e6).toFixed(3);
 
+export function inHertz(megahertz) {
+  // No radio reaches 100 GHz, so this was typed in Hz or kHz.
+  const meant = [1e6, 1e3].map((unit) => megahertz / unit).find((one) => one >= 24);
+  if (megahertz > 1e5) throw new Error(`frequencies are in MHz here, so ${megahertz} is too high; did you mean ${meant}?`);
+  return megahertz && Math.round(megahertz * 1e6);
+}
+
+export const distanceText = (metres) =>
+  metres < 995 ? `${Math.max(10, 10 * Math.round(metres / 10))} m` : `${(metres / 1e3).toFixed(metres < 1e4 ? 1 : 0)} km`;
+
 // An angle always has a sign and a bearing has three digits, so that neither passes for the other.
 export function angleText(angleDeg, digits = 1) {
   const size = Math.abs(wrapped(angleDeg)).toFixed(digits);
