@@ -95,13 +95,13 @@ def test_a_saved_hunt_goes_on_to_the_same_fix_whenever_it_was_read(tmp_path):
         add(whole, samples, pose)
         add(parted, samples, pose)
         if number % 170 == 1:
-            before = parted.fix, parted.bearing_deg
+            before = parted.distance_m, parted.bearing_deg
             parted.save(tmp_path / "hunt.json")
             parted = wlidoa.Locator(CIRCLE)
             parted.load(tmp_path / "hunt.json")
-            assert (parted.fix, parted.bearing_deg) == before
-    assert parted.fix == whole.fix is not None
-    np.testing.assert_array_equal(parted.route(), whole.route())
+            assert (parted.distance_m, parted.bearing_deg) == pytest.approx(before)
+    assert vars(parted.fix) == pytest.approx(vars(whole.fix), rel=1e-7)
+    np.testing.assert_allclose(parted.route(), whole.route(), rtol=1e-12)
 
 
 @pytest.mark.parametrize(

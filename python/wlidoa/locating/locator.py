@@ -147,24 +147,6 @@ class Locator:
         """Tell whether a result is of the signal that is followed."""
         return self._is_about(self._state, result.frequency_hz, result.bandwidth_hz or 0.0)
 
-    def _is_about(self, state: State, frequency_hz: float | None, width_hz: float = 0.0) -> bool:
-        if not state.frequency_hz or not frequency_hz:
-            return True
-        return abs(frequency_hz - state.frequency_hz) <= max(self._width_hz, width_hz) / 2
-
-    def _add(self, result: Result, station: str | None) -> None:
-        state = self._state
-        if result.latitude_deg is None or result.longitude_deg is None:
-            return
-        place = place_at(result.latitude_deg, result.longitude_deg)
-        time_s = state.time_s if result.time_s is None else result.time_s
-        evidence = self._evidence(result, own=station is None)
-        # Poses run ahead of the results, and the route would zigzag between the two.
-        if station is None and time_s > self._posed_s + _STRETCH_S:
-            self._move_to(place)
-        if evidence is not None and result.heading_deg is not None:
-            self._gather(station or "", place, time_s, result, *evidence)
-
     def add_pose(self, pose: Pose) -> None:
         """Tell where the array is now, so that the bearing stays right while the transmitter is silent."""
         if pose.latitude_deg is not None and pose.longitude_deg is not None:
@@ -240,6 +222,24 @@ class Locator:
     @property
     def _sensors(self) -> int:
         return 0 if self._array is None else self._array.sensors
+
+    def _is_about(self, state: State, frequency_hz: float | None, width_hz: float = 0.0) -> bool:
+        if not state.frequency_hz or not frequency_hz:
+            return True
+        return abs(frequency_hz - state.frequency_hz) <= max(self._width_hz, width_hz) / 2
+
+    def _add(self, result: Result, station: str | None) -> None:
+        state = self._state
+        if result.latitude_deg is None or result.longitude_deg is None:
+            return
+        place = place_at(result.latitude_deg, result.longitude_deg)
+        time_s = state.time_s if result.time_s is None else result.time_s
+        evidence = self._evidence(result, own=station is None)
+        # Poses run ahead of the results, and the route would zigzag between the two.
+        if station is None and time_s > self._posed_s + _STRETCH_S:
+            self._move_to(place)
+        if evidence is not None and result.heading_deg is not None:
+            self._gather(station or "", place, time_s, result, *evidence)
 
     def _evidence(self, result: Result, own: bool) -> tuple[np.ndarray, np.ndarray | None] | None:
         """A covariance with its live channels, or else a spectrum with None."""
