@@ -94,6 +94,7 @@ def test_a_folder_that_cannot_be_written_does_not_stop_the_hunt(tmp_path):
     car = Car(tmp_path / "file" / "hunts")
     assert car.drive(40)["bearing_deg"] is not None
     assert "not being saved" in car.notes["hunt"]
+    assert car.tend(OTHER)["bearing_deg"] is None and car.tend(FOX)["bearing_deg"] is not None
 
 
 def test_tiles_count_their_rows_from_the_north_and_bad_files_are_named(tmp_path):

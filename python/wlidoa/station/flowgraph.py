@@ -33,7 +33,7 @@ from ..messages import Pose, Result
 from ..radios.gpsd import checked_address
 from ..radios.heimdall_v2 import SAMPLE_RATE_HZ
 from ..radios.kraken_client import PROTOCOLS, STREAMING, Tuner, probe
-from ..radios.vehicle import Fix, Vehicle
+from ..radios.vehicle import LASTS_S, Fix, Vehicle
 from ..recordings.formats.sigmf.writer import checked_stem
 from ..simulation.band import USUAL_FREQUENCY_HZ
 from ..simulation.drive import Drive, DrivenKraken
@@ -145,16 +145,19 @@ class Emulated(Kraken):
 class EmulatedDrive(Emulated):
     def __init__(self, busy: bool) -> None:
         super().__init__(busy)
-        self._drive, self._reported_s = Drive(), 0.0
+        self._drive, self._reported_s = Drive(), time.time()
         self.label = "emulated KrakenSDR in a car, with a transmitter hidden at {}, {}".format(
             *self._drive.transmitter_deg
         )
 
     def report_position(self, vehicle: Vehicle) -> None:
-        if (now_s := time.time()) - self._reported_s >= _EMULATED_GPS_S:
-            pose, self._reported_s = self._drive.gps_pose(now_s), now_s
+        # A receiver keeps its own pace, however late it is read.
+        self._reported_s = max(self._reported_s, time.time() - LASTS_S)
+        while self._reported_s + _EMULATED_GPS_S <= time.time():
+            self._reported_s += _EMULATED_GPS_S
+            pose = self._drive.gps_pose(self._reported_s)
             fix = Fix.checked(pose.latitude_deg, pose.longitude_deg, pose.speed_m_s)
-            vehicle.add_fix("emulator", fix, pose.heading_deg, now_s)
+            vehicle.add_fix("emulator", fix, pose.heading_deg, self._reported_s)
 
     def _receiver(self, array: Array, frequency_hz: float, rate: float) -> SimulatedKraken:
         return DrivenKraken(array, self._drive, frequency_hz, rate, self._busy)

@@ -62,8 +62,8 @@ class HuntFolder:
         [path] = create_unused(self.path / stem, [".json"])
         path.write_text(locator.as_text(), encoding="utf-8")
 
-    def take_up(self, locator: Locator, channel: Channel) -> None:
-        """Load the hunt that is waiting on this channel, if there is one, and make it the present one."""
+    def take_up(self, locator: Locator, channel: Channel) -> Locator | None:
+        """Return `locator` with the hunt that was waiting on this channel, which is now the present one, or None."""
         for path in sorted(self.path.glob("waiting_*Hz_*.json"), reverse=True):
             with contextlib.suppress(ValueError):
                 if _is_on(channel, float(path.name.removeprefix("waiting_").partition("Hz")[0])):
@@ -71,7 +71,8 @@ class HuntFolder:
                     locator.load(path)
                     self.save(locator)
                     path.unlink()
-                    return
+                    return locator
+        return None
 
     def _take(self) -> None:
         if not self.claim.take():
@@ -206,16 +207,15 @@ class Hunter:
         self._takes_any, self._width_hz = False, max(channel.width_hz, USUAL_WIDTH_HZ)
         hunted_hz = self._locator.frequency_hz  # a hunt that a script saved may have none, and then goes on
         if not (_is_on(channel, hunted_hz) if hunted_hz else self._has_bearings):
-            locator = Locator(self._array)
             try:
-                if self._folder:
+                if self._folder:  # if that fails, the Locator itself keeps the last few hunts
                     self._set_aside(has_ended=False)
-                    self._folder.take_up(locator, channel)
+                    self._locator = self._folder.take_up(Locator(self._array), channel) or self._locator
             except OSError as error:
                 self._warn("hunt", f"the hunt is not being saved: {error}")
-            self._locator, self._picture, self._heard_s = locator, None, -math.inf
-            self._is_unsaved = self._is_unsaved or self._has_bearings or len(locator.bearings()) > 0
-            self._saved_at, self._reported_s = None, -math.inf
+            self._is_unsaved |= self._has_bearings
+            self._picture = self._saved_at = None
+            self._heard_s = self._reported_s = -math.inf
         self._locator.follow(channel.frequency_hz, self._width_hz)
 
     def _add_results(self) -> None:

@@ -175,6 +175,8 @@ class Station:
                 self.warn("refusal", "")
             self._settings = after
             self._follow_gps()
+            if not self._run:
+                self._scanner.plan((), 0)  # the next run plans afresh
             if "array" in changes:
                 self._end_run("starting")
                 self._array, self._next_try_s = after.antennas(), 0.0

@@ -29,7 +29,7 @@ function dial(way, northDeg) {
   if (way) {
     const halfDeg = Math.min(2 * way.stdDeg, 179);
     const wedge = `M0 0 ${onRing(-halfDeg, RADIUS)}A${RADIUS} ${RADIUS} 0 ${Number(halfDeg > 90)} 1 ${onRing(halfDeg, RADIUS)}Z`;
-    const arrow = svg("path", { class: way.isHunt && way.stdDeg < SURE_DEG ? "arrow" : "arrow unsure", d: ARROW });
+    const arrow = svg("path", { class: way.isHunt && !way.isNorthUp && way.stdDeg < SURE_DEG ? "arrow" : "arrow unsure", d: ARROW });
     parts.push(svg("g", { id: "driving-arrow", transform: `rotate(${way.angleDeg})` }, svg("path", { class: "wedge", d: wedge }), arrow));
   }
   for (const [index, letter] of northDeg === null ? [] : [..."NESW"].entries()) {

@@ -7,7 +7,7 @@ import { bearingText, byId, distanceText, megahertz } from "./tools.js";
 
 let station = null;
 
-// What keeps bearings from being added to the hunt, or nothing.
+// What keeps good bearings from being added to the hunt, or nothing.
 export function hindrance(state) {
   if (state.station.hunt.paused) return "The hunt is paused.";
   if (!state.position) return "The hunt needs a position, from GPS or from a tap on the map.";
