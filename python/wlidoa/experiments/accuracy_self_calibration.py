@@ -155,6 +155,7 @@ def band(rng: Rng, rate_hz: float = 250e3, duration_s: float = 1.0) -> list[floa
     samples = samples * (np.exp(2j * np.pi * rng.random(5)) * 10 ** (rng.standard_normal(5) / 20)).astype(np.complex64)
     calibrator, errors_deg = SelfCalibrator(array), np.full(7, 180.0)
     finder = Finder(Channeliser(rate_hz), 5, 4, tuned_hz)
+    finder.choose((), ((0.0, 1e3),))  # the cables turn the DC offset too, which then looks like a transmitter
     for found in find_in(lambda start, count: samples[start : start + count], len(samples), finder):
         result = _result(array, calibrator.correct(found.frame))
         if result.status == OK and abs(offsets_hz - (result.offset_hz or 0)).min() < 5e3:
