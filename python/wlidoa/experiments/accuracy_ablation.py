@@ -218,5 +218,5 @@ def table(trials: int, seed: int) -> Iterator[str]:
             after = each.sum(axis=1)
             yield (
                 f"{part:<20}{name:<40}{frames:6}{right:7.0f} ->{after[0]:4.0f}{misleading:5.0f} ->{after[1]:4.0f}"
-                f"{after[2] / time_s:7.1f}"
+                f"{after[2] / time_s:7.2f}"
             )
