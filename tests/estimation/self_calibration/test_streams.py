@@ -58,6 +58,22 @@ def test_one_transmitter_with_a_fading_echo_silences_no_line(seed):
         assert watch.check(Frame((waves @ [1, 0.7 * turn])[None])).calibration is None
 
 
+@pytest.mark.parametrize(
+    "elements, scenes, powers_db",
+    [
+        ([0, 1, 3, 6, 8, 11, 12, 16, 19, 21, 23, 24], [[-35, 15, 18], [-35, -10, -2]], [-6, 0, 0]),
+        ([0, 2, 7, 8, 11], [[20, -50], [20, 50]], [0, -6]),
+    ],
+)
+@pytest.mark.parametrize("realtime", [False, True])
+def test_frames_of_several_waves_do_not_silence_a_sound_array(elements, scenes, powers_db, realtime):
+    array, rng = wlidoa.SparseArray(elements, 0.45), np.random.default_rng(0)
+    watch = Watch(array)
+    for k in range(60):
+        samples = wlidoa.simulate(array, scenes[k // 8 % 2], powers_db, snr_db=40, seed=rng).samples
+        assert watch.check(Frame(samples, realtime=realtime), k).calibration is None
+
+
 def test_a_learned_array_is_watched_as_it_was_learned():
     learned = wlidoa.learn_array(CIRCLE, ANGLES_DEG, (CABLES[:, None] * CIRCLE.steering(ANGLES_DEG)).T)
     stream = Stream(Watch(learned).check)

@@ -16,7 +16,9 @@ from scipy.special import logsumexp
 from ...arrays.base import Array
 from ...arrays.coverage import near_frequency
 from ...arrays.learned import LearnedArray
-from ...messages import NEEDED, SELF_CALIBRATED, UNTRUSTED_CALIBRATIONS, Frame
+from ...messages import NEEDED, OK, SELF_CALIBRATED, UNTRUSTED_CALIBRATIONS, Frame
+from ..methods import Settings
+from ..pipeline import locate
 from . import search
 from .fit import Fit, prepared
 from .model import Geometry, Model
@@ -48,6 +50,8 @@ _ECHO_DOUBT = 3.0
 
 # After a burst of so many fits, one more is earned by so many seconds of samples, or by so many frames.
 _BURST, _EARNING_S, _EARNING_FRAMES = 8.0, 5.0, 1000
+# Finding out whether a fit is needed costs this share of one.
+_LOOK = 0.02
 # Short frames can come by the thousand a second. Past the first of those, only some are looked at.
 _SHORT_FRAME, _FIRST_FRAMES, _STRIDE = 256, 1000, 7
 
@@ -99,6 +103,10 @@ class Fitter(Generic[_Outcome]):
             return None
         outcome, self._running = self._running, None
         return outcome.result()
+
+    def spend(self, share: float) -> None:
+        """Charge for work that costs this share of a fit."""
+        self._credit -= share
 
     def abandon(self) -> None:
         self._running = None
@@ -159,14 +167,14 @@ class Watch:
 
     @property
     def is_doubted(self) -> bool:
-        """Whether it has failed, or the first verdict on signals that do not fit is still being worked out."""
-        return self.has_failed or (self._fitter.is_running and not self.was_judged)
+        """Whether it has failed, or the first verdict on lone waves that do not fit is still being worked out."""
+        return self.has_failed or (self._fitter.is_running and self._are_lone_waves and not self.was_judged)
 
     def trust(self, array: Array) -> None:
         """Watch `array` from now on, with no doubt against it."""
         self.array, self.has_failed = array, False
         self.verdict: Verdict | None = None
-        self._is_due = self.was_judged = False
+        self._is_due = self._are_lone_waves = self.was_judged = False
         self._fitter.abandon()
 
     def check(self, frame: Frame, time_s: float | None = None) -> Frame:
@@ -204,7 +212,9 @@ class Watch:
                 self.trust(self.array)
         if self._is_due and self._fitter.is_ready and self.array.sensors <= _MOST_SENSORS:
             self._is_due, directions = False, self._latest_directions()
+            self._fitter.spend(_LOOK * (len(directions) >= LEAST_DIRECTIONS))
             if len(directions) >= LEAST_DIRECTIONS and self._is_in_doubt(directions):
+                self._are_lone_waves = _ripple(np.array([each.vector for each in directions])) < _FITS
                 self._fitter.start(partial(_judge_latest, self.array, directions), realtime)
         if verdict := self._fitter.finished():
             self.was_judged = True
@@ -235,11 +245,16 @@ class Watch:
             return True
         if not spans_three_waves(vectors := np.array([each.vector for each in directions])):
             return False
-        sizes = np.abs(vectors[:LEAST_DIRECTIONS])
-        if np.sqrt(np.mean(np.var(sizes / sizes.mean(axis=0), axis=0, ddof=1))) > _MOST_RIPPLE:
+        if _ripple(vectors[:LEAST_DIRECTIONS]) > _MOST_RIPPLE:
             return False
-        misfitting = sum(not self.fits(each) for each in directions[:LEAST_DIRECTIONS])
+        misfitting = sum(not (self.fits(each) or self._is_resolved(each)) for each in directions[:LEAST_DIRECTIONS])
         return misfitting < 2 if self.has_failed else misfitting >= 2
+
+    def _is_resolved(self, signature: Signature) -> bool:
+        """Whether the array as it is explains the signature by several waves, which then speak for it."""
+        found = locate(self.array, Frame(signature.vector[None], frequency_hz=signature.frequency_hz), Settings())
+        left = 10 ** (found.residual_db / 10) - 2 * signature.variance
+        return found.status == OK and len(found.angles_deg) > 1 and left < _FITS**2
 
     @property
     def _is_narrow_verdict(self) -> bool:
@@ -257,6 +272,12 @@ class Watch:
         waves = self.array.at_frequency(signature.frequency_hz).steering(self._grid_deg)
         square = squared_distances(signature.vector[None], waves.T).min()
         return math.sqrt(max(square - 2 * signature.variance - self.array._expected_error**2, 0))
+
+
+def _ripple(vectors: np.ndarray) -> float:
+    """The relative rms by which each channel's amplitude changes from row to row. No gain can alter that."""
+    sizes = np.abs(vectors)
+    return float(np.sqrt(np.mean(np.var(sizes / sizes.mean(axis=0), axis=0, ddof=1))))
 
 
 def tuning_hz(frame: Frame) -> float | None:
