@@ -69,3 +69,24 @@ file(READ apps/wlidoa command)
 string(REPLACE "/usr/bin/env python3" "${interpreter}" command "${command}")
 file(WRITE ${PROJECT_BINARY_DIR}/wlidoa "${command}")
 install(PROGRAMS ${PROJECT_BINARY_DIR}/wlidoa DESTINATION ${scripts_dir})
+if(SKBUILD)
+    return()
+endif()
+
+install(FILES MANIFEST.yml DESTINATION share/gnuradio/manifests/wlidoa RENAME MANIFEST-${PROJECT_VERSION}.yml)
+add_custom_target(uninstall VERBATIM COMMAND ${CMAKE_COMMAND}
+    -DMANIFEST=${PROJECT_BINARY_DIR}/install_manifest.txt -P ${PROJECT_SOURCE_DIR}/cmake/uninstall.cmake)
+
+# One test for each folder of tests. They go through ./run, which provides pytest and whatever else they need.
+enable_testing()
+file(GLOB test_files RELATIVE ${PROJECT_SOURCE_DIR}/tests tests/*/test_*.py)
+list(TRANSFORM test_files REPLACE "/.*" "" OUTPUT_VARIABLE test_folders)
+list(REMOVE_DUPLICATES test_folders)
+foreach(folder IN LISTS test_folders)
+    add_test(NAME ${folder} COMMAND ${PROJECT_SOURCE_DIR}/run test tests/${folder})
+endforeach()
+file(GLOB package_tests tests/test_*.py)
+add_test(NAME package COMMAND ${PROJECT_SOURCE_DIR}/run test ${package_tests})
+add_test(NAME core COMMAND ${PROJECT_SOURCE_DIR}/run sanitize)
+# Each uses several cores by itself.
+set_tests_properties(${test_folders} package core PROPERTIES RUN_SERIAL ON)

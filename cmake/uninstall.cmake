@@ -1,0 +1,28 @@
+# Removes what "make install" listed in the file MANIFEST. It honours DESTDIR, as that did.
+cmake_minimum_required(VERSION 3.18...3.26)
+if(NOT EXISTS "${MANIFEST}")
+    message(FATAL_ERROR "${MANIFEST} is missing, so nothing has been installed from this build folder")
+endif()
+
+file(STRINGS "${MANIFEST}" paths ENCODING UTF-8)
+list(TRANSFORM paths PREPEND "$ENV{DESTDIR}")
+foreach(path IN LISTS paths)
+    message(STATUS "Removing ${path}")
+    execute_process(COMMAND ${CMAKE_COMMAND} -E rm -f -- "${path}" RESULT_VARIABLE failed)
+    if(failed)
+        message(FATAL_ERROR "${path} cannot be removed. If you installed with sudo, uninstall with it too.")
+    endif()
+    if(path MATCHES "^(.*/(gnuradio[/-]|manifests/)wlidoa)/")
+        list(APPEND own_folders "${CMAKE_MATCH_1}")
+    endif()
+endforeach()
+
+# Python would still import an empty package. A folder stays if it holds anything but Python's caches.
+list(REMOVE_DUPLICATES own_folders)
+foreach(folder IN LISTS own_folders)
+    file(GLOB_RECURSE others RELATIVE "${folder}" "${folder}/*")
+    list(FILTER others EXCLUDE REGEX "(^|/)__pycache__/")
+    if(others STREQUAL "")
+        file(REMOVE_RECURSE "${folder}")
+    endif()
+endforeach()
