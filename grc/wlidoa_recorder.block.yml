@@ -49,11 +49,16 @@ inputs:
   optional: true
 
 asserts:
-- ${ len(path.strip()) > 0 and not path.endswith('/') }
-- ${ 0 < sample_rate <= 1e12 }
-- ${ duration_s >= 0 }
-- ${ frequency_hz >= 0 }
-- ${ location is None or (len(location) == 2 and abs(location[0]) <= 90 and abs(location[1]) <= 180) }
+- ${ "File must name a file, not a folder." and
+     len(path.strip()) > 0 and not path.endswith('/') }
+- ${ "Sample Rate must be above 0 and at most 1e12 Hz." and
+     0 < sample_rate <= 1e12 }
+- ${ "Duration cannot be negative." and
+     duration_s >= 0 }
+- ${ "Frequency cannot be negative." and
+     frequency_hz >= 0 }
+- ${ "Location must be None, or a latitude and a longitude in degrees, such as (48.1, 11.6)." and
+     location is None or (len(location) == 2 and abs(location[0]) <= 90 and abs(location[1]) <= 180) }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

@@ -69,12 +69,18 @@ outputs:
   optional: true
 
 asserts:
-- ${ len(path.strip()) > 0 }
-- ${ channels is None or len(set(channels)) == len(channels) == array.sensors }
-- ${ channels is None or all(channel % 1 == 0 and channel >= 0 for channel in channels) }
-- ${ sample_rate >= 0 }
-- ${ frequency_hz >= 0 }
-- ${ file_channels == 0 or file_channels >= array.sensors }
+- ${ "Choose the File to play." and
+     len(path.strip()) > 0 }
+- ${ "Channels must be None, or a list with a different channel for each antenna." and
+     channels is None or len(set(channels)) == len(channels) == array.sensors }
+- ${ "Channels are whole numbers, counted from 0." and
+     channels is None or all(channel % 1 == 0 and channel >= 0 for channel in channels) }
+- ${ "Sample Rate cannot be negative." and
+     sample_rate >= 0 }
+- ${ "Frequency cannot be negative." and
+     frequency_hz >= 0 }
+- ${ "Channels in File must be 0, or at least the number of antennas." and
+     file_channels == 0 or file_channels >= array.sensors }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

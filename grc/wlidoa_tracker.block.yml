@@ -31,8 +31,10 @@ outputs:
   optional: true
 
 asserts:
-- ${ heading_deg is None or -360 <= heading_deg <= 360 }
-- ${ hold_s > 0 }
+- ${ "Heading must be None, or from -360 to 360 degrees." and
+     heading_deg is None or -360 <= heading_deg <= 360 }
+- ${ "Hold must be above 0 seconds." and
+     hold_s > 0 }
 - ${ wlidoa._companion.explain(this_block) }
 
 templates:

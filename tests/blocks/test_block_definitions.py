@@ -73,15 +73,31 @@ def test_defaults_are_valid(platform, key):
 
 
 @every_block
-def test_bad_values_are_flagged(platform, key):
+def test_bad_values_are_flagged_in_words(platform, key):
     bad = {
         parameter["id"]: value
         for parameter in DEFINITIONS[key]["parameters"]
         if (value := BAD_BY_NAME.get(parameter["id"], BAD_BY_TYPE.get(parameter["dtype"])))
     }
     bad = bad or {"path": "''"}  # a block that takes nothing but a file
-    accepted = {name for name, value in bad.items() if not errors(platform, key, **{name: value})}
-    assert not accepted
+    for name, value in bad.items():
+        shown = errors(platform, key, **{name: value})
+        assert shown, f"{name} takes {value}"
+        assert not any("Assertion" in message or "wlidoa." in message for message in shown), shown
+
+
+@every_block
+def test_every_assert_has_its_sentence(key):
+    *checks, last = DEFINITIONS[key]["asserts"]
+    assert last == "${ wlidoa._companion.explain(this_block) }"
+    for check in checks:
+        assert re.fullmatch(r'\$\{ "[A-Z][^"]+\." and .+ \}', check), 'write ${ "What must hold." and condition }'
+
+
+def test_a_slip_is_one_sentence(platform):
+    assert errors(platform, ARRAY_BLOCK, elements="[0, 1, 1]") == ["Elements must name each grid point only once."]
+    [message] = errors(platform, "wlidoa_doa_sink", sources="no_such_name")
+    assert "no_such_name" in message
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FLOWGRAPHS_DIR.glob("*.grc")))
