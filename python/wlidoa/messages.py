@@ -86,6 +86,12 @@ def _mask(name: str, value: Any) -> np.ndarray:
     return values.astype(bool)
 
 
+def _dictionary(name: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a dictionary")
+    return {str(key): entry for key, entry in value.items()}
+
+
 def _tracks(name: str, value: Any) -> tuple[Track, ...]:
     if not isinstance(value, list | tuple):
         raise ValueError(f"{name} are not a Tracker's")
@@ -290,6 +296,8 @@ class Result(Estimate):
     live: MaybeMask = None
     true_angles_deg: MaybeVector = None
     measured: MaybeSamples = field(default=None, repr=False)
+    tags: Annotated[dict[str, Any] | None, _dictionary] = None
+    """The user's own stream tags on the frame, by key."""
     tracks: Annotated[tuple[Track, ...] | None, _tracks] = None
     """None until the result has passed a Tracker, which also sets the fields after it."""
     hold_s: MaybeNumber = None

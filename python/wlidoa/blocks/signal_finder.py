@@ -248,7 +248,7 @@ class _Run:
         self._block, self._channeliser = block, Channeliser(state.sample_rate, nominal.size)
         self.tuned_hz = state.frequency_hz or array.frequency_hz
         self._labels, self._phase_errors_deg = dict(state.labels), state.phase_errors_deg
-        self._first_row = first_row
+        self._first_row, self._user_tags = first_row, state.user_tags
         self._first_time = state.time_of(first_row) or (0, first_row * self._channeliser.row_s)
         self._powers: list[np.ndarray] = []
         self.finder = Finder(
@@ -265,7 +265,8 @@ class _Run:
                 getattr(found.frame, name) / self._channeliser.sample_rate for name in ("offset_hz", "bandwidth_hz")
             )
             tags["phase_error_deg"] = rms_in_band(self._phase_errors_deg, *band)
-        return tags
+        rows = max(1, round((found.frame.duration_s or 0) / self._channeliser.row_s))
+        return tags | self._user_tags(found.first_row, found.first_row + rows)
 
     def _publish(self, first_row: int, power: np.ndarray, floor: np.ndarray) -> None:
         # In parts, so that a long step leaves the waterfall as fine.

@@ -444,7 +444,8 @@ class _Framer(gr.basic_block):
             )
         if realtime:
             tags |= {"realtime": True, "dropped": self.dropped}
-        add_tags(self, 1, self.nitems_written(0) + index, tags | state.labels)
+        tags |= state.labels | state.user_tags(self._first_item, self._first_item + self._frame_items)
+        add_tags(self, 1, self.nitems_written(0) + index, tags)
         return 1
 
     def _in_white_noise(

@@ -85,8 +85,8 @@ def _is_of_format(path: Path, format_name: str, max_bytes: int) -> bool:
         return False
 
 
-def json_line(fields: Mapping[str, Any]) -> str:
-    """One object on one line, with NumPy's values as plain ones, and NaN and infinity as null."""
+def json_line(fields: Any) -> str:
+    """One line, with NumPy's values as plain ones, a complex number as a pair, and NaN and infinity as null."""
     return json.dumps(_plain(fields), allow_nan=False)
 
 
@@ -94,7 +94,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, complex):
+        value = value.real, value.imag
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

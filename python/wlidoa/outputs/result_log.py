@@ -7,6 +7,9 @@ import csv
 import io
 import math
 import os
+import shutil
+import tempfile
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -31,6 +34,7 @@ _TRACK_COLUMNS = {
 }
 _BAND_COLUMNS = (*EMISSION_FIELDS, "heading_deg", "bearing_deg", "mirror_bearing_deg", *_TRACK_COLUMNS, "rate_deg_s")
 _POSE_COLUMNS = ("heading_std_deg", "latitude_deg", "longitude_deg", "speed_m_s")
+_MAX_TAG_COLUMNS = 64
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -52,7 +56,8 @@ class ResultLog:
         self._is_csv = suffix.lower() == ".csv"
         self.path = create_unused(checked_output(path).with_suffix(""), [suffix])[0].resolve()
         self._of_band: bool | None = None
-        self._header = ",".join(_COLUMNS) + "\n" if self._is_csv else ""
+        self._tag_keys: list[str] = []
+        self._header = _csv_text([_COLUMNS]) if self._is_csv else ""
         with contextlib.suppress(OSError):  # the first result tries again, and reports it
             self._append("")
 
@@ -62,11 +67,29 @@ class ResultLog:
             if self._of_band is None:
                 self._of_band = result.snr_db is not None or result.tracks is not None
                 if self._of_band:
-                    self._header = ",".join(_COLUMNS + _BAND_COLUMNS + _POSE_COLUMNS) + "\n"
+                    self._header = _csv_text([_COLUMNS + _BAND_COLUMNS + _POSE_COLUMNS])
                     self.path.write_bytes(b"")
-            self._append(_csv_rows(result, self._of_band))
+            new_keys = [key for key in result.tags or () if key not in self._tag_keys]
+            if new_keys := new_keys[: _MAX_TAG_COLUMNS - len(self._tag_keys)]:
+                self._add_tag_columns(new_keys)
+            self._append(_csv_rows(result, self._of_band, self._tag_keys))
         else:
             self._append(json_line({**replace(result, measured=None).as_dict(), "version": LOG_VERSION}) + "\n")
+
+    def _add_tag_columns(self, keys: list[str]) -> None:
+        """A tag may first come late, so the file is written anew with empty cells, and replaced when that is whole."""
+        header = self._header.rstrip("\n") + "," + _csv_text([[_cell(f"tag_{key}") for key in keys]])
+        self._append("")
+        with tempfile.TemporaryDirectory(dir=self.path.parent, prefix=".") as folder:
+            draft = Path(folder, self.path.name)
+            with self.path.open("rb") as old, draft.open("wb") as new:
+                old.readline()
+                new.write(header.encode())
+                new.writelines(line.rstrip(b"\n") + b"," * len(keys) + b"\n" for line in old)
+            shutil.copymode(self.path, draft)
+            draft.replace(self.path)
+        self._header = header
+        self._tag_keys += keys
 
     def _append(self, text: str) -> None:
         """Whole results only, and at once, so that the log can be followed and outlives a crash."""
@@ -83,15 +106,28 @@ class ResultLog:
                 raise
 
 
-def _csv_rows(result: Result, of_band: bool) -> str:
+def _csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _csv_rows(result: Result, of_band: bool, tag_keys: list[str]) -> str:
     """One row a source. A frame without any still has a row, for its status."""
     sources = np.transpose([getattr(result, key) for key in _SOURCE_COLUMNS.values()]).tolist()
     before, after = ([getattr(result, key) for key in keys] for keys in (_FRAME_COLUMNS, _DETAIL_COLUMNS))
-    text = io.StringIO()
+    tags, rows = [_tag_cell((result.tags or {}).get(key)) for key in tag_keys], []
     for index, source in enumerate(sources) if sources else [(None, [None] * len(_SOURCE_COLUMNS))]:
         rest = [_BAND_VERSION, *_band_cells(result, index, source[0])] if of_band else [LOG_VERSION]
-        csv.writer(text, lineterminator="\n").writerow(map(_cell, [*before, index, *source, *after, *rest]))
-    return text.getvalue()
+        rows.append([*map(_cell, [*before, index, *source, *after, *rest]), *tags])
+    return _csv_text(rows)
+
+
+def _tag_cell(value: Any) -> Any:
+    """A number keeps all its digits, since its unit is unknown. What is neither a number nor text becomes JSON."""
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return _cell(value if value is None or isinstance(value, str | int | float) else json_line(value))
 
 
 def _band_cells(result: Result, source: int | None, angle_deg: float | None) -> list[Any]:
@@ -111,5 +147,8 @@ def _cell(value: Any) -> Any:
         return round(value, 6) if math.isfinite(value) else None
     if isinstance(value, bool | np.bool_):
         return int(value)
+    if not isinstance(value, str):
+        return value
     # Messages can come from another machine, and a spreadsheet would run such text.
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+    text = f"'{value}" if value.startswith(_FORMULA_STARTS) else value
+    return text.replace("\r", "\\r").replace("\n", "\\n")  # a row is one line

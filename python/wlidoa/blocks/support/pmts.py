@@ -19,6 +19,8 @@ def to_pmt(value: Any) -> Pmt:
     """`pmt.to_pmt`, which also takes messages and NumPy's scalars. Sequences become flat u8, f64 or c64 vectors."""
     if isinstance(value, float):  # the commonest value, which pmt.to_pmt tries seventh
         return pmt.from_double(value)
+    if isinstance(value, pmt.pmt_base):
+        return value
     if isinstance(value, Message):
         value = value.as_dict()
     if isinstance(value, dict):

@@ -19,7 +19,7 @@ from ...threads import checkpoint
 from .base import log, survives_error
 from .diagnostics import post
 from .frame_block import FrameBlock
-from .pmts import symbol, to_pmt
+from .pmts import from_pmt, symbol, to_pmt
 from .tags import INVALID, Tags
 
 KEPT_RESULTS = 2000
@@ -73,7 +73,10 @@ class ResultBlock(FrameBlock):
         checkpoint()  # a solve that was set aside must not publish after its flowgraph has stopped
         self._frames += 1
         message = result.as_dict()
-        self._results.append({key: value for key, value in message.items() if key != "measured"})
+        kept = {key: value for key, value in message.items() if key != "measured"}
+        if users := tags.users():
+            message["tags"], kept["tags"] = users, {key: from_pmt(value) for key, value in users.items()}
+        self._results.append(kept)
         self.message_port_pub(symbol("doa"), to_pmt(message))
         if self._print_results:
             angles = "  ".join(f"{angle:+7.2f}" for angle in result.angles_deg)

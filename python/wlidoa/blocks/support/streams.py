@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,10 +18,14 @@ from ...checks import real_number
 from ...signals.channeliser import name_channels
 from .base import align_output_buffer
 from .pmts import Pmt, symbol, to_pmt
+from .tags import is_users
 
 USRP_SETTLE_S = 0.25
 _LONGEST_SLEEP_S = 0.05
 _LABELS = ("calibration", "true_angles_deg")
+_STREAM_KEYS = ("rx_freq", "rx_rate", "ring_radius_m", "phase_errors_deg")
+"""Ours, though frames have no such tags."""
+_KEPT_USER_TAGS = 4096
 
 
 def chunk_items(sample_rate: float) -> int:
@@ -85,7 +91,7 @@ def add_tags(block: gr.basic_block, ports: int, offset: int, tags: dict[str, Any
     """Put each tag on item `offset` of the first `ports` outputs. A None is left out."""
     for key, value in tags.items():
         if value is not None:
-            value = value if isinstance(value, pmt.pmt_base) else to_pmt(value)
+            value = to_pmt(value)
             for port in range(ports):
                 block.add_item_tag(port, offset, symbol(key), value)
 
@@ -113,6 +119,17 @@ class StreamState:
         self._decimation = decimation
         self._settle_s = None if settle_s is None else real_number("settle_s", settle_s, minimum=0)
         self._anchor: tuple[int, int, float] | None = None
+        self._user_tags: deque[tuple[int, str, Pmt]] = deque(maxlen=_KEPT_USER_TAGS)
+        self._passed_on_until = 0
+
+    def user_tags(self, first: int, end: int) -> dict[str, Pmt]:
+        """The user's tags for a frame of the items from `first` to before `end`. Of two with one key, the later.
+
+        Those from before it that no frame has taken, as under a squelch, go with it too.
+        """
+        first, self._passed_on_until = min(first, self._passed_on_until), max(end, self._passed_on_until)
+        recent = list(itertools.takewhile(lambda tag: tag[0] >= first, reversed(self._user_tags)))
+        return {key: value for item, key, value in reversed(recent) if item < end}
 
     def time_of(self, item: float) -> tuple[int, float] | None:
         """Whole seconds and a remainder of any size, if the stream has had an rx_time tag."""
@@ -145,6 +162,8 @@ class StreamState:
             with contextlib.suppress(TypeError, ValueError, RuntimeError, IndexError, OverflowError):
                 if self._apply(item, key, tag.value):
                     changed.add(key)
+            if key not in _STREAM_KEYS and is_users(key):
+                self._user_tags.append((item, key, tag.value))
             usrp_tuned |= key == "rx_freq" and _text(tag.srcid).startswith("usrp_source")
         self.realtime |= usrp_tuned
         # gr-uhd repeats rx_freq after an overflow, which shows as a gap, and after any tuning call.

@@ -18,7 +18,7 @@ from ...estimation.completion.weights import SubspaceWeight, Weight, Weights, ch
 from ...estimation.methods import Settings
 from ...estimation.results import Completion
 from ...messages import STATUS_MEANINGS, Estimate, Frame, checks_of, real_vector
-from .pmts import Pmt, from_pmt, to_pmt
+from .pmts import Pmt, decoded, from_pmt, to_pmt
 
 SETTINGS = "wlidoa_settings"
 WEIGHTS = "wlidoa_weights"
@@ -68,6 +68,10 @@ class Tags(dict[str, Pmt]):
     def frame(self, samples: np.ndarray) -> Frame:
         """The frame that these tags describe, given its samples in shape (T, M)."""
         return Frame(samples, **{name: value for name, value in self._values.items() if name in _FRAME_CHECKS})
+
+    def users(self) -> dict[str, Pmt]:
+        """The user's own tags, less any with no Python form: those would make the whole result unreadable."""
+        return {key: value for key, value in self.items() if is_users(key) and decoded(value) is not None}
 
     def settings(self) -> Settings:
         """What the blocks upstream were set to. Without any, the defaults."""
@@ -172,6 +176,11 @@ _READERS: dict[str, Callable[[Any, Array, int], Any]] = {
     SOLVER: _solver,
     ESTIMATE: _estimate,
 }
+
+
+def is_users(key: str) -> bool:
+    """Whether a tag is one that the blocks only pass on."""
+    return bool(key) and key not in _READERS and not key.startswith("wlidoa_")
 
 
 def settings_pmt(settings: Settings) -> Pmt:
