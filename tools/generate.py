@@ -10,7 +10,7 @@ from gnuradio.wlidoa.estimation.status import RULES
 ROOT = Path(__file__).resolve().parents[1]
 ORDER = (
     "array sla_source weight_designer admm_completer doa_sink completion_inspector direction_finder signal_finder "
-    "tracker doa_display "
+    "tracker doa_display spatial_spectrum angle_stream "
     "doa_log web_server kraken_source usrp_source sla_stream_source band_source calibration snapshots "
     "recorder recording_source"
 )

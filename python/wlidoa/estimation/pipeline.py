@@ -139,7 +139,7 @@ def design(array: Array, frame: Frame, settings: Settings) -> Weights | None:
     if not (variant := settings.row.variant):
         return None
     try:
-        return admm.design(_problem(array, frame, settings), variant, settings.tuning)
+        return admm.design(checked_problem(array, frame, settings), variant, settings.tuning)
     except UnsolvableFrame:
         return None
 
@@ -153,7 +153,7 @@ def fill(
 ) -> Filled:
     """Stage two: the signal at every grid point. A `completer` carries the ADMM from frame to frame."""
     try:
-        problem = _problem(array, frame, settings)
+        problem = checked_problem(array, frame, settings)
     except UnsolvableFrame as error:
         return Filled.unsolved(array, frame, error.args[0])
     problem.check_completion_fits()
@@ -194,7 +194,7 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
         if (settings.sources, settings.sector_deg) == (filled.sources, filled.sector_deg) or unsolvable:
             return done
     try:
-        problem = _problem(array, frame, settings)
+        problem = checked_problem(array, frame, settings)
     except UnsolvableFrame as error:
         return Estimate(error.args[0].status)
     if filled is None or not settings.row.variant:
@@ -247,7 +247,7 @@ def check_channels(samples: np.ndarray, array: Array) -> None:
         raise ValueError(f"the samples have {channels} channels but the array has {array.sensors} elements; {cure}")
 
 
-def _problem(array: Array, frame: Frame, settings: Settings) -> Problem:
+def checked_problem(array: Array, frame: Frame, settings: Settings) -> Problem:
     if settings.row.needs_grid and array.grid_points is None:
         raise ValueError(
             f"method {settings.method} needs antennas on a grid, as a SparseArray has; use adaptive instead"

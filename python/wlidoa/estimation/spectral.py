@@ -25,16 +25,30 @@ def bartlett(problem: Problem, sources: int | None) -> Sources:
     return assess(problem, sources_at(problem, beam_peaks(problem, max(count, 1))[:count]), sources)
 
 
-def capon(problem: Problem, sources: int | None) -> Sources:
+def bartlett_spectrum(problem: Problem, _sources: int | None, directions: np.ndarray) -> np.ndarray:
+    energy = np.sum([group.manifold.beam(group.rows.T, directions) for group in problem.groups], axis=0)
+    return np.asarray(energy * problem.scale**2 / problem.values)
+
+
+def _whitening(problem: Problem) -> np.ndarray:
+    """W, with W W^H the inverse of the sum of the snapshots' outer products."""
     [group] = problem.groups
-    manifold, sensors = group.manifold, len(group.channels)
+    sensors = len(group.channels)
     if len(group.rows) < sensors:
         raise ValueError(
             f"method capon needs {sensors} snapshots or more, to invert their covariance; use bartlett instead"
         )
-    count = _count(problem.subspaces()[0], sources)
     energies, vectors = np.linalg.eigh(group.rows.T @ group.rows.conj())
-    whitening = vectors / np.sqrt(np.maximum(energies, 1e-10 * energies[-1]))
+    return np.asarray(vectors / np.sqrt(np.maximum(energies, 1e-10 * energies[-1])))
+
+
+def capon_spectrum(problem: Problem, _sources: int | None, directions: np.ndarray) -> np.ndarray:
+    return np.asarray(problem.scale**2 / (problem.values * problem.manifold.beam(_whitening(problem), directions)))
+
+
+def capon(problem: Problem, sources: int | None) -> Sources:
+    manifold, whitening = problem.manifold, _whitening(problem)
+    count = _count(problem.subspaces()[0], sources)
     directions = manifold.peaks(
         -manifold.scan(whitening, manifold.scan_points(64)),
         lambda trial: -manifold.beam(whitening, trial),
@@ -60,6 +74,12 @@ def music(problem: Problem, sources: int | None) -> Sources:
     # A wave nearest the signal subspace is furthest from the noise subspace.
     directions = problem.manifold.beam_peaks(signal, max(count, 1), points_a_beam=64)
     return assess(problem, sources_at(problem, directions[:count]), sources)
+
+
+def music_spectrum(problem: Problem, sources: int | None, directions: np.ndarray) -> np.ndarray:
+    _, noise, _ = _subspaces(problem, sources)
+    distances = np.maximum(problem.manifold.beam(noise, directions), np.finfo(float).eps ** 2)
+    return np.asarray(distances.min() / distances)
 
 
 def root_music(problem: Problem, sources: int | None) -> Sources:

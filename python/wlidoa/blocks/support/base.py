@@ -134,13 +134,26 @@ def upstream_of(block: gr.basic_block) -> list[gr.basic_block]:
     if (top := _running_top(block)) is None:
         return []
     ours = {leaf.alias(): leaf for leaf in _leaves(top)}
-    # Lines of "alias:port->alias:port", with the hierarchical blocks dissolved.
-    lines = (top.edge_list() + top.msg_edge_list()).splitlines()
-    edges = [[end.rpartition(":")[0] for end in line.split("->")] for line in lines]
+    backwards = [edge[::-1] for edge in _edges(top.edge_list() + top.msg_edge_list())]
+    return [ours[alias] for alias in reversed(_reached(block, backwards)) if alias in ours]
+
+
+def downstream_aliases(block: gr.basic_block) -> list[str]:
+    """The aliases of anyone's blocks that the streams of `block` reach in its running flowgraph."""
+    top = _running_top(block)
+    return [] if top is None else _reached(block, _edges(top.edge_list()))
+
+
+def _edges(listing: str) -> list[list[str]]:
+    """From lines of "alias:port->alias:port", in which the hierarchical blocks are dissolved."""
+    return [[end.rpartition(":")[0] for end in line.split("->")] for line in listing.splitlines()]
+
+
+def _reached(block: gr.basic_block, edges: list[list[str]]) -> list[str]:
     reached = [block.alias()]
     for alias in reached:
-        reached += sorted({edge[0] for edge in edges if edge[-1] == alias} - set(reached))
-    return [ours[alias] for alias in reversed(reached[1:]) if alias in ours]
+        reached += sorted({edge[-1] for edge in edges if edge[0] == alias} - set(reached))
+    return reached[1:]
 
 
 def _report(block: gr.basic_block, error: Exception) -> None:
