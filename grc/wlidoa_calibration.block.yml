@@ -43,6 +43,13 @@ parameters:
   default: '0.5'
   hide: part
   category: Advanced
+- id: required
+  label: Required
+  dtype: bool
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  default: 'False'
+  hide: ${ 'none' if required else 'part' }
 
 inputs:
 - domain: stream
@@ -77,7 +84,7 @@ templates:
   make: |-
     wlidoa.calibration(
         ${array}, ${sample_rate}, path=${path}, pilot_deg=(${pilot_deg}) if (${use_pilot}) else None,
-        offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, duration_s=${duration_s})
+        offset_hz=${offset_hz}, bandwidth_hz=${bandwidth_hz}, duration_s=${duration_s}, required=${required})
   callbacks:
   - set_pilot_deg((${pilot_deg}) if (${use_pilot}) else None)
   - set_bandwidth_hz(${bandwidth_hz})
@@ -99,5 +106,6 @@ documentation: |-
   Pilot Angle (deg): clockwise from forward. It runs from -90 to 90 on a line, and from -180 to 180 on other arrays.
   Offset (Hz), Bandwidth (Hz): the band in which it measures and checks; normally as in the Snapshots block. A bandwidth of 0 is the whole band. DC is always left out.
   Duration (s): how long a measurement takes.
+  Required: with Yes and no File, results are "uncalibrated" until the first measurement. Use it for a radio whose phases differ at each start.
 
 file_format: 1

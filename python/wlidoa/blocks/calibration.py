@@ -46,6 +46,7 @@ class calibration(gr.basic_block):
         pilot_deg: the angle of the reference transmitter. None means that a splitter feeds all channels alike.
         offset_hz, bandwidth_hz: the band in which to measure and to check. The default is everything but DC.
         duration_s: how long a measurement takes.
+        required: whether results are "uncalibrated" until there is a calibration, even if no file is named.
     """
 
     def __init__(
@@ -57,8 +58,9 @@ class calibration(gr.basic_block):
         offset_hz: float = 0.0,
         bandwidth_hz: float | None = None,
         duration_s: float = 0.5,
+        required: bool = False,
     ) -> None:
-        self._array = checked_array(array)
+        self._array, self._required = checked_array(array), bool(required)
         self._sample_rate = hertz("sample_rate", sample_rate)
         self._offset_hz, self._bandwidth_hz = checked_band(self._sample_rate, offset_hz, bandwidth_hz)
         self._duration_s = real_number("duration_s", duration_s, above=0)
@@ -262,6 +264,8 @@ class calibration(gr.basic_block):
             # A station names its file before there is one, which is then no typing error.
             if self._path is not None and not self._on_measured:
                 self._problem = f"{self._path} does not exist yet; calibrate, or check the name"
+            elif self._required:
+                self._problem = "the channels have not been calibrated in this run; calibrate"
             return
         if self._judged == (conditions := (current, frequency_hz, rate, offset_hz)):
             return
