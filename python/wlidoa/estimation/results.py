@@ -35,7 +35,8 @@ class Completion:
     Attributes:
         samples: Complex, in the units of the input. The shape is (N,) for one snapshot and (T, N) for T of them.
             They are zeros if the frame could not be solved.
-        status: "ok", or a word for why the completion is doubtful, as in an `Estimate`.
+        status: "ok", or a word for why the completion is doubtful, as in an `Estimate`. From wli and the paper's
+            methods, "ok" says only that the solver converged. `estimate` tells whether plane waves explain the frame.
         iterations: The steps that the solver took.
         primal_residual: How far the ADMM's low-rank matrix still is from the Hankel matrix of `samples`, relative to
             their size. It is zero if no ADMM ran.

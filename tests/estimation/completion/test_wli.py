@@ -113,3 +113,20 @@ def test_any_array_and_any_number_of_snapshots(array, snapshots):
     assert result.status == "ok"
     np.testing.assert_allclose(result.angles_deg, [12, 50], atol=1)
     assert nmse(frame.full, wlidoa.complete(frame.samples, array, "wli").samples) < 0.03
+
+
+def test_sources_that_merge_stay_within_half_a_beam_of_true_ones():
+    results = [wlidoa.estimate(frame.samples, array, "wli") for array, frame in draws(25, 59, 12, snr_db=40)]
+    trusted_deg = np.concatenate([result.angles_deg for result in results if result.status == "ok"])
+    apart = np.abs(np.sin(np.radians(trusted_deg))[:, None] - np.sin(np.radians(TRUE_DEG))).min(axis=1)
+    assert len(apart) > 60
+    assert apart.max() < 1 / 59
+
+
+def test_too_many_sources_are_a_poor_fit_once_the_noise_level_is_known():
+    cases = draws(10, 59, 8, snr_db=40)
+    statuses = [
+        wlidoa.estimate(frame.samples, array, "wli", noise_std=frame.noise_std).status for array, frame in cases
+    ]
+    assert "no_source" not in statuses
+    assert statuses.count("poor_fit") >= 4
