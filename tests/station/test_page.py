@@ -152,3 +152,22 @@ def test_a_calibration_is_inspected_cleared_and_brought_back(page, tmp_path):
         page.click("#undo button")
         expect(page.locator("#calibration-own")).to_have_count(1)
         client.live_tracks(lambda track: abs(track["angle_deg"] - 50) < 1)
+
+
+def test_the_compass_draws_a_track_in_the_terms_of_its_dial(page):
+    server = wlidoa.web_server(CIRCLE, 0)
+    graph = gr.top_block()
+    graph.msg_connect(wlidoa.tracker(CIRCLE), "doa", server, "doa")
+    track = {"id": 1, "angle_deg": 30, "bearing_deg": 130, "mirror_bearing_deg": 250, "std_deg": 1, "live": True}
+    draw = """async (state) => {
+        (await import("./compass.js")).drawCompass(state, null);
+        const lines = [...document.querySelectorAll(".track line")];
+        return lines.map((line) => [line.x2.baseVal.value, line.y2.baseVal.value]);
+    }"""
+    with running(graph):
+        page.goto(server.address)
+        for heading_deg, expected_deg in ((100, [130, 250]), (None, [30, 150])):
+            x, y = np.transpose(
+                page.evaluate(draw, {"tracks": [track], "heading_deg": heading_deg, "max_angle_deg": 90})
+            )
+            assert sorted(np.degrees(np.arctan2(x, -y)) % 360) == pytest.approx(expected_deg, abs=0.01)

@@ -55,8 +55,10 @@ export function drawCompass(state, selected) {
   const needles = [...state.tracks].sort((a, b) => rank(b) - rank(a)).flatMap((track) => {
     const classes = [track === selected ? "selected" : "", track.live ? "" : "old"];
     const colour = colourOf(track.angle_deg, state.max_angle_deg);
-    const own = needle(track, track.bearing_deg ?? track.angle_deg + (state.heading_deg ?? 0), classes, colour, badges);
-    return state.max_angle_deg > 90 ? [own] : [own, needle(track, mirrorDeg(track), [...classes, "mirror"], colour, badges)];
+    // A track keeps its bearing when the heading is lost, but the dial then shows angles.
+    const drawn = state.heading_deg === null ? { angle_deg: track.angle_deg } : track;
+    const own = needle(track, drawn.bearing_deg ?? drawn.angle_deg + (state.heading_deg ?? 0), classes, colour, badges);
+    return state.max_angle_deg > 90 ? [own] : [own, needle(track, mirrorDeg(drawn), [...classes, "mirror"], colour, badges)];
   });
   const [scale, arrow] = dial(state.heading_deg);
   byId("compass").replaceChildren(...scale, ...needles.reverse(), arrow);
