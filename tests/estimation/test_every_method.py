@@ -163,3 +163,8 @@ def test_odd_inputs_give_finite_results(method, seed):
 def test_misuse_names_its_cause(samples, options, cause):
     with pytest.raises(ValueError, match=cause):
         wlidoa.estimate(samples, ARRAY, **options)
+
+
+def test_a_simulated_frame_in_place_of_its_samples_is_named():
+    with pytest.raises(ValueError, match=r"the frame's \.samples"):
+        wlidoa.estimate(scene("wli"), ARRAY, "wli")

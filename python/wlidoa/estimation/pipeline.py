@@ -271,7 +271,8 @@ def checked_frame(
     sensors = checked_array(array).sensors
     values = np.asarray(samples)
     if values.dtype.kind not in "iufc":
-        raise ValueError(f"samples must be complex numbers, not {values.dtype}")
+        cure = "; give the frame's .samples" if hasattr(samples, "samples") else ""
+        raise ValueError(f"samples must be complex numbers, not {values.dtype}{cure}")
     if covariance and values.shape != (sensors, sensors):
         raise ValueError(
             f"a covariance matrix of {sensors} elements has shape {(sensors, sensors)}, not {values.shape}"
