@@ -5,6 +5,7 @@ Long loops, in Python and in the C++ core, call `checkpoint`.
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -94,6 +95,11 @@ def finish_abandoned() -> None:
 
 
 native.on_checkpoint = checkpoint  # type: ignore[attr-defined]
+
+
+def core_count() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def one_blas_thread() -> ExitStack:

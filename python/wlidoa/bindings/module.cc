@@ -289,6 +289,19 @@ py::tuple effort_of(const AdmmInfo& admm, int rounds)
 }
 
 // One tuple, since each attribute of a bound class would cost a call.
+py::tuple as_tuple(const Sources& found)
+{
+    const Posterior& posterior = found.posterior;
+    return py::make_tuple(
+        py::make_tuple(found.directions, found.powers, found.variances, found.residual,
+                       found.noise_power),
+        py::make_tuple(posterior.confirmed, posterior.unconfirmed, posterior.further_mass,
+                       posterior.misfit_mass, posterior.fault_matters, posterior.outside),
+        found.array_error,
+        py::make_tuple(fault_names[int(found.fault.kind)], found.fault.sensor, found.fault.other),
+        found.hypotheses, effort_of(found.admm, found.rounds));
+}
+
 py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources,
                 const std::optional<VectorXd>& start)
 {
@@ -300,15 +313,24 @@ py::tuple solve(const FrameSolver& solver, const Problem& problem, Index sources
             first = start->head(std::min<Index>(start->size(), max_sources));
         found = solver.solve(problem, sources, first);
     }
-    const Posterior& posterior = found.posterior;
-    return py::make_tuple(
-        py::make_tuple(found.directions, found.powers, found.variances, found.residual,
-                       found.noise_power),
-        py::make_tuple(posterior.confirmed, posterior.unconfirmed, posterior.further_mass,
-                       posterior.misfit_mass, posterior.fault_matters, posterior.outside),
-        found.array_error,
-        py::make_tuple(fault_names[int(found.fault.kind)], found.fault.sensor, found.fault.other),
-        found.hypotheses, effort_of(found.admm, found.rounds));
+    return as_tuple(found);
+}
+
+// The GIL is given up once for all. Taking it back can last longer than a small frame does.
+py::list solve_each(const std::vector<std::tuple<const FrameSolver*, const Problem*, Index>>& jobs)
+{
+    std::vector<Sources> found;
+    {
+        const py::gil_scoped_release unlocked;
+        for (const auto& [solver, problem, sources] : jobs) {
+            require(solver && problem, "each job needs a solver and a problem");
+            found.push_back(solver->solve(*problem, sources));
+        }
+    }
+    py::list results;
+    for (const Sources& one : found)
+        results.append(as_tuple(one));
+    return results;
 }
 
 // The best fit of each count up to `most`, to one column whose entries were multiplied by `gains`.
@@ -337,6 +359,7 @@ void bind_solver(py::module_& m)
     m.attr("NEAR_BEAMS") = prior::near_beams;
     m.attr("CONFIDENCE") = prior::confidence;
     m.def("ablate", [](const std::string& part) { ablated = part; });
+    m.def("solve_each", &solve_each, "jobs"_a);
     m.def("fits_by_count", &fits_by_count, "manifold"_a, "gains"_a, "column"_a, "most"_a);
     py::class_<FrameSolver>(m, "FrameSolver", py::module_local())
         .def(py::init<std::shared_ptr<Manifold>, MatrixXd>(), "manifold"_a, "distances"_a)

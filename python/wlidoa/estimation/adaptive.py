@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -24,10 +25,21 @@ _FAULTS = {
 
 def solve(problem: Problem, sources: int | None, start: np.ndarray | None = None) -> Sources:
     """`start` is one more place for the search to look."""
-    given = -1 if sources is None else min(sources, 2**31)
-    found, posterior, array_error, (kind, *sensors), hypotheses, effort = problem.manifold.solver.solve(
-        problem.core, given, start
-    )
+    return _sources(problem, problem.manifold.solver.solve(problem.core, _given(sources), start))
+
+
+def solve_each(problems: Sequence[Problem], sources: int | None) -> list[Sources]:
+    """The same for several frames, in one call of the core, during which other threads can run."""
+    jobs = [(problem.manifold.solver, problem.core, _given(total_count(problem, sources))) for problem in problems]
+    return list(map(_sources, problems, native.solve_each(jobs)))
+
+
+def _given(sources: int | None) -> int:
+    return -1 if sources is None else min(sources, 2**31)
+
+
+def _sources(problem: Problem, answer: tuple[Any, ...]) -> Sources:
+    found, posterior, array_error, (kind, *sensors), hypotheses, effort = answer
     fault = kind and _FAULTS[kind].format(*sorted(problem.groups[0].channels[sensors]))
     facts = Facts(*posterior)
     if problem.overdrive:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,14 @@ from ..arrays.manifold import Manifold, Sector, uniform_line
 from ..bindings import native
 from ..checks import real_number, whole_number
 from ..messages import Frame
-from ..signals.frame import compress, covariance_rows, estimated_independence, is_clipped
+from ..signals.frame import (
+    compress,
+    covariance_rows,
+    estimated_independence,
+    is_clipped,
+    surely_independent,
+    surely_unclipped,
+)
 from ..threads import checkpoint
 from . import dropouts
 from .status import Facts
@@ -26,6 +34,20 @@ _MAX_COMPLETED_VALUES = 1 << 24
 
 class UnsolvableFrame(Exception):
     """The frame's values allow no estimate. The argument is the Facts that say why."""
+
+
+class Prepared(NamedTuple):
+    """What is known of a frame before it becomes a Problem."""
+
+    samples: np.ndarray
+    """The live samples at unit rms."""
+    live: np.ndarray
+    survey: tuple[bool, float, bool, tuple[int, ...]]
+    """Whether they are finite, their rms, whether the same channels are live throughout, and those channels."""
+    rows: np.ndarray | None = None
+    """The samples compressed. This and the next two are shortcuts from `prepare_together`."""
+    independent: bool = False
+    unclipped: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,9 +95,10 @@ class Problem:
         noise_std: float | None = None,
         array_error: float = 0.0,
         sector_deg: Sector | None = None,
+        prepared: Prepared | None = None,
     ) -> Problem:
         """Raises UnsolvableFrame for values that a stream can bring, and ValueError for misuse."""
-        samples, live, (finite, rms, steady, channels) = _normalised(frame)
+        samples, live, (finite, rms, steady, channels), compressed, independent, unclipped = prepared or _prepare(frame)
         if not rms:
             raise UnsolvableFrame(Facts(malformed=not finite, silent=True))
 
@@ -83,7 +106,7 @@ class Problem:
         if frame.sample_count is not None:
             raw_a_row = whole_number("sample_count", frame.sample_count, minimum=1) / len(samples)
             samples *= math.sqrt(raw_a_row)
-        elif len(live) > 1 and steady:
+        elif len(live) > 1 and steady and not independent:
             oversampling = 1 / estimated_independence(samples[:, live[0]])
 
         array = array.at_frequency(frame.frequency_hz)
@@ -106,7 +129,8 @@ class Problem:
         all_groups = None
         groups: tuple[Group, ...]
         if steady:
-            groups = (group(np.arange(len(used)), manifold, np.arange(len(samples)), samples.take(used, axis=1)),)
+            rows = samples.take(used, axis=1) if compressed is None else compressed
+            groups = (group(np.arange(len(used)), manifold, np.arange(len(samples)), rows),)
         elif len(sets := dropouts.live_sets(live)) > dropouts.FEW_SETS and (
             pool := dropouts.pooled(samples[:, used] / np.sqrt(raw_a_row), live[:, used])
         ):
@@ -124,7 +148,8 @@ class Problem:
         if noise_std is not None:
             noise_std = min(real_number("noise_std", noise_std, minimum=0) / scale, 1e6)
         array_error = array_error or array._expected_error
-        overdrive = bool(frame.overdrive) or (frame.sample_count is None and is_clipped(frame.samples[:, used]))
+        may_clip = frame.sample_count is None and not unclipped
+        overdrive = bool(frame.overdrive) or (may_clip and is_clipped(frame.samples[:, used]))
         return cls(
             array, manifold, samples, live, groups, scale, noise_std, array_error, oversampling, overdrive, all_groups
         )
@@ -188,11 +213,28 @@ def holds_signal(array: Array, frame: Frame) -> bool:
 
 def live_mask(frame: Frame) -> np.ndarray:
     """Which samples count, shape (T, M). A channel of exact zeros is dead, and one sensor is no array."""
-    return _normalised(frame)[1]
+    return _prepare(frame).live
 
 
-def _normalised(frame: Frame) -> tuple[np.ndarray, np.ndarray, tuple[bool, float, bool, tuple[int, ...]]]:
-    """The live samples at unit rms, their mask, and the core's survey of them."""
+def prepare_together(array: Array, frames: Sequence[Frame]) -> list[Prepared]:
+    """Do the linear algebra of like frames in one go, since on a small frame NumPy's calls outweigh their work."""
+    prepared = [_prepare(frame) for frame in frames]
+    alike = defaultdict(list)
+    for index, (frame, one) in enumerate(zip(frames, prepared, strict=True)):
+        _, rms, steady, channels = one.survey
+        if rms and steady and frame.sample_count is None and frame.frequency_hz is None:
+            alike[len(one.samples), channels].append(index)
+    for (_, channels), indices in alike.items():
+        used = by_position(array, channels)
+        stack = np.array([prepared[index].samples for index in indices]).take(used, axis=2)
+        raw = np.array([frames[index].samples for index in indices]).take(used, axis=2)
+        shortcuts = zip(compress(stack), surely_independent(stack), surely_unclipped(raw), strict=True)
+        for index, shortcut in zip(indices, shortcuts, strict=True):
+            prepared[index] = Prepared(*prepared[index][:3], *shortcut)
+    return prepared
+
+
+def _prepare(frame: Frame) -> Prepared:
     samples = np.array(frame.samples, complex, order="C")
     live = np.empty(shape := samples.shape, bool)
     if frame.live is None:
@@ -205,4 +247,4 @@ def _normalised(frame: Frame) -> tuple[np.ndarray, np.ndarray, tuple[bool, float
                 f"not {given.dtype} values in shape {given.shape}"
             )
         live[:] = given.astype(bool)
-    return samples, live, native.normalise(samples.T, live.T)
+    return Prepared(samples, live, native.normalise(samples.T, live.T))

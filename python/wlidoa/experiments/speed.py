@@ -6,7 +6,6 @@ import ctypes
 import multiprocessing
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,12 +14,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays.antennas import AntennaArray
+from ..arrays.base import Array
 from ..arrays.sparse import SparseArray
 from ..bindings import native
+from ..estimation.many import estimate_many
 from ..estimation.pipeline import estimate
+from ..messages import Estimate
 from ..signals.frame import compress
 from ..simulation.scenes import complex_noise, random_array, simulate
-from ..threads import one_blas_thread
+from ..threads import core_count, one_blas_thread
 from . import baselines
 from .baselines import Program
 from .scoring import paper_frame
@@ -137,17 +139,18 @@ def one_snapshot() -> Iterator[Row]:
         yield _faster(f"{method}, N 101, M {sensors}, 20 dB", times_s, peer="anm")
 
 
-def two_threads() -> Iterator[Row]:
-    samples, arrays = zip(*_frames(101, 20, 100), strict=True)
+def many_frames() -> Iterator[Row]:
+    line, circle = SparseArray(range(8)), AntennaArray.circle(5, 0.2, 433.92e6)
+    for array, snapshots in ((circle, 64), (line, 16), (line, 1)):
+        draws = (simulate(array, [-20, 35], snr_db=20, snapshots=snapshots, seed=seed) for seed in range(1000))
+        frames = [draw.samples for draw in draws]
+        works = partial(estimate_many, frames, array, progress=False), partial(_loop, frames, array)
+        what = f"1000 frames, M {array.sensors}, T {snapshots}, {core_count()} cores"
+        yield _faster(what, median_seconds(works, 5), peer="a loop", target="2")
 
-    def batch(threads: int) -> list[list[float]]:
-        with ThreadPoolExecutor(threads) as pool:
-            return [result.angles_deg.tolist() for result in pool.map(estimate, samples, arrays)]
 
-    if batch(1) != batch(2):
-        raise RuntimeError("two threads gave other results than one")
-    times_s = median_seconds([partial(batch, 2), partial(batch, 1)], 5)
-    yield _faster("100 such frames on two threads", times_s, peer="one thread", target="1.7")
+def _loop(frames: list[np.ndarray], array: Array) -> list[Estimate]:
+    return [estimate(frame, array) for frame in frames]
 
 
 def memory_mb(key: str = "VmRSS", process: int | str = "self") -> float:

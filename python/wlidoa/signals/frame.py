@@ -31,22 +31,25 @@ _VALUES_WITHOUT_Q = 64
 
 
 def covariance_rows(outer_sum: np.ndarray) -> np.ndarray:
-    """M snapshots whose outer products add up to `outer_sum`, the (M, M) sum of y y^H; strongest first."""
+    """M snapshots whose outer products add up to `outer_sum`, the (M, M) sum of y y^H; strongest first.
+
+    Like the next two functions, it also takes a stack of frames.
+    """
     if not np.isfinite(outer_sum).all():
         return np.full(outer_sum.shape, np.nan, complex)
     energies, vectors = np.linalg.eigh(outer_sum)
-    return (vectors * np.sqrt(np.maximum(energies, 0))).T[::-1]
+    return (vectors * np.sqrt(np.maximum(energies, 0))[..., None, :]).swapaxes(-1, -2)[..., ::-1, :]
 
 
 def outer_sum(samples: np.ndarray) -> np.ndarray:
     """The sum of y y^H over the rows y of `samples`, in double precision."""
     samples = samples.astype(complex, copy=False)
-    return samples.T @ samples.conj()
+    return samples.swapaxes(-1, -2) @ samples.conj()
 
 
 def compress(samples: np.ndarray) -> np.ndarray:
     """At most M snapshots with the same sum of outer products, which is all that directions depend on."""
-    return samples if len(samples) <= samples.shape[1] else covariance_rows(outer_sum(samples))
+    return samples if samples.shape[-2] <= samples.shape[-1] else covariance_rows(outer_sum(samples))
 
 
 def estimated_independence(samples: np.ndarray) -> float:
@@ -65,15 +68,34 @@ def estimated_independence(samples: np.ndarray) -> float:
         return 1.0
     if length >= _LEAST_BANDS * _BINS_A_BAND:
         return _share_of_the_band(samples @ vectors[:, 0].conj())
-    # Several signals may leave only the very weakest to the noise.
-    weakest = energies[: channels // 2]
-    weakest = weakest[weakest <= _NOISE_RANGE * weakest[0]]
-    noise = samples @ (vectors[:, : len(weakest)].conj() / np.sqrt(weakest * len(weakest)))
-    if abs(np.vdot(noise[1:], noise[:-1])) ** 2 * noise.size < _CHANCE_CORRELATION:
+    noise, correlation = _weakest_outputs(samples, energies, vectors)
+    if correlation < _CHANCE_CORRELATION:
         return 1.0
     share = _share_by_correlation(noise)
     # M orthogonal outputs cannot vary much more slowly than this, so below it only the channels themselves tell.
     return share if share * length > _LEAST_SPAN * channels else min(share, _share_by_correlation(samples))
+
+
+def surely_independent(frames: np.ndarray) -> np.ndarray:
+    """A quick test on a stack of finite frames (F, T, M). True means that `estimated_independence` would give 1."""
+    length, channels = frames.shape[1:]
+    if not 2 * channels <= length < _LEAST_BANDS * _BINS_A_BAND:
+        return np.full(len(frames), length < 2 * channels)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlations = _weakest_outputs(frames, *np.linalg.eigh(outer_sum(frames)))[1]
+        return np.asarray(correlations < 0.99 * _CHANCE_CORRELATION)  # with room for rounding
+
+
+def _weakest_outputs(samples: np.ndarray, energies: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The outputs of the weakest eigenvectors, and their squared correlation at lag 1 times their number of samples."""
+    length, channels = samples.shape[-2:]
+    weakest = energies[..., None, : channels // 2]
+    # Several signals may leave only the very weakest to the noise.
+    kept = weakest <= _NOISE_RANGE * weakest[..., :1]
+    count = kept.sum(axis=-1, keepdims=True)
+    noise = samples @ (vectors[..., : channels // 2].conj() * (kept / np.sqrt(weakest * count)))
+    lagged = np.einsum("...tk,...tk", noise[..., 1:, :].conj(), noise[..., :-1, :])
+    return noise, np.abs(lagged) ** 2 * length * count[..., 0, 0]
 
 
 def _share_of_the_band(noise: np.ndarray) -> float:
@@ -133,6 +155,15 @@ def is_clipped(samples: np.ndarray) -> bool:
     top = np.nanmax(sizes)
     on_it, below = (np.sum(where, axis=(0, 1)) for where in (sizes == top, (sizes < top) & (sizes > 0.9 * top)))
     return bool(np.mean((on_it > np.maximum(below, len(samples) / 50)) & (below > 0)) >= 0.5)
+
+
+def surely_unclipped(frames: np.ndarray) -> np.ndarray:
+    """A quick test on a stack of finite frames (F, T, M): nothing piles up at a greatest value that occurs once."""
+    if frames.shape[1] < _BINS_A_BAND:
+        return np.ones(len(frames), bool)
+    first = frames[:, :_SPECTRUM_SNAPSHOTS].reshape(len(frames), -1)
+    sizes = np.abs(np.concatenate([first.real, first.imag], axis=1))
+    return np.asarray(np.count_nonzero(sizes == sizes.max(axis=1, keepdims=True), axis=1) == 1)
 
 
 def real_valued(name: str, sign: str) -> ValueError:
