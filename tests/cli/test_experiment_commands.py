@@ -9,7 +9,7 @@ import pytest
 from gnuradio.wlidoa.cli import main
 from gnuradio.wlidoa.experiments import paper_figures
 from gnuradio.wlidoa.experiments.paper import EXPERIMENTS
-from gnuradio.wlidoa.experiments.paper_trials import Store
+from gnuradio.wlidoa.experiments.trials import Store
 from gnuradio.wlidoa.resources import FLOWGRAPHS_DIR
 from stream_tools import wait_for
 

@@ -10,7 +10,8 @@ from ..checks import one_of, whole_number
 from ..experiments import paper_figures
 from ..experiments.baselines import import_cvxpy
 from ..experiments.paper import EXPERIMENTS
-from ..experiments.paper_trials import run_trials
+from ..experiments.trials import Processes, Store, run_trials
+from ..threads import core_count
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,10 +37,10 @@ def run(args: argparse.Namespace) -> int:
         if args.trials and experiment.panels:
             count = args.trials
         settings = experiment.settings[:: experiment.quick_stride if args.quick else 1]
+        store = Store(args.output / f"{name}.trials.jsonl", args.seed)
         try:
-            outcomes = run_trials(
-                experiment.trial, settings, count, args.seed, args.output / f"{name}.trials.jsonl", args.jobs
-            )
+            with Processes(min(args.jobs or core_count(), count * len(settings))) as pool:
+                outcomes = run_trials(experiment.trial, settings, count, args.seed, pool, store=store, desc=name)
         except KeyboardInterrupt:
             print("wlidoa: stopped; finished trials are kept, and the same command resumes", file=sys.stderr)
             raise

@@ -24,8 +24,8 @@ from ..messages import OK, Estimate, Frame
 from ..planning.bounds import cramer_rao_bound_deg, ziv_zakai_bound_deg
 from ..simulation.scenes import PAPER_SCENES, Simulation, random_array, simulate
 from .baselines import Program
-from .paper_trials import Outcome, Setting, Trial
 from .scoring import close_pair_deg, decibels, nmse, paper_frame, recovered, separated_angles_deg
+from .trials import Outcome, Setting, Trial
 
 Rng = np.random.Generator
 SCENE_METHODS = ("bp", "anm", "emac", "wli-emac", "wli", "adaptive")

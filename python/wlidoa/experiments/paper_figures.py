@@ -1,8 +1,10 @@
-"""Draws the outcomes of one of the paper's experiments as a PNG, and writes them as a CSV."""
+"""The outcomes of an experiment as a figure and a table, and those as a PNG and a CSV."""
 
 from __future__ import annotations
 
 import csv
+import itertools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ..simulation.scenes import PAPER_SCENES
 from .paper import Experiment
-from .paper_trials import Outcome, Setting
+from .trials import Outcome, Setting
 
 Outcomes = dict[Setting, list[Outcome]]
 Rows = list[dict[str, Any]]
@@ -28,13 +30,14 @@ _LOWEST_DB = -80
 
 def save(name: str, experiment: Experiment, outcomes: Outcomes, folder: Path) -> None:
     figure = Figure(layout="constrained")
-    draw = _curves if experiment.panels else {"scenes": _polar_scenes, "leverage": _leverage}[name]
+    draw = draw_curves if experiment.panels else {"scenes": _polar_scenes, "leverage": _leverage}[name]
     rows = draw(figure, experiment, outcomes)
     figure.savefig(folder / f"{name}.png", dpi=100)
     with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(rows[0]))
         writer.writeheader()
-        writer.writerows(rows)
+        for row in rows:
+            writer.writerow(row | {one.name: f"{row[one.name]:.5g}" for one in experiment.panels if one.name in row})
 
 
 def _label(curve: str) -> str:
@@ -46,12 +49,15 @@ def _style(curve: str, curves: list[str]) -> dict[str, Any]:
     if curve in _BOUND_LINES:
         return {"color": "0.4", "linestyle": _BOUND_LINES[curve]}
     others = [other for other in curves if other not in _OURS and other not in _BOUND_LINES]
-    styles = _METHOD_STYLES if set(others) <= set(_METHOD_STYLES) else dict(zip(others, _STYLES, strict=False))
+    styles = _METHOD_STYLES if set(others) <= set(_METHOD_STYLES) else dict(zip(others, itertools.cycle(_STYLES)))
     colour, marker = _OURS[curve][1:] if curve in _OURS else styles[curve]
     return {"color": colour, "marker": marker, "markersize": 5, "linewidth": 1.2}
 
 
-def _curves(figure: Figure, experiment: Experiment, outcomes: Outcomes) -> Rows:
+def draw_curves(
+    figure: Figure, experiment: Experiment, outcomes: Outcomes, label: Callable[[str], str] = _label
+) -> Rows:
+    """Draw each panel, and return one row of the panels' values for each setting and curve."""
     settings = list(outcomes)
     first = outcomes[settings[0]]
     figure.set_size_inches(2.6 + 3.7 * max(len(experiment.panels), 1.4), 3.8)
@@ -71,8 +77,8 @@ def _curves(figure: Figure, experiment: Experiment, outcomes: Outcomes) -> Rows:
                 row = table.setdefault(
                     (setting, curve), {experiment.axis: setting, "curve": curve, "trials": len(first)}
                 )
-                row[panel.name] = f"{value:.5g}"
-            axes.plot(settings, np.maximum(values, _LOWEST_DB), label=_label(curve), **_style(curve, curves))
+                row[panel.name] = float(value)
+            axes.plot(settings, np.maximum(values, _LOWEST_DB), label=label(curve), **_style(curve, curves))
         clipped = axes.dataLim.y0 <= _LOWEST_DB
         axes.set(xlabel=experiment.axis, ylabel=panel.label + (f", cut off at {_LOWEST_DB}" if clipped else ""))
         if panel.logarithmic:
