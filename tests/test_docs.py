@@ -40,3 +40,11 @@ def test_the_readmes_example_prints_what_its_comment_says(capsys):
     program = re.search(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
     exec(program, {})
     assert capsys.readouterr().out == program.rpartition("# ")[2]
+
+
+@pytest.mark.parametrize("name", ["listening", "research"])
+def test_a_guides_examples_print_what_their_comments_say(name, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guides" / f"{name}.md").read_text(), re.DOTALL)
+    exec("\n".join(program for program in programs if "distributed" not in program), {})
+    assert capsys.readouterr().out.startswith(programs[0].rpartition("# ")[2])

@@ -42,3 +42,20 @@ def test_two_stations_find_their_transmitter():
         address = "tcp://{}:{}".format(*free.getsockname())
     script = "wait_until(lambda: 'radius_m' in tb.locator.report()); report = tb.locator.report()"
     assert miss_m(drive("two_stations", script, address=address), (52.2, 0.12)) < 100
+
+
+def test_two_talkers_come_out_apart_though_one_antenna_hears_only_the_stronger():
+    script = """
+from gnuradio import blocks
+wait_until(lambda: None not in tb.beams.angles_deg)
+sinks = [blocks.vector_sink_f() for _ in range(3)]
+tb.lock()
+for receiver, sink in zip((tb.first, tb.second, tb.one_antenna), sinks):
+    tb.connect(receiver, sink)
+tb.unlock()
+wait_until(lambda: min(len(sink.data()) for sink in sinks) > 16000)
+report = [sink.data()[-8000:] for sink in sinks]
+"""
+    powers = np.abs(np.fft.rfft(drive("two_talkers", script))) ** 2
+    low, high = powers[:, 160 // 2], powers[:, 440 // 2]
+    assert low[0] > 1000 * high[0] and high[1] > 1000 * low[1] and low[2] > 100 * high[2]

@@ -38,10 +38,11 @@ def _speed(_args: argparse.Namespace) -> None:
         speed.admm_iteration,
         speed.products,
         speed_flowgraphs.four_blocks,
-        speed.two_threads,
+        speed.many_frames,
         speed_flowgraphs.full_rate,
         speed_flowgraphs.one_channel,
         speed_flowgraphs.whole_band,
+        speed_flowgraphs.listening,
         speed_flowgraphs.after_a_burst,
         speed.scaling,
     ):

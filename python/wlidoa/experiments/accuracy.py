@@ -28,6 +28,7 @@ from . import (
     accuracy_detection,
     accuracy_noise,
     accuracy_self_calibration,
+    accuracy_separation,
     accuracy_town,
 )
 from .scoring import (
@@ -225,6 +226,9 @@ def simulated_cases() -> Iterator[Case]:
     for kind, arrays in (("lines", accuracy_arrays.LINES), ("circles", accuracy_arrays.CIRCLES)):
         name = f"sector, {kind}, a source outside: ok alone / one inside right / wrong"
         yield Case(name, partial(accuracy_arrays.beside_a_sector, arrays))
+    for kind, antennas in accuracy_separation.ARRAYS.items():
+        name = f"separation to 1.5 dB, {kind}: weak / strong / weak at found angles"
+        yield Case(name, partial(accuracy_separation.losses_db, antennas), accuracy_separation.summary)
     for share in (0.0, 0.5) if find_spec("gnuradio.gr") else ():
         name = f"learned noise, {share:.0%} ambient: circle, -10 dB, T 200: ours / beam"
         yield Case(name, partial(accuracy_noise.trial, share), accuracy_noise.summary, 40)

@@ -35,14 +35,16 @@ from ..blocks.snapshots import snapshots
 from ..blocks.support.streams import enlarge_outputs
 from ..blocks.weight_designer import weight_designer
 from ..estimation.pipeline import estimate
-from ..messages import OK
+from ..messages import OK, Result, Track
 from ..recordings.calibration_file import save_calibration
 from ..signals.calibration import measure_band
 from ..signals.channeliser import Band, RunningCovariance
 from ..simulation.band import USUAL_FREQUENCY_HZ, BandReceiver, Transmitter
 from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
-from ..simulation.scenes import PAPER_SCENES, random_array, simulate
+from ..simulation.scenes import PAPER_SCENES, complex_noise, random_array, simulate
+from ..station.listening import Listening
+from ..tracking.view_model import ViewModel
 from .accuracy_band import SAMPLE_RATE, TUNED_HZ
 from .speed import Row, median_seconds, memory_mb, seconds
 
@@ -228,6 +230,33 @@ def one_channel() -> Iterator[Row]:
     with _radio([]) as radio, multiprocessing.get_context("spawn").Pool(1) as pool:
         share, rate_hz = pool.apply(_receive_one_channel, radio)
     yield Row("KrakenSDR, Calibration, one channel", f"{rate_hz:.1f} ok/s", "one core", share, "under 0.3")
+
+
+def listening() -> Iterator[Row]:
+    """The processor time that a listener adds to a station: that of a flowgraph with one, less that without."""
+    array, rate, duration_s = AntennaArray.circle(5, _RADIUS_M, USUAL_FREQUENCY_HZ), 2.4e6, 10
+    noise = complex_noise(np.random.default_rng(0), (array.sensors, 1 << 16))
+    tracks = tuple(Track(id=k, angle_deg=60 * k, std_deg=1, rate_deg_s=0, offset_hz=1e5, power_db=0) for k in (1, 2))
+    model = ViewModel(array, lambda: 0.0)
+    model.add_result(Result(OK, tracks=tracks), 0.0)
+
+    def share(listens: bool) -> float:
+        graph, listener = gr.top_block(), Listening(lambda: array, rate, model)
+        listener.sound({"mode": "fm"})
+        for channel, samples in enumerate(noise):
+            source, head = (
+                blocks.vector_source_c(samples, True),
+                blocks.head(gr.sizeof_gr_complex, int(rate * duration_s)),
+            )
+            for block in (source, head):
+                enlarge_outputs(block, 1, rate)
+            graph.connect(source, head, (listener, channel) if listens else blocks.null_sink(gr.sizeof_gr_complex))
+        start_s = time.process_time()
+        graph.run()
+        return (time.process_time() - start_s) / duration_s
+
+    added = share(True) - share(False)
+    yield Row("listening to a KrakenSDR, two sources", "FM and AM", "one core", added, "under 0.1")
 
 
 class _Station:

@@ -33,8 +33,8 @@ _log = logging.getLogger(__name__)
 # A client's malformed request gets its refusal, and is no news for the console.
 _log.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | OSError)))
 
-Action = Callable[[dict[str, Any]], None]
-"""Carries out a request's JSON object on a thread of its own, or raises a ValueError."""
+Action = Callable[[dict[str, Any]], dict[str, Any] | None]
+"""Carries out a request's JSON object on a thread of its own, or raises a ValueError. None answers with the state."""
 Document = Callable[..., tuple[str | bytes, str]]
 """Makes a body and its media type from its route's named parts, on a thread of its own, or raises a LookupError."""
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
@@ -241,8 +241,8 @@ class Routes:
                 fields = None
             if not isinstance(fields, dict):
                 raise web.HTTPBadRequest(text="the body must be a JSON object")
-            await _on_a_thread(lambda: action(fields))
-            return await self._state(request)
+            answer = await _on_a_thread(lambda: action(fields))
+            return await self._state(request) if answer is None else web.json_response(answer)
 
         return act
 

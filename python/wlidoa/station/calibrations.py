@@ -42,7 +42,7 @@ class Calibrations:
         path, self._array, self.note = folder / Path(name).expanduser(), array, ""
         self.own = calibration(array, rate, path if name and os.path.isfile(path) else "")
         self.own._serve_station(partial(self._remember_own, "the last calibration"))
-        self.learned = self_calibration(array)
+        self._array, self.learned = array, self_calibration(array)
         self._undoings: deque[tuple[str, Callable[[], None]]] = deque(maxlen=_UNDO_STEPS)
         if name:
             claim = Claim(Path(os.path.realpath(path)))
@@ -95,6 +95,11 @@ class Calibrations:
         if measured is None:
             _set_aside(self.own._path)
         self.own._use(measured)
+
+    def array_now(self) -> Array:
+        """Return the antennas as they appear in the streams of `own`, which `learned` does not correct."""
+        is_learned = self.learned.progress.state == "calibrated"
+        return (self.learned.array if is_learned else None) or self._array
 
     def _put_learned(self, learned: LearnedArray) -> None:
         self.learned._restore(learned, is_saved=False)

@@ -41,6 +41,7 @@ from ..simulation.kraken import SimulatedKraken
 from ..simulation.kraken_emulator import HOST, KrakenEmulator
 from ..tracking.view_model import ViewModel
 from .calibrations import Calibrations
+from .listening import LEAST_RATE_HZ, Listening
 from .presets import Preset, opens_squelch
 from .settings import StationSettings
 
@@ -325,11 +326,13 @@ class Run:
             self.calibrations = Calibrations(array, rate, settings.calibration_file, folder, closing)
             with _writable_home():
                 self.finder = signal_finder(array, rate, FRAME_RATE_HZ, watch=settings.watch, ignore=settings.ignore)
+                self.listening = Listening(self.calibrations.array_now, rate, model) if rate >= LEAST_RATE_HZ else None
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), SquelchedTracker(array)
             self.sink = PipelineBlock(array, Settings(sector_deg=checked_sector(settings.sector_deg, array)))
             outlet = ViewSink("station", inbox)
             own = self.calibrations.own
-            links = (self.radio, own), (own, self.finder), (own, self.recorder)
+            readers = filter(None, (self.finder, self.recorder, self.listening))
+            links = [(self.radio, own), *((own, reader) for reader in readers)]
             for (before, after), channel in itertools.product(links, range(sensors)):
                 self._graph.connect((before, channel), (after, channel))
             self._graph.connect(self.finder, self.calibrations.learned, self.sink)

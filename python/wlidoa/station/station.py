@@ -23,6 +23,7 @@ from ..tracking.track import Channel
 from ..tracking.view_model import SILENCE_S, Diagnostic, ViewModel
 from .flowgraph import Run, Source
 from .hunts import Hunter
+from .listening import LEAST_RATE_HZ
 from .map_routes import MapRoutes
 from .presets import Scanner, channel_of
 from .settings import SettingsFile, StationSettings
@@ -100,6 +101,7 @@ class Station:
             "clear_calibration": self.clear_calibration,
             "undo_calibration": self.undo_calibration,
             "record": self.record,
+            "listen": self.listen,
             "reset_hunt": self._hunter.reset,
             "pause_hunt": self._hunter.pause,
             "position": self.take_position,
@@ -214,6 +216,13 @@ class Station:
                 self.warn("recording", "")
             elif self._run:
                 self._run.recorder.switch_off()
+
+    def listen(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the next of the selected signal's sound."""
+        with self._lock:
+            if (listening := self._running().listening) is None:
+                raise ValueError(f"listening needs {LEAST_RATE_HZ:g} samples a second or more")
+        return listening.sound(request)
 
     def take_position(self, request: Mapping[str, Any]) -> None:
         """Take a fix from the GPS receiver of the phone that shows the page."""

@@ -6,6 +6,7 @@ import { drawCompass } from "./compass.js";
 import { drawControls } from "./controls.js";
 import { drawDriving } from "./driving.js";
 import { drawHunt } from "./hunt.js";
+import "./listening.js";
 import { drawPresets } from "./presets.js";
 import { drawConditions, drawReading, drawTracks } from "./readout.js";
 import { hasToken, post, toast } from "./requests.js";

@@ -27,13 +27,18 @@ takeTokenFromAddress();
 addEventListener("hashchange", takeTokenFromAddress);
 
 // `fields` may be a file, which is sent as it is.
-export async function post(action, fields) {
+export async function ask(action, fields) {
   const headers = { Authorization: `Bearer ${encodeURIComponent(localStorage.getItem("token"))}`, "Content-Type": "application/json" };
   const reply = await fetch(`api/${action}`, { method: "POST", headers, body: fields instanceof Blob ? fields : JSON.stringify(fields) }).catch(() => {
     throw new Error("the station does not answer, so nothing was changed");
   });
   if (reply.status === 401) localStorage.removeItem("token");
   if (!reply.ok) throw new Error((await reply.json()).error);
+  return reply.json();
+}
+
+export async function post(action, fields) {
+  await ask(action, fields);
 }
 
 export const postOrTell = (action, fields) => post(action, fields).catch((error) => toast(error.message));
