@@ -92,7 +92,8 @@ class kraken_source(gr.sync_block):
     @ends_on_error
     def work(self, _input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         status = self.status
-        post(self, "status", None if status == STREAMING else f"KrakenSDR: {status}", withdraws=True)
+        text = None if status == STREAMING else f"KrakenSDR: {status}"
+        post(self, "status", text, withdraws=True, is_refusal=self._client.tells_of_refusal(status))
         count, done = len(output_items[0]), 0
         while done < count:
             if not self._pending.shape[1]:

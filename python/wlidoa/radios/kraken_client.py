@@ -161,6 +161,10 @@ class KrakenClient:
         """Why no data flows, or "streaming", or which frequency was refused and which flows in its place."""
         self.set_gain_db(gain_db)
 
+    def tells_of_refusal(self, status: str) -> bool:
+        """Whether `status` reports that the frequency last chosen was refused."""
+        return (refusal := self._tuner.refusal) is not None and status.startswith(refusal)
+
     def set_frequency_hz(self, frequency_hz: float | None) -> None:
         self._tuner.choose(frequency_hz)
 

@@ -308,7 +308,7 @@ class Station:
         settings, now_s = self._settings, time.monotonic()
         if not (run := self._run) or settings == replace(settings, **self._taken):
             return False
-        if refusals := [one.text for one in _diagnostics(run) if "was refused" in one.text]:
+        if refusals := [one.text for one in _diagnostics(run) if one.is_refusal]:
             if now_s - self._asked_s > _ANSWER_S:
                 self._settings = replace(settings, **{name: self._taken[name] for name in _TUNING})
                 self._apply(run, settings, self._settings)

@@ -34,6 +34,8 @@ class Diagnostic:
     text: str
     withdraws: bool = False
     """Whether the last result is no longer what the user takes it for: fresh, and from the chosen frequency."""
+    is_refusal: bool = False
+    """Whether it says that the setting last asked for was not taken."""
 
 
 @dataclass(frozen=True)

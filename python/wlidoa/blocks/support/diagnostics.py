@@ -16,9 +16,11 @@ from ...tracking.view_model import Diagnostic
 from .base import log, upstream_of
 
 
-def post(block: gr.basic_block, topic: str, text: str | None, withdraws: bool = False) -> None:
+def post(
+    block: gr.basic_block, topic: str, text: str | None, withdraws: bool = False, is_refusal: bool = False
+) -> None:
     """Replace what `block` says on `topic`, or without text take it back. `block` must not be hierarchical."""
-    _by_topic(block)[topic] = Diagnostic(text or "", withdraws)
+    _by_topic(block)[topic] = Diagnostic(text or "", withdraws, is_refusal)
 
 
 def post_and_log(block: gr.basic_block, topic: str, text: str | None) -> None:
@@ -36,7 +38,7 @@ def posting_refusal(block: gr.basic_block, setting: str, withdraws: bool = False
     try:
         yield
     except (ValueError, OSError) as error:
-        post(block, setting, f"the {setting} was refused: {error}", withdraws)
+        post(block, setting, f"the {setting} was refused: {error}", withdraws, is_refusal=True)
         raise
     post(block, setting, None)
 
