@@ -101,3 +101,17 @@ def test_a_log_or_a_recording_that_fails_later_shows_on_the_page(tmp_path):
         log.unlink()
         client.state_once(lambda state: "b.csv" not in str(state["notes"]) and state["results"] > count + 2)
     assert log.read_text().startswith("frame,") and ",ok," in log.read_text()
+
+
+def test_a_log_that_cannot_be_made_at_the_start_is_made_later_and_replaces_nothing(tmp_path):
+    disk, prepared = tmp_path / "disk", tmp_path / "prepared"
+    disk.touch()
+    prepared.mkdir()
+    (prepared / "b.csv").write_text("yesterday")
+    with station(tmp_path, *EMULATED, "--log", disk / "b.csv") as client:
+        assert "b.csv" in client.note_with("results are being lost")
+        (tmp_path / "link").symlink_to(prepared)
+        (tmp_path / "link").replace(disk)
+        client.state_once(lambda state: "being lost" not in str(state["notes"]))
+    assert (prepared / "b.csv").read_text() == "yesterday"
+    assert (prepared / "b-2.csv").read_text().count("\n") > 1

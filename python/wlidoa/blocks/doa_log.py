@@ -24,9 +24,11 @@ class doa_log(gr.basic_block):
             exists, the log goes to NAME-2, NAME-3 and so on.
     """
 
+    _must_open = True
+
     def __init__(self, path: str | os.PathLike[str] = "bearings.csv") -> None:
-        self._log = ResultLog(path)
-        self._lost, self._upstream = 0, Upstream()
+        self._log = ResultLog(path, self._must_open)
+        self._lost, self._upstream, self._topic = 0, Upstream(), str(self._log.path)
         gr.basic_block.__init__(self, name="doa_log", in_sig=None, out_sig=None)
         keep_alive(self)
         self.message_port_register_in(symbol("doa"))
@@ -54,12 +56,23 @@ class doa_log(gr.basic_block):
             self._log.write(Result.from_dict(decoded(message)))
         except OSError as error:
             self._lost += 1
-            words = f"the log {self.path} cannot be written ({error.strerror}), so results are being lost"
-            self._upstream.post(str(self.path), words)
+            words = f"the log {self.path} cannot be written ({error.strerror or error}), so results are being lost"
+            self._upstream.post(self._topic, words)
             if self._lost == 1:
                 log(self, "error", words)
             return
         if self._lost:
             log(self, "warn", f"writing again, after {self._lost} results were lost")
-            self._upstream.post(str(self.path), None)
+            self._upstream.post(self._topic, None)
             self._lost = 0
+
+
+class PatientLog(doa_log):
+    """A station's log. If its file cannot be made, each result tries again, so a disk may be plugged in later."""
+
+    _must_open = False
+
+    @property
+    def failure(self) -> str:
+        """Why the file could not be made at first; empty if it could."""
+        return self._log.failure

@@ -15,11 +15,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
-from ..blocks.doa_log import doa_log
+from ..blocks.doa_log import PatientLog
 from ..blocks.recording_source import recording_source
 from ..files.text import parse_list
 from ..outputs.map_layers import OPENSTREETMAP, TileFile
-from ..outputs.result_log import checked_suffix
 from ..outputs.server import LOOPBACK, USUAL_PORT, WebServer
 from ..radios.gpsd import USUAL_ADDRESS
 from ..simulation.band import USUAL_FREQUENCY_HZ
@@ -120,15 +119,11 @@ def run(args: argparse.Namespace) -> int:
     else:
         source = Usrp() if settings.radio == "usrp" else Kraken()
 
-    log, log_failure = None, ""
-    if args.log:
-        checked_suffix(args.log)
-        try:
-            log = doa_log(args.log)
-        except (OSError, ValueError) as error:
-            log_failure = f"the log {args.log} cannot be made, so no results are logged: {error}"
+    log = PatientLog(args.log) if args.log else None
     station = Station(source, settings, file, log, lambda words: _print(f"wlidoa: {words}", sys.stderr))
-    station.warn("log", log_failure)
+    if log and log.failure:
+        words = f"the log {args.log} could not be made at the start, and each result tries again: {log.failure}"
+        station.warn("log", words, PASSING_NOTE_S)
     station.warn("options", "" if file.is_new else _replaced(file.stored, settings), PASSING_NOTE_S)
     if args.record:
         station.record_from_the_start()

@@ -49,20 +49,37 @@ class ResultLog:
     """A new log at `path`, or under the next free numbered name. The suffix, .csv or .jsonl, sets the format.
 
     If the file is moved, deleted or emptied, as when logs are rotated, it is begun again under the same name.
+    Unless it `must_open`, a file that cannot be made raises nothing yet, and each result tries again.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        suffix = checked_suffix(path)
-        self._is_csv = suffix.lower() == ".csv"
-        self.path = create_unused(checked_output(path).with_suffix(""), [suffix])[0].resolve()
+    def __init__(self, path: str | os.PathLike[str], must_open: bool = True) -> None:
+        self._is_csv = checked_suffix(path).lower() == ".csv"
+        self.path, self._is_made = Path(path), False
+        self.failure = ""
+        """Why the file could not be made at first, if it could not."""
         self._of_band: bool | None = None
         self._tag_keys: list[str] = []
         self._header = _csv_text([_COLUMNS]) if self._is_csv else ""
+        try:
+            self._make()
+        except (OSError, ValueError) as error:
+            if must_open:
+                raise
+            self.failure = str(error)
+
+    def _make(self) -> None:
+        self.path = create_unused(checked_output(self.path).with_suffix(""), [self.path.suffix])[0].resolve()
+        self._is_made = True
         with contextlib.suppress(OSError):  # the first result tries again, and reports it
             self._append("")
 
     def write(self, result: Result) -> None:
         """Add a result to the file, or raise an OSError."""
+        if not self._is_made:
+            try:
+                self._make()
+            except ValueError as error:  # a folder has its name
+                raise OSError(str(error)) from None
         if self._is_csv:
             if self._of_band is None:
                 self._of_band = result.snr_db is not None or result.tracks is not None
