@@ -59,3 +59,12 @@ def test_a_channel_without_its_unit_is_named(tmp_path, capsys, channel, words):
     np.save(tmp_path / "x.npy", NOISE)
     main(["scan", str(tmp_path / "x.npy"), "--elements", "0,1,2,3,4", "--sample-rate", "250k", "--ignore", channel])
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("offset_hz", "bandwidth_hz", "words"),
+    [(433.95e6, 1e4, "distance from the tuned frequency"), (1e4, 12.5, "12.5 kHz, write 12.5e3")],
+)
+def test_a_band_in_other_terms_is_named(offset_hz, bandwidth_hz, words):
+    with pytest.raises(ValueError, match=words):
+        wlidoa.snapshots(CIRCLE, 2.4e6, offset_hz=offset_hz, bandwidth_hz=bandwidth_hz)

@@ -45,17 +45,22 @@ def hertz(name: str, value: Any, minimum: float = 0.0, maximum: float = math.inf
 
     One that looks as if it had another unit is named: in the ValueError if it is refused, and otherwise in a warning.
     """
+    value_hz = hertz_within(name, value, minimum, maximum)
+    if value_hz < LEAST_LIKELY_HZ:
+        warnings.warn(f"{name} is only {value_hz:g} Hz{_meant(value_hz, 'MHz', 6)} (or e3 for kHz)", stacklevel=1)
+    return value_hz
+
+
+def hertz_within(name: str, value: Any, minimum: float, maximum: float) -> float:
+    """As `hertz`, without the warning, for a width that may well be small."""
     try:
-        value_hz = real_number(name, value, minimum or -math.inf, maximum, above=-math.inf if minimum else 0)
+        return real_number(name, value, minimum or -math.inf, maximum, above=-math.inf if minimum else 0)
     except ValueError as error:
         if _is_real(value) and maximum < value < math.inf:
             raise ValueError(f"{error}; that is {value / 1e6:.10g} MHz, above {maximum / 1e6:g} MHz") from None
         units = {"MHz": 6, "kHz": 3, "GHz": 9} if _is_real(value) and 0 < value < minimum else {}
         meant = (_meant(value, unit, power) for unit, power in units.items() if minimum <= value * 10**power <= maximum)
         raise ValueError(f"{error}{next(meant, '')}") from None
-    if value_hz < LEAST_LIKELY_HZ:
-        warnings.warn(f"{name} is only {value_hz:g} Hz{_meant(value_hz, 'MHz', 6)} (or e3 for kHz)", stacklevel=1)
-    return value_hz
 
 
 def _meant(value: float, unit: str, power: int) -> str:

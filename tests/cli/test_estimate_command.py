@@ -242,3 +242,11 @@ def test_a_sector_leaves_out_the_other_source_and_a_bad_one_is_named(run, capsys
         assert main(["estimate", "two.npy", *LISTED.split(), "--sector", sector]) == 2
         error = capsys.readouterr().err
         assert "--sector" in error and words in error
+
+
+@pytest.mark.parametrize("options", ["--remove-dc", "--sample-rate 240k --bandwidth 10k"])
+@pytest.mark.parametrize(("dc", "is_named"), [(np.exp(1j * np.arange(4)), True), ([1, 0.1j, -0.3, 0], False)])
+def test_a_carrier_that_is_removed_with_the_dc_offset_is_named(tmp_path, capsys, options, dc, is_named):
+    np.save(tmp_path / "x.npy", 0.1 * np.random.default_rng(0).standard_normal((20_000, 8)).view(complex) + dc)
+    assert main(["estimate", str(tmp_path / "x.npy"), "--elements", "0,1,2,3", *options.split()]) == 0
+    assert ("on the tuned frequency was removed" in capsys.readouterr().err) == is_named

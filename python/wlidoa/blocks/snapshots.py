@@ -23,7 +23,7 @@ from ..signals.channeliser import (
     RunningCovariance,
     checked_band,
     live_channels,
-    may_be_carrier,
+    removes_carrier,
 )
 from ..signals.delays import rms_in_band
 from ..signals.filters import Narrowing, independent_share
@@ -55,8 +55,6 @@ _WEAK = 4
 """A frame whose largest eigenvalue is more than this many times the noise needs no help from the learned noise."""
 _NOISE_SAMPLES = 10
 """The learned noise is used once it rests on this many times the samples of a frame."""
-_CLEAR_OFFSET = 30
-"""Over the variance that noise gives a frame's mean."""
 
 
 class snapshots(gr.hier_block2):
@@ -415,7 +413,8 @@ class _Framer(gr.basic_block):
         frequency_hz = state.frequency_hz and state.frequency_hz + offset_hz * state.sample_rate / self._nominal_rate
         white, noise_std = self._in_white_noise(covariance, count, frequency_hz)
         frame = Frame(covariance_rows(white * count), count, live_channels(covariance, count), noise_std, frequency_hz)
-        self._note_dc(dc * remove_dc, covariance, count)
+        is_lost = remove_dc and removes_carrier(dc, covariance, count, band.noise_gain)
+        post_and_log(self, "centre", REMOVED_AT_DC if is_lost else None)
         if self._first_item < self.hold_until or self._squelches(frame, covariance.diagonal().real.mean()):
             return 0
         realtime = state.realtime if self._realtime is None else bool(self._realtime)
@@ -469,16 +468,6 @@ class _Framer(gr.basic_block):
         # A signal that fills the band is in every cell, and must not be taken out as noise.
         frame = Frame(covariance_rows(noise.covariance * noise.count), round(noise.count), frequency_hz=frequency_hz)
         return None if holds_signal(self._array, frame) else noise
-
-    def _note_dc(self, removed: np.ndarray, covariance: np.ndarray, count: int) -> None:
-        """Say so if what was removed could be a transmitter, and is stronger than any signal that is left."""
-        power, is_named = np.mean(np.abs(removed) ** 2), False
-        if power > 0 and np.isfinite(covariance).all():
-            values = np.linalg.eigvalsh(covariance)
-            noise = values[(len(values) - 1) // 2]
-            stands_out = power > max(_CLEAR_OFFSET * noise / count, (values[-1] - noise) / len(values))
-            is_named = stands_out and may_be_carrier(removed, noise / self._band.noise_gain)
-        post_and_log(self, "centre", REMOVED_AT_DC if is_named else None)
 
     def _squelches(self, frame: Frame, power: float) -> bool:
         least, text = self._squelch_power, None

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..messages import Frame
-from ..signals.channeliser import Band, RunningCovariance
+from ..signals.channeliser import REMOVED_AT_DC, Band, RunningCovariance, removes_carrier
 from ..signals.frame import covariance_frame, covariance_rows, estimated_independence
 from .formats.base import Segment
 from .recording import Recording
@@ -72,6 +72,10 @@ def read_band_frames(
         _add_up(sums, recording.chunks(part), on_progress)
         with np.errstate(invalid="ignore", over="ignore"):
             recorded = from_covariance(sums.mean(), sums.count, part, corrections)
+            if band.covers_dc:
+                head, share = recording.read(part.part(0, _PROBE_SNAPSHOTS)), len(band.bins) / band.channeliser.size
+                if removes_carrier(head.mean(axis=0), sums.mean(), share * len(head), share):
+                    warnings.warn(REMOVED_AT_DC, stacklevel=1)
         frequency_hz = part.frequency_hz and part.frequency_hz + offset_hz
         yield replace(recorded, frame=replace(recorded.frame, frequency_hz=frequency_hz))
         found += 1
@@ -111,6 +115,8 @@ def _whole_band_frame(
         head, covariance, dc = head * gains, covariance * np.outer(gains, gains.conj()), dc * gains
     live = covariance.diagonal() != 0
     if remove_dc:
+        if removes_carrier(dc, covariance, segment.length):
+            warnings.warn(REMOVED_AT_DC, stacklevel=1)
         head, dc = (head - dc) * live, np.zeros_like(dc)
     if segment.length <= MAX_RAW_SNAPSHOTS:
         return RecordedFrame(Frame(head, frequency_hz=segment.frequency_hz), segment, covariance, dc)

@@ -11,7 +11,7 @@ import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..bindings import native
-from ..checks import hertz, real_number
+from ..checks import hertz, hertz_within, real_number
 
 CELLS_A_SAMPLE = 1.94
 """A Hann window makes neighbouring bins alike, so that this many cells are worth one independent sample."""
@@ -29,6 +29,8 @@ _EVEN_POWER_RATIO = 5
 _COMMON_OFFSET_SHARE = 0.95
 _STRONGEST_COMMON_OFFSET = 50
 """Over the noise of the whole band."""
+_CLEAR_OFFSET = 30
+"""Over the variance that noise gives a frame's mean."""
 _DEAD_POWER_RATIO = 1e-3
 _CROSSTALK_COHERENCE = 0.01
 _SEARCH_BIN_HZ = 1200
@@ -81,13 +83,17 @@ class Band:
         offsets_hz = self.channeliser.offsets_hz(np.arange(size))
         inside = np.abs((offsets_hz - offset_hz + sample_rate / 2) % sample_rate - sample_rate / 2) <= bandwidth_hz / 2
         inside[size // 2 - DC_BINS : size // 2 + DC_BINS + 1] = False
+        self.covers_dc = abs(offset_hz) <= bandwidth_hz / 2
         self.bins, self.bins_hz = np.flatnonzero(inside), offsets_hz[inside]
 
 
 def checked_band(sample_rate: float, offset_hz: float, bandwidth_hz: float | None) -> tuple[float, float]:
     """The offset and the width of a band inside the sampled one. A width of None or 0 selects all of it."""
-    offset_hz = real_number("offset_hz", offset_hz, -sample_rate / 2, sample_rate / 2)
-    bandwidth_hz = real_number("bandwidth_hz", bandwidth_hz or sample_rate, sample_rate / 10_000, sample_rate)
+    try:
+        offset_hz = real_number("offset_hz", offset_hz, -sample_rate / 2, sample_rate / 2)
+    except ValueError as error:
+        raise ValueError(f"{error}; it is the signal's distance from the tuned frequency, in Hz") from None
+    bandwidth_hz = hertz_within("bandwidth_hz", bandwidth_hz or sample_rate, sample_rate / 10_000, sample_rate)
     if offset_hz and bandwidth_hz == sample_rate:
         raise ValueError(f"an offset of {offset_hz:g} Hz selects nothing by itself; give the signal's bandwidth too")
     return offset_hz, bandwidth_hz
@@ -233,6 +239,20 @@ def may_be_carrier(offsets: np.ndarray, noise_power: float) -> bool:
     is_common = abs(offsets.mean()) ** 2 > _COMMON_OFFSET_SHARE * powers.mean()
     is_even = powers.max() < _EVEN_POWER_RATIO * powers.min()
     return bool(is_even and (not is_common or powers.mean() > _STRONGEST_COMMON_OFFSET * noise_power))
+
+
+def removes_carrier(removed: np.ndarray, covariance: np.ndarray, count: float, noise_gain: float = 1.0) -> bool:
+    """Whether the `removed` means could be a transmitter that is stronger than any signal left in `covariance`.
+
+    The means rest on `count` independent samples of a channel that passes `noise_gain` of white noise.
+    """
+    power = np.mean(np.abs(removed) ** 2)
+    if not (power > 0 and np.isfinite(covariance).all()):
+        return False
+    values = np.linalg.eigvalsh(covariance)
+    noise = values[(len(values) - 1) // 2]
+    stands_out = power > max(_CLEAR_OFFSET * noise / count, (values[-1] - noise) / len(values))
+    return bool(stands_out and may_be_carrier(removed, noise / noise_gain))
 
 
 def name_channels(which: np.ndarray) -> str:
