@@ -40,6 +40,8 @@ def test_reads_what_people_save(tmp_path, text, encoding):
         ("file,angle_rad\na.npy,1.5", "in degrees"),
         ("Angles in radians\nfile,angle\na.npy,1.5", "in degrees"),
         ("file,angle,unit\na.npy,1.5,rad", "in degrees"),
+        ("file,angle (mils)\na.npy,100", "in degrees"),
+        ("file,angle [mrad]\na.npy,100", "in degrees"),
         ("file,angle\n", "no line"),
     ],
 )
@@ -53,3 +55,25 @@ def test_names_each_column_that_it_leaves_out(tmp_path):
         found = read(tmp_path, "File,Range (m),Angle (deg),Note\na.npy,20,-7.5,\nday/b é.npy,25,30,windy\n")
     assert [angle_deg for _, angle_deg in found] == [-7.5, 30]
     assert [str(each.message).split("'")[1] for each in said] == ["Range (m)", "Note"]
+
+
+@pytest.mark.parametrize(
+    "top, words",
+    [
+        ("file,turntable", "add --turntable"),
+        ("# Rotator readings\nfile,angle", "add --turntable"),
+        ("file,angle (CCW)", "read as clockwise"),
+        ("Counter-clockwise from the bow\nfile,angle", "read as clockwise"),
+        ("file,steps", "'steps' .* is read as degrees"),
+        ("file,elevation", "'elevation' .* is read as degrees"),
+    ],
+)
+def test_warns_of_words_that_give_the_angles_another_meaning(tmp_path, top, words):
+    with pytest.warns(UserWarning, match=words):
+        assert read(tmp_path, f"{top}\na.npy,30\n") == [(tmp_path / "a.npy", 30)]
+
+
+def test_a_turntable_that_the_caller_knows_of_gets_no_warning(tmp_path):
+    (tmp_path / "a.npy").touch()
+    (tmp_path / "t.csv").write_text("file,turntable\na.npy,30\n")
+    assert read_files_and_angles(tmp_path / "t.csv", Path.exists, turntable=True) == [(tmp_path / "a.npy", 30)]

@@ -55,3 +55,19 @@ def test_a_damaged_file_is_named_with_its_fault(tmp_path, learned, change, cause
     path.write_text(json.dumps(json.loads(path.read_text()) | change), encoding="utf-16")
     with pytest.raises(ValueError, match=f"array.json.*{cause}"):
         wlidoa.load_array(path)
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        ('"elements": [0, 1, 3], "spacing": 0.5, "Size": 9', "'Size' of .*a.json is not used .did you mean size"),
+        ('"positions_m": [[0, 0], [0, 1], [1, 0]], "unit": "cm"', "'unit' of"),
+        ('"positions_m": [[0, 0], [0, 1], [1, 0]], "spacing": 0.5', "'spacing' of"),
+        ('"elements": [0, 1, 3], "spacing": 0.4, "spacing": 0.5', "'spacing' more than once"),
+    ],
+)
+def test_a_typed_key_that_has_no_effect_is_named(tmp_path, typed, words):
+    (tmp_path / "a.json").write_text(f'{{"format": "wlidoa-array", "version": 1, "frequency_hz": 1e8, {typed}}}')
+    with pytest.warns(UserWarning, match=words) as said:
+        assert wlidoa.load_array(tmp_path / "a.json").sensors == 3
+    assert len(said) == 1

@@ -131,3 +131,10 @@ def test_gr_doa_antenna_file_is_divided_out(tmp_path, content):
 def test_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, content, cause):
     with pytest.raises(ValueError, match=rf"file\.cfg: .*{cause}"):
         load(tmp_path, content)
+
+
+def test_a_misspelt_key_is_named(tmp_path):
+    fields = '"format": "wlidoa-calibration", "version": 2, "gains_db": [0, 0], "phases_deg": [0, 9], "frequency": 1e8'
+    (tmp_path / "c.json").write_text(f"{{{fields}}}")
+    with pytest.warns(UserWarning, match="'frequency' of .*c.json is not used .did you mean frequency_hz"):
+        assert load_calibration(tmp_path / "c.json", 2).frequency_hz is None

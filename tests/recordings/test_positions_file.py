@@ -76,6 +76,14 @@ def test_is_read(load, text):
         ("x,y\n0,0.1,loose\n0.2,-0.3\n0.5,0\n", "column 3 .* not understood"),
         ("x,y,z\n0,0.1,0\n0.2,-0.3,0.4\n0.5,0,0\n", "heights"),
         ("x (east),y\n0,0.1\n0.2,-0.3\n0.5,0\n", "only in part"),
+        *(
+            (f"{title}\nx,y\n0,0.1\n0.2,-0.3\n0.5,0\n", "read in metres")
+            for title in ("Layout - feet", "# units of lambda/2", "# unit: 10 cm", "# scale 1:10", "# 单位 厘米")
+        ),
+        *(
+            (f"{title}\nx,y\n0,0.1\n0.2,-0.3\n0.5,0\n", "not obeyed")
+            for title in ("# x east, y north", "Seen from below", "# channel order: 2 0 1")
+        ),
         ("Cables in mm\nx (cm),y (cm)\n" + IN_CM, "another unit"),
     ],
 )
@@ -101,6 +109,9 @@ def test_large_numbers_without_a_unit_get_a_warning(load):
         ("x,y\n1,2\n3,4\nnan,#REF!\n", "'nan' on line 4"),
         ("x,y\n0,2,0,1\n0,3,0,4\n", "more numbers than headings"),
         ("x (in),y (in)\n0,4\n8,2\n", "m, cm or mm"),
+        ('x ("),y (")\n0,4\n8,2\n', "m, cm or mm"),
+        ("x (10 cm),y (10 cm)\n0,4\n8,2\n", "m, cm or mm"),
+        ("# right is +y\nx,y\n0,4\n8,2\n", "directions in the headings"),
         ("In wavelengths\nx,y\n0,4\n8,2\n", "m, cm or mm"),
         ("x,y,unit\n0,4,ft\n8,2,ft\n", "m, cm or mm"),
         ("x,y,unit\n0,4,cn\n8,2,cm\n", "'cn' .* not a unit"),

@@ -238,7 +238,7 @@ def _labelled(args: argparse.Namespace) -> list[tuple[Path, float]]:
     if args.table is not None:
         if files:
             raise ValueError(f"--table names the recordings itself; leave out {files[0]}")
-        return read_files_and_angles(args.table, _is_recording)
+        return read_files_and_angles(args.table, _is_recording, args.turntable)
     if not files or len(files) != len(args.angles):
         raise ValueError(
             f"there are {len(files)} recordings and {len(args.angles)} angles; give one angle a file, in the same order"

@@ -30,7 +30,10 @@ _INNER_SPACE = re.compile(r" ([+-]) | (?=[(\[]\D+[)\]])")
 # The fence around a pasted table, or the rule under its headings.
 _MARKDOWN = re.compile(r"```\w*|:?-{2,}:?")
 _TIME = re.compile(r"\d:\d\d|\d{4}-\d\d-\d\d")
-_RADIANS = re.compile(r"(?<![a-z])rad(ians?)?(?![a-z])", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r"(?i)(?<![a-z])((m|milli)?rad(ian[ts]?)?|mils?|gons?|gradians?|arcmin(ute)?s?)(?![a-z])")
+_TURNED = re.compile(r"(?i)turn[ _-]?table|rotat\w+|rotor|positioner|dreh\w+")
+_ANTICLOCKWISE = re.compile(r"(?i)(?<![a-z])[ac]cw(?![a-z])|(anti|counter)[ _-]?clock\w*|left\W+(is\W+)?positive")
+_OF_DIRECTION = re.compile(r"(?i)ang|az|deg|°|tru|winkel|grad|doa|aoa|theta|phi|direction")
 _ANGLE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(?:[°o\ufffd]|deg|degrees?)?", re.IGNORECASE)
 _ANGLE_HEADING = re.compile(r"angle|azimuth|deg|°|truth", re.IGNORECASE)
 _EXAMPLE = "give each recording a line such as 'left.sigmf-meta, -30'"
@@ -198,8 +201,13 @@ def parse_number(cell: str) -> float | complex | None:
         return None
 
 
-def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path], bool]) -> list[tuple[Path, float]]:
-    """Each file and its angle in degrees. Names count from the table's folder, and `exists` tells them from notes."""
+def read_files_and_angles(
+    path: str | os.PathLike[str], exists: Callable[[Path], bool], turntable: bool = False
+) -> list[tuple[Path, float]]:
+    """Each file and its angle in degrees. Names count from the table's folder, and `exists` tells them from notes.
+
+    `turntable` says that the caller knows the angles to be a turntable's readings.
+    """
     path = Path(path).expanduser()
     lines = list(enumerate(read_text(path).split("\n"), 1))
 
@@ -229,8 +237,8 @@ def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path],
     )
     headings, body = rows[first - 1][1] if first else [], rows[first:]
     angle_column = _angle_column(headings, body, file_column, width, path)
-    if any(_RADIANS.search(cell) for _, cells in every_row for cell in cells if not is_file(cell)):
-        raise ValueError(f"{path} speaks of radians; give its angles in degrees")
+    words = " ".join(cell for _, cells in every_row for cell in cells if not is_file(cell))
+    _check_meaning(words, headings[angle_column] if headings and headings[file_column] else "", turntable, path)
 
     found: dict[Path, float] = {}
     for number, cells in body:
@@ -246,6 +254,21 @@ def read_files_and_angles(path: str | os.PathLike[str], exists: Callable[[Path],
         if not _adds_nothing([cells[k] for _, cells in body]):
             warn_of_column(str(path), k, headings[k] if headings else "")
     return list(found.items())
+
+
+def _check_meaning(words: str, heading: str, turntable: bool, path: Path) -> None:
+    """Object if a table's `words`, or the `heading` of its angles, suggest anything but degrees clockwise."""
+    if unit := _OTHER_UNIT.search(words):
+        raise ValueError(f"{path} speaks of {unit[0]!r}; give its angles in degrees")
+    if sense := _ANTICLOCKWISE.search(words):
+        doubt = f"{path} speaks of {sense[0]!r}, but its angles are read as clockwise; check their sign"
+    elif not turntable and (turned := _TURNED.search(words)):
+        doubt = f"{path} speaks of {turned[0]!r}; if its angles say how far the array was turned, add --turntable"
+    elif heading and not _OF_DIRECTION.search(heading) and not _TURNED.search(heading):
+        doubt = f"the column {heading[:40]!r} of {path} is read as degrees clockwise from forward; head it 'angle'"
+    else:
+        return
+    warnings.warn(doubt, stacklevel=3)
 
 
 def _adds_nothing(column: list[str]) -> bool:

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import codecs
 import io
+import json
 import os
 import re
 import unicodedata
-from collections.abc import Generator
+import warnings
+from collections.abc import Collection, Generator, Iterable
 from pathlib import Path
+from typing import Any
+
+from ..checks import suggestion
 
 MAX_TEXT_BYTES = 256 * 2**20
 
@@ -82,3 +87,22 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if path.is_file() and path.stat().st_size > MAX_TEXT_BYTES:
         raise ValueError(f"{path} is not a text file; check the name")
     return "".join(read_lines(path))
+
+
+def parse_json(text: str, name: object) -> Any:
+    """As `json.loads`, with a warning for a key that is given two values. `name` is what that calls the text."""
+
+    def fields_of(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields = dict(pairs)
+        for key in {key for key, value in pairs if value is not fields[key] and value != fields[key]}:
+            warnings.warn(f"{name} gives {key[:40]!r} more than once, and only the last is used", stacklevel=1)
+        return fields
+
+    return json.loads(text, object_pairs_hook=fields_of)
+
+
+def warn_of_unused(keys: Iterable[str], used: Collection[str], name: object) -> None:
+    """Name each of the `keys` of the JSON file `name` that is not `used`."""
+    for key in keys:
+        if key not in used:
+            warnings.warn(f"the key {key[:40]!r} of {name} is not used{suggestion(key, used)}", stacklevel=2)

@@ -19,6 +19,8 @@ import numpy as np
 from ..checks import whole_number
 from .text import read_text
 
+HEADER_KEYS = ("format", "version", "created")
+
 
 def checked_output(path: str | os.PathLike[str]) -> Path:
     """`path` once it is known that a file can be made there. Makes its folder."""

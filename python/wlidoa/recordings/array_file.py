@@ -15,12 +15,14 @@ from ..arrays.corrections import MAX_STRETCH, Corrections, Uncertainty
 from ..arrays.learned import LearnedArray, kept
 from ..arrays.sparse import SparseArray
 from ..checks import hertz, real_number
-from ..files.writing import JsonFormat, replace_whole
+from ..files.text import parse_json, warn_of_unused
+from ..files.writing import HEADER_KEYS, JsonFormat, replace_whole
 from .geometry import geometry_fields
 
 ARRAY_FILE = JsonFormat("wlidoa-array", 2, "an array file", 1 << 24)
 _MAX_VALUE = 1e6
 _MAX_ORDER = 64
+_LEARNED_KEYS = {"angles_deg", "gains", "coupling", "series"}
 
 
 def load_array(path: str | os.PathLike[str]) -> Array:
@@ -40,7 +42,7 @@ def load_array(path: str | os.PathLike[str]) -> Array:
     path = Path(path).expanduser()
     text = ARRAY_FILE.read_text(path)
     try:
-        return _from_content(json.loads(text))
+        return _from_content(parse_json(text, path), path)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"{path} is not valid JSON ({error}); name an array file, or mend this one") from None
     except (ValueError, OverflowError) as error:
@@ -89,15 +91,16 @@ def _a_row_a_line(value: Any) -> str:
     return "[\n" + ",\n".join(f"    {json.dumps(row)}" for row in value) + "\n  ]"
 
 
-def _from_content(content: Any) -> Array:
+def _from_content(content: Any, path: Path) -> Array:
     if isinstance(content, dict) and content.get("format") == "wlidoa-calibration":
         raise ValueError("this is a calibration of the channels, not an array file; give it as the calibration")
     ARRAY_FILE.check_header(content)
+    warn_of_unused(content, _used_keys(content), path)
     frequency_hz = content.get("frequency_hz")
     if frequency_hz is not None:
         frequency_hz = hertz("frequency_hz", frequency_hz)
     nominal = _nominal(content, frequency_hz)
-    if not content.keys() & {"angles_deg", "gains", "coupling", "series"}:
+    if not content.keys() & _LEARNED_KEYS:
         return kept(nominal)
 
     error = real_number("expected_error", content.get("expected_error", 0), 0, 2)
@@ -128,6 +131,17 @@ def _from_content(content: Any) -> Array:
     )
     corrections = Corrections(gains, coupling, series, delays_s, scale)
     return LearnedArray(nominal, corrections, angles_deg, frequency_hz, error, uncertainty)
+
+
+def _used_keys(content: dict[str, Any]) -> set[str]:
+    keys = {*HEADER_KEYS, "frequency_hz", "positions_m", "elements", *_LEARNED_KEYS}
+    if "positions_m" not in content:
+        keys |= {"spacing", "spacing_m", "size"}
+    if content.keys() & _LEARNED_KEYS:
+        keys.add("expected_error")
+        if content["version"] > 1:
+            keys |= {"delays_ns", "scale", "reach_hz", "phase_errors_deg"}
+    return keys
 
 
 def _nominal(content: dict[str, Any], frequency_hz: Any) -> Array:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import real_number, whole_number
-from ..files.text import parse_list
-from ..files.writing import JsonFormat, replace_whole
+from ..files.text import parse_json, parse_list, warn_of_unused
+from ..files.writing import HEADER_KEYS, JsonFormat, replace_whole
 from ..signals.calibration import Calibration
 from ..signals.delays import Measurement
 
@@ -29,7 +29,7 @@ def load_calibration(path: str | os.PathLike[str], channels: int) -> Calibration
     path = Path(path).expanduser()
     text = CALIBRATION_FILE.read_text(path)
     try:
-        return _from_json(text, channels) if text.lstrip().startswith("{") else _from_gr_doa(text, channels)
+        return _from_json(text, channels, path) if text.lstrip().startswith("{") else _from_gr_doa(text, channels)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -65,9 +65,9 @@ def _entry(measurement: Measurement) -> dict[str, Any]:
     }
 
 
-def _from_json(text: str, channels: int) -> Calibration:
+def _from_json(text: str, channels: int, path: Path) -> Calibration:
     try:
-        content = json.loads(text)
+        content = parse_json(text, path)
     except (json.JSONDecodeError, RecursionError) as error:
         raise ValueError(f"not valid JSON ({error}); mend it or calibrate again") from None
     CALIBRATION_FILE.check_header(content)
@@ -75,6 +75,9 @@ def _from_json(text: str, channels: int) -> Calibration:
     if not isinstance(earlier, list) or not all(isinstance(entry, dict) for entry in earlier):
         raise ValueError('"earlier" must be a list of measurements; mend it or calibrate again')
     latest, *others = (_from_entry(entry, channels) for entry in (content, *earlier))
+    warn_of_unused(content, {*HEADER_KEYS, *_entry(latest), "earlier"}, path)
+    for entry in earlier:
+        warn_of_unused(entry, {*HEADER_KEYS, *_entry(latest)}, path)
     if any((other.frequency_hz is None) != (latest.frequency_hz is None) for other in others):
         raise ValueError('"frequency_hz" is given for some measurements only; fill it in')
     return replace(latest, earlier=tuple(others))

@@ -54,6 +54,8 @@ _ANTENNA = re.compile(r"ant(enna|enne)?|elem(ent)?|sensor|index")
 _OF_CHANNELS, _OF_ANTENNAS, _OF_ANYTHING, _OF_ROWS = range(4)
 _UNIT = re.compile(r"units?|einheit|unité|unidad")
 _HEIGHT = re.compile(r"z|height|up")
+_OF_SCALE = re.compile(r"scaled?|factor|multiply|maßstab|échelle|escala")
+_OF_LAYOUT = re.compile(r"order|reversed?|swapped|mirrored|flipped|below|underneath|north|east|south|west|polar|angle")
 _DATE_FORMAT = re.compile(r"(?i)(dd|yy|hh)\W?mm|mm\W?(dd|yy|ss)")
 # Antennas this far apart, in a file that names no unit, are more likely in centimetres or millimetres.
 _LIKELY_NOT_METRES = 5.0
@@ -185,10 +187,17 @@ def _axes(table: _Table) -> dict[int, complex]:
     if sorted(abs(direction.real) for direction in axes.values()) != [0, 1]:
         raise ValueError(f"{table.name} does not say which of its columns are x and y; {_ADVICE}")
     for heading in (table.headings[k] for k in axes):
+        if re.search(r"""[(\[]\s*(["'\u2032\u201d\u2019]+\s*[)\]]|[x*\xd7]?\s*\d)|[*/\xd7]\s*\d""", heading):
+            raise ValueError(
+                f"the heading {heading!r} of {table.name} names another unit; give positions in m, cm or mm"
+            )
         if not all(w in _AXES or w in _DIRECTIONS or _unit_of(w) or _FILLER.fullmatch(w) for w in _words(heading)):
             _warn(f"the heading {heading!r} of {table.name} is understood only in part; x is forward and y to the left")
     if all(direction in _AXES.values() for direction in axes.values()):
         _check_axes_in_notes(table)
+    for note in table.notes:
+        if any(map(_OF_LAYOUT.fullmatch, _words(note))):
+            _warn(f"{note.strip()[:60]!r} in {table.name} is not obeyed; only the table sets the order and the axes")
     return axes
 
 
@@ -198,7 +207,10 @@ def _check_axes_in_notes(table: _Table) -> None:
         return
     for note in table.notes:
         words = [word for word in _words(note) if word in _AXES or word in _DIRECTIONS]
-        for axis, direction in itertools.pairwise(words):
+        # The axis may come last, as in "right is +y".
+        for axis, direction in itertools.pairwise(
+            words[::-1] if words and words[0] not in _AXES and words[-1] in _AXES else words
+        ):
             if axis in _AXES and _DIRECTIONS.get(direction, _AXES[axis]) != _AXES[axis]:
                 raise ValueError(
                     f"{table.name} says {note.strip()[:60]!r}, but x is read as forward and y as left; "
@@ -264,9 +276,18 @@ def _lengths_m(table: _Table, columns: list[int], unit_columns: list[int]) -> np
         )
     if in_notes and all(units.values()) and not in_notes & in_table:
         _warn(f"the text around the table in {table.name} names another unit; the table's own is used")
-    if not in_notes | in_table and len(values) > 1 and pdist(values).min() > _LIKELY_NOT_METRES:
-        _warn(f"{table.name} names no unit and is read in metres; name one in the headings, as in 'x (cm)'")
+    is_large = len(values) > 1 and pdist(values).min() > _LIKELY_NOT_METRES
+    if not in_notes | in_table and (is_large or any(map(_hints_at_unit, table.notes))):
+        _warn(
+            f"the table in {table.name} names no unit and is read in metres; name one in the headings, as in 'x (cm)'"
+        )
     return values
+
+
+def _hints_at_unit(note: str) -> bool:
+    """Whether a note that states no unit might yet mean one. One in another script cannot be judged."""
+    words = [word for word in _words(_DATE_FORMAT.sub("", note)) if word not in ("m", "in")]
+    return any(_unit_of(w) or _UNIT.fullmatch(w) or _OF_SCALE.fullmatch(w) or max(w) > "\u024f" for w in words)
 
 
 def _heading_units(heading: str) -> list[str | None]:

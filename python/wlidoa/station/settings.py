@@ -19,7 +19,7 @@ from ..arrays.base import Array, checked_sector
 from ..arrays.manifold import Sector
 from ..arrays.sparse import SparseArray
 from ..checks import LEAST_LIKELY_HZ, hertz, line_of_text, one_of, real_number
-from ..files.text import read_text
+from ..files.text import parse_json, read_text
 from ..files.writing import check_replaceable, replace_whole
 from ..outputs.connections import checked_name
 from ..outputs.map_layers import checked_tile_server
@@ -197,7 +197,7 @@ def load_settings(path: Path, usual: StationSettings) -> StationSettings:
             raise ValueError("it is not a station's settings")
         if "\N{REPLACEMENT CHARACTER}" in (text := read_text(path)):
             raise ValueError("some of its letters are in an unknown code page, so it must be saved as UTF-8")
-        fields = json.loads(text or json.dumps({"format": FORMAT, "version": FORMAT_VERSION}))
+        fields = parse_json(text, path) if text else {"format": FORMAT, "version": FORMAT_VERSION}
         if not isinstance(fields, dict) or fields.pop("format", None) != FORMAT:
             raise ValueError("it is not a station's settings")
         if (version := fields.pop("version", None)) != FORMAT_VERSION:
