@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import wlidoa
+from gnuradio.wlidoa.estimation import adaptive
 from gnuradio.wlidoa.simulation.scenes import complex_noise
 
 ARRAY = wlidoa.SparseArray([0, 1, 3, 4, 8, 11, 13, 16, 18, 19, 22, 23])
@@ -168,3 +169,11 @@ def test_misuse_names_its_cause(samples, options, cause):
 def test_a_simulated_frame_in_place_of_its_samples_is_named():
     with pytest.raises(ValueError, match=r"the frame's \.samples"):
         wlidoa.estimate(scene("wli"), ARRAY, "wli")
+
+
+@pytest.mark.parametrize("method", ["wli", "wli-emac", "demac", "anm", "bp"])
+def test_one_search_gives_the_noise_level_and_the_status(method, monkeypatch):
+    calls, solve = [], adaptive.solve
+    monkeypatch.setattr(adaptive, "solve", lambda *arguments: calls.append(arguments) or solve(*arguments))
+    assert wlidoa.estimate(scene(method).samples, ARRAY, method).status == "ok"
+    assert len(calls) == 1

@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..arrays.manifold import difference
 from ..bindings import native
+from ..messages import OK
 from .problem import Problem
 from .results import SolverInfo, Sources, linear_fit
 from .status import Facts
@@ -47,11 +48,19 @@ def _sources(problem: Problem, answer: tuple[Any, ...]) -> Sources:
     return Sources(*found, facts, None, array_error, fault, hypotheses, None, SolverInfo(*effort))  # type: ignore
 
 
+def searched(problem: Problem, sources: int | None, start: np.ndarray | None = None) -> Sources:
+    """As `solve`, but one search serves all who ask about a frame. Only a doubtful one is repeated from a `start`."""
+    known: Sources | None = problem.searches.get(sources)
+    if known is None or (start is not None and known.facts.status != OK):
+        known = problem.searches[sources] = solve(problem, sources, start)
+    return known
+
+
 def total_count(problem: Problem, sources: int | None) -> int | None:
     """The sources to fit, when `sources` is the count in a sector. Those outside it are on the air as well."""
     if not sources or problem.manifold.sector_deg is None:
         return sources
-    counted = solve(problem, None)
+    counted = searched(problem, None)
     # No more are added than the model finds, in case the given count includes those outside.
     return max(sources, counted.facts.outside + min(sources, len(counted.directions)))
 
@@ -64,7 +73,7 @@ def assess(problem: Problem, found: Sources, sources: int | None, needs_all: boo
     """
     placeable = min(len(group.channels) for group in problem.groups) * 2 // 3 - 1
     given = sources if sources is not None and sources <= placeable else None
-    model = solve(problem, given, found.directions[np.argsort(-found.powers)])
+    model = searched(problem, given, found.directions[np.argsort(-found.powers)])
     apart = np.abs(difference(found.directions[:, None], model.directions))
     near = apart < native.NEAR_BEAMS * problem.manifold.beamwidth
     pairs = linear_sum_assignment(np.where(near, apart, 1))
@@ -84,7 +93,7 @@ def assess(problem: Problem, found: Sources, sources: int | None, needs_all: boo
 
 
 def _likeliest_directions(problem: Problem) -> np.ndarray:
-    return next((directions for directions, _ in solve(problem, None).hypotheses), np.empty(0))
+    return next((directions for directions, _ in searched(problem, None).hypotheses), np.empty(0))
 
 
 def noise_power_for_convex(problem: Problem, fit: Callable[[Problem], np.ndarray] = _likeliest_directions) -> float:

@@ -127,6 +127,8 @@ class Filled:
     """One row for each check of the ADMM: the iteration, and the primal and the dual residual."""
     sector_deg: Sector | None = None
     """The sector that was given for the estimate."""
+    problem: Problem | None = None
+    """The frame as this stage left it, with any search that it has made. No stream carries it."""
 
     @classmethod
     def unsolved(cls, array: Array, frame: Frame, facts: Facts) -> Filled:
@@ -177,7 +179,7 @@ def fill(
     noise_std = float(np.sqrt(noise_power) * problem.scale)
     effort = info.iterations, info.primal_residual, info.dual_residual
     completion = Completion(full * problem.scale, status, *effort, noise_std)
-    return Filled(completion, result, settings.sources, weights, info.history, settings.sector_deg)
+    return Filled(completion, result, settings.sources, weights, info.history, settings.sector_deg, problem)
 
 
 def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None = None) -> Estimate:
@@ -193,8 +195,9 @@ def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None
         unsolvable = done.status in (INVALID_INPUT, NO_SIGNAL) or (done.status == BAD_SETTINGS and not filled.sources)
         if (settings.sources, settings.sector_deg) == (filled.sources, filled.sector_deg) or unsolvable:
             return done
+    prepared = filled.problem if filled is not None and filled.sector_deg == settings.sector_deg else None
     try:
-        problem = checked_problem(array, frame, settings)
+        problem = prepared or checked_problem(array, frame, settings)
     except UnsolvableFrame as error:
         return Estimate(error.args[0].status)
     if filled is None or not settings.row.variant:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -86,6 +86,8 @@ class Problem:
     overdrive: bool
     """Whether an ADC clipped."""
     _all_groups: Callable[[], tuple[Group, ...]] | None = None
+    searches: dict[int | None, Any] = field(default_factory=dict, init=False, repr=False)
+    """What the default method has found in this frame, under the count that it was given. See `adaptive.searched`."""
 
     @classmethod
     def of(
