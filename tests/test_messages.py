@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio.wlidoa.blocks.support.pmts import decoded, to_pmt
 from gnuradio.wlidoa.files.writing import json_line
-from gnuradio.wlidoa.messages import ArrayState, Pose, Result, Track
+from gnuradio.wlidoa.messages import Pose, Result, Track
 
 TRACK = Track(id=3, angle_deg=20.0, std_deg=0.5, rate_deg_s=0.0, power_db=-3.0, bearing_deg=110.0)
 RESULT = Result(
@@ -20,7 +20,7 @@ RESULT = Result(
 )
 
 
-@pytest.mark.parametrize("message", [RESULT, TRACK, Pose(90.0, 1.5, 51.5, -0.1), ArrayState("stale", 2.0)])
+@pytest.mark.parametrize("message", [RESULT, TRACK, Pose(90.0, 1.5, 51.5, -0.1)])
 def test_a_message_survives_a_pmt_and_json(message):
     for values in (decoded(to_pmt(message)), json.loads(json_line(message.as_dict()))):
         np.testing.assert_equal(type(message).from_dict(values).as_dict(), message.as_dict())

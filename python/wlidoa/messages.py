@@ -351,15 +351,3 @@ class Fix(Message):
     latitude_deg: Number
     longitude_deg: Number
     radius_m: Number
-
-
-@dataclass(frozen=True)
-class ArrayState(Message):
-    """How far the array's calibration can be trusted. Frames carry these fields as tags of the same names."""
-
-    _NAME = "state of the array"
-
-    calibration: Text = "none"
-    """One of "ok", "none", "stale" and "other_frequency"."""
-    phase_error_deg: MaybeSize = None
-    """The rms error that the calibration may have left at the signal's frequency."""
