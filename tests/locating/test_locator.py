@@ -157,3 +157,20 @@ def test_bad_frames_are_refused_or_passed_over():
     for value in (0j, complex(np.nan, 1)):
         locator.add(np.full((40, 5), value), **where)
     assert locator.bearing_deg is None
+
+
+@pytest.mark.parametrize("wild_m", [9e3, 6e6])
+def test_one_wild_position_does_not_cost_the_fix(wild_m):
+    locator, here = drive(town := Town(1, direct_db=-3))
+    hear(locator, moved(here, 40, wild_m), (10, 10), 241)
+    hear(locator, here, town.transmitter_deg, 242)
+    assert miss_m(locator.fix, town.transmitter_deg) < locator.fix.radius_m < 100
+
+
+def test_a_long_approach_ends_in_a_close_fix():
+    locator, source = wlidoa.Locator(CIRCLE), (52.2, 0.12)
+    approach = [moved(source, 200, range_m) for range_m in np.linspace(80e3, 500, 70)]
+    around = [moved(source, side_deg, 300) for side_deg in range(200, 400, 8)]
+    for step, place in enumerate(approach + around):
+        hear(locator, place, source, 10 * step)
+    assert miss_m(locator.fix, source) < locator.fix.radius_m < 50

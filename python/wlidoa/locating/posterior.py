@@ -19,6 +19,10 @@ _SPLIT_SPAN = 5.0
 _LEAST_REACH_M = 100e3
 _REACH_IN_EXTENTS = 100
 _LEAST_EXTENT_M = 50.0
+_WIDE_M, _CLOSE_M = 2000.0, 500.0
+"""Observers that extend further than the first get a second grid, whose extent is the second."""
+_MISSED_PEAK = 0.1
+"""By how much the second grid's best log likelihood must be higher, for that grid to be used."""
 _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 
 
@@ -45,6 +49,23 @@ class Posterior:
         centre = mean_place(observers, np.ones(len(observers)))
         extent_m = max(float(distance_m(observers, centre).max()), _LEAST_EXTENT_M)
         reach_m = min(max(_LEAST_REACH_M, _REACH_IN_EXTENTS * extent_m), np.pi * EARTH_RADIUS_M)
+        whole = cls._around(centre, extent_m, reach_m, log_likelihood, rounds)
+        if extent_m < _WIDE_M:
+            return whole
+        # After a long approach, or one wild position, those cells can be too large to find a peak beside the road.
+        likeliest = observers[np.argmax(log_likelihood(observers))]
+        close = cls._around(likeliest, _CLOSE_M, reach_m, log_likelihood, rounds)
+        return close if close.log_likelihood.max() > whole.log_likelihood.max() + _MISSED_PEAK else whole
+
+    @classmethod
+    def _around(
+        cls,
+        centre: np.ndarray,
+        extent_m: float,
+        reach_m: float,
+        log_likelihood: Callable[[np.ndarray], np.ndarray],
+        rounds: int,
+    ) -> Posterior:
         # A cell is a bearing and a u, for the range extent * sinh(u): even steps nearby, and growing ones far away.
         step = np.array([360 / _SPOKES, np.arcsinh(reach_m / extent_m) / _RINGS])
         cells = (np.indices((_SPOKES, _RINGS)).reshape(2, -1).T + 0.5) * step
