@@ -173,3 +173,8 @@ def test_the_history_stays_bounded_and_keeps_its_rare_directions(rng):
         history.add(Signature.of(heard(angle, rng, np.ones(5)), 100))
     kept = np.array([each.vector for each in history.signatures])
     assert len(kept) == 8 and (np.abs(kept.conj() @ CIRCLE.steering([170, -90])).max(axis=0) > 4.99).all()
+
+
+def test_a_frequency_in_megahertz_is_named():
+    with pytest.warns(UserWarning, match="MHz"), pytest.raises(ValueError, match="one direction"):
+        wlidoa.self_calibrate(CIRCLE, [np.ones((9, 5), complex)], frequencies_hz=433.92)

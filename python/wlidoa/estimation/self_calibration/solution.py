@@ -14,7 +14,7 @@ from ...arrays.base import Array, checked_array
 from ...arrays.corrections import Corrections, Uncertainty
 from ...arrays.learned import LearnedArray, nominal_of
 from ...arrays.learning import known_angles_deg
-from ...checks import real_number, whole_number
+from ...checks import hertz, whole_number
 from ...signals.delays import Measurement
 from . import search
 from .fit import Fit, Observations, prepared
@@ -95,7 +95,7 @@ def self_calibrate(
     history = History(MOST_PLACES)
     for rows, angle, frequency in zip(frames, angles, frequencies, strict=True):
         angle = None if angle is None else float(known_angles_deg(nominal, [angle])[0])
-        frequency = array.frequency_hz if frequency is None else real_number("a frequency in Hz", frequency, above=0)
+        frequency = array.frequency_hz if frequency is None else hertz("a frame's frequency", frequency)
         if signature := Signature.of(np.asarray(rows), count or len(np.asarray(rows)), frequency, angle):
             history.add(signature)
     if frames and (dead := ~np.any([np.any(rows, axis=0) for rows in frames], axis=0)).any():
