@@ -117,11 +117,11 @@ def to_estimate(problem: Problem, sources: Sources) -> Estimate:
         sources.directions, sources.powers, sources.variances, problem.scale
     )
     aliases_deg = manifold.mirror_deg(angles_deg)
-    facts = sources.facts._replace(empty=not len(angles_deg), confusable=confusable or len(aliases_deg) > 0)
-    fault = sources.fault
-    if facts.status == OK and (uncovered := problem.array._doubt(angles_deg)):
-        facts, fault = facts._replace(uncovered=True), uncovered
-    status = facts.status
+    facts, fault = sources.facts, sources.fault
+    if confusable or len(aliases_deg) or not len(angles_deg):
+        facts = facts._replace(empty=not len(angles_deg), confusable=confusable or len(aliases_deg) > 0)
+    if (status := facts.status) == OK and (uncovered := problem.array._doubt(angles_deg)):
+        status, fault = facts._replace(uncovered=True).status, uncovered
     # Off the grid an alias takes a search to find, and the posterior has already met any that there is.
     if status == AMBIGUOUS and (manifold.on_grid or manifold.sector_deg or sources.facts.status == AMBIGUOUS):
         aliases = map(manifold.aliases_deg, sources.directions, 3 * np.sqrt(sources.variances) + 1e-7)
