@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import wlidoa
+from gnuradio.wlidoa.estimation.self_calibration import fit
 from gnuradio.wlidoa.estimation.self_calibration.model import Errors, Geometry, Model
 from gnuradio.wlidoa.estimation.self_calibration.signatures import History, Signature
 from self_calibration_tools import ANGLES_DEG, CABLES, CIRCLE, FREQUENCY_HZ, NEIGHBOURS, assert_right, heard
@@ -178,3 +179,13 @@ def test_the_history_stays_bounded_and_keeps_its_rare_directions(rng):
 def test_a_frequency_in_megahertz_is_named():
     with pytest.warns(UserWarning, match="MHz"), pytest.raises(ValueError, match="one direction"):
         wlidoa.self_calibrate(CIRCLE, [np.ones((9, 5), complex)], frequencies_hz=433.92)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_fit_that_runs_away_ranks_last_and_is_not_nan():
+    array = wlidoa.AntennaArray.circle(5, 0.2, 433.92e6)
+    geometry, seen = fit.prepared(array, [Signature(vector, 0.0) for vector in array.steering([0, 100, 220]).T])
+    sound, lost = (fit.Fit.guess(Model(), geometry.no_errors(), np.radians([0, 100, 220])) for _ in range(2))
+    lost.errors.log_gains[0] = -1e4
+    assert np.isfinite(fit.refined(geometry, seen, sound, 5).log_evidence)
+    assert fit.refined(geometry, seen, lost, 5).log_evidence == -np.inf

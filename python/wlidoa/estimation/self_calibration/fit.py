@@ -7,7 +7,7 @@ What the model leaves of a signature is Student's t, so that one with an echo ge
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,7 +82,12 @@ def refined(geometry: Geometry, seen: Observations, fit: Fit, most_steps: int) -
     """The fit after steps that each move the errors and the angles, and then weigh the signatures anew."""
     for _ in range(most_steps):
         checkpoint()
-        before, fit = fit, _step(geometry, seen, fit)
+        try:
+            with np.errstate(invalid="raise", divide="raise", over="raise"):
+                before, fit = fit, _step(geometry, seen, fit)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            # A poor start can lead to errors under which a channel hears nothing. NaN would upset the ranking.
+            return replace(fit, log_evidence=-math.inf)
         if abs(fit.log_evidence - before.log_evidence) < _CONVERGED:
             break
     return fit

@@ -169,6 +169,8 @@ def _anchors(seen: Observations) -> list[int]:
 def _distinct(geometry: Geometry, fits: list[Fit]) -> list[Fit]:
     kept: list[Fit] = []
     for fit in sorted(fits, key=lambda fit: -fit.log_evidence):
+        if fit.log_evidence == -math.inf:
+            break
         if all(separation(geometry, fit.errors, other.errors) > _SAME_OPTIMUM for other in kept):
             kept.append(fit)
     return kept
