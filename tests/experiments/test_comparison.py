@@ -67,6 +67,14 @@ def test_it_sweeps_snapshots_and_sensors(options, axis, calls):
     assert max(column(done, "music")) < 1
 
 
+def test_a_point_that_a_method_does_not_suit_costs_only_its_own_figures():
+    with pytest.warns(UserWarning, match="capon has no figures at snapshots = 1: .* needs 6"):
+        done = wlidoa.compare(["capon", "bartlett"], LINE, [0], snr_db=40, snapshots=[1, 100], signal="tone", trials=2)
+    np.testing.assert_equal(column(done, "capon", "recovery_percent"), [np.nan, 100])
+    assert np.isfinite(column(done, "bartlett")).all()
+    assert done.figure.axes[0].get_ylim() == (-5, 105)
+
+
 def numbers(method, executor):
     return wlidoa.compare([method, "adaptive"], LINE, [-20, 30], snr_db=[0, 10], trials=12, executor=executor).table
 
@@ -96,6 +104,10 @@ def test_a_dask_cluster_gives_the_same_numbers():
         ([], {}, "one or more"),
         ([lambda *_: 0, lambda *_: 1], {}, "label of its own"),
         ([lambda *_: "north"], {}, "what <lambda> returns"),
+        ([lambda *_: None], {}, "returned None"),
+        ([lambda samples, array, _: wlidoa.spectrum(samples, array)[1]], {}, "one angle for each source"),
+        ([lambda *_: ([10, 20], [0, -3])], {}, "one angle for each source"),
+        (["capon"], {"snapshots": [1, 2], "trials": 1}, "needs 6 snapshots"),
         (["music"], {"snr_db": [0, 1], "snapshots": [1, 2]}, "one of snr_db"),
         (["music"], {"snr_db": []}, "one of snr_db"),
         (["music"], {"snr_db": [0, 0]}, "another value"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
@@ -29,6 +30,8 @@ Method = str | Callable[[np.ndarray, Array, int | None], ArrayLike | Estimate]
 
 _BOUND = "Cramér-Rao"
 _AXES = {"snr_db": "SNR (dB)", "sensors": "Sensors", "snapshots": "Snapshots"}
+_MOST_ANGLES = 64
+"""As many sources as our own methods take."""
 _TRIALS_A_TASK = 10
 """An array that is sent to another process works out its tables again."""
 
@@ -93,10 +96,11 @@ def compare(
 
     Returns:
         A Comparison, with a `table` and a `figure`. The RMSE is the root of the mean squared error over all sources
-        and trials, failed ones included.
+        and trials, failed ones included. At a point that one of our methods does not suit, its figures are NaN, and
+        a warning says why.
 
     Raises:
-        ValueError: An argument is out of range, or a function returned something other than angles.
+        ValueError: An argument is out of range, a method suits no point, or a function returned no list of angles.
     """
     if not (executor is None or isinstance(executor, Executor)):
         raise TypeError("executor must be a concurrent.futures.Executor; for a Dask client, give client.get_executor()")
@@ -113,12 +117,14 @@ def compare(
         outcomes = run_trials(
             trial, points, trials, seed, pool, trials_a_task=_TRIALS_A_TASK, delay=PATIENCE_S, disable=not progress
         )
+    _report_refusals(trial.methods, axis, outcomes)
 
     title = f"Sources at {', '.join(f'{angle:g}' for angle in scene.angles_deg)} degrees"
     panels = replace(RECOVERY, label=f"Recovery within {within_deg:g}° (%)"), RMSE
     experiment = Experiment(title, trial, _AXES[axis], list(points), panels, logarithmic=axis == "snapshots")
     figure = Figure(layout="constrained")
     rows = sorted(draw_curves(figure, experiment, outcomes, _as_typed), key=lambda row: row[experiment.axis])
+    figure.axes[0].set_ylim(-5, 105)
     table = [
         {axis: row[experiment.axis], "method": row["curve"], "trials": trials}
         | {panel.name: row.get(panel.name, np.nan) for panel in panels}
@@ -168,6 +174,16 @@ def _labelled(methods: Any) -> dict[str, Method]:
     return dict(zip(labels, checked, strict=True))
 
 
+def _report_refusals(labels: Iterable[str], axis: str, outcomes: dict[Setting, list[Outcome]]) -> None:
+    for label in labels:
+        key = f"refusal/{label}"
+        reasons = {setting: one[key] for setting, trials in outcomes.items() for one in trials if key in one}
+        if len(reasons) == len(outcomes):
+            raise ValueError(next(iter(reasons.values())))
+        for setting, reason in reasons.items():
+            warnings.warn(f"{label} has no figures at {axis} = {setting}: {reason}", stacklevel=3)
+
+
 def _as_typed(label: str) -> str:
     """matplotlib would read dollar signs as mathematics, and hide a label that starts with an underscore."""
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
@@ -188,19 +204,36 @@ class _Trial:
         point, true_deg = self.points[setting], np.array(self.scene.angles_deg)
         array, sources = point["array"], len(true_deg) if self.give_count else None
         frame = simulate(angles_deg=true_deg, powers_db=self.scene.powers_db, seed=rng, **point, **self.options)
-        outcome = {}
+        outcome: Outcome = {}
         for label, method in self.methods.items():
             samples = frame.samples.copy()  # a function may change them
-            found = method(samples, array, sources) if callable(method) else estimate(samples, array, method, sources)
-            if not isinstance(found, Estimate):
-                angles_deg = real_vector(f"what {label} returns", found)
-                found = Estimate(OK, angles_deg[np.isfinite(angles_deg)])
+            if callable(method):
+                found = _as_estimate(label, method(samples, array, sources))
+            else:
+                try:
+                    found = estimate(samples, array, method, sources)
+                except ValueError as error:
+                    outcome |= {f"recovery/{label}": np.nan, f"square/{label}": np.nan, f"refusal/{label}": str(error)}
+                    continue
             errors_deg = _errors_deg(true_deg, found, array)
             is_right = len(found.angles_deg) == len(true_deg) and errors_deg.max() <= self.within_deg
             outcome[f"recovery/{label}"] = float(is_right and found.status == OK)
             outcome[f"square/{label}"] = float(np.mean(errors_deg**2))
         bounds_deg = cramer_rao_bound_deg(array, true_deg, frame.waveforms, frame.noise_std)
         return outcome | {f"square/{_BOUND}": float(np.mean(bounds_deg**2))}
+
+
+def _as_estimate(label: str, answer: Any) -> Estimate:
+    """What a user's function returned, if it can be the angles of some sources."""
+    if isinstance(answer, Estimate):
+        return answer
+    if answer is None:
+        raise ValueError(f"{label} returned None; return the angles in degrees, or [] if there are none")
+    angles_deg = real_vector(f"what {label} returns", answer)
+    # Among the values of a spectrum, or the powers beside the angles, some would score as angles.
+    if len(angles_deg) > _MOST_ANGLES or np.squeeze(answer).ndim > 1:
+        raise ValueError(f"{label} returned values in shape {np.shape(answer)}; return only one angle for each source")
+    return Estimate(OK, angles_deg[np.isfinite(angles_deg)])
 
 
 def _errors_deg(true_deg: np.ndarray, found: Estimate, array: Array) -> np.ndarray:
