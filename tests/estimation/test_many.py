@@ -102,3 +102,19 @@ def test_ctrl_c_leaves_the_rest_undone(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         wlidoa.estimate_many([cube(LINE, 20, 2)[1]] * 5000, LINE, "music")
     assert len(calls) < 5000
+
+
+def test_a_generator_may_reuse_its_buffer():
+    def read():
+        buffer = np.empty((16, LINE.sensors), complex)
+        for angle_deg in (-30, 0, 40):
+            buffer[:] = wlidoa.simulate(LINE, [angle_deg], snr_db=30, snapshots=16, seed=0).samples
+            yield buffer
+
+    found_deg = [one.angles_deg[0] for one in wlidoa.estimate_many(read(), LINE)]
+    assert found_deg == pytest.approx([-30, 0, 40], abs=0.2)
+
+
+def test_a_cube_given_to_estimate_is_sent_here():
+    with pytest.raises(ValueError, match="estimate_many takes"):
+        wlidoa.estimate(cube(LINE, 4, 2), LINE)

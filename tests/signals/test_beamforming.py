@@ -60,7 +60,9 @@ def test_nothing_in_gives_nothing_out():
 @pytest.mark.parametrize(
     ("change", "angles_deg", "words"),
     [
-        (np.transpose, [0], "shape"),
+        (np.transpose, [0], "transpose them"),
+        (lambda _: scene([30]), [0], "frame's .samples"),
+        (np.copy, wlidoa.Estimate("ok"), "Estimate's .angles_deg"),
         (np.real, [0], "real-valued"),
         (lambda x: x * np.nan, [0], "NaN"),
         (np.copy, [200], "angle"),

@@ -171,6 +171,8 @@ def checked_array(array: object) -> Array:
 
 def checked_angles_deg(angles_deg: ArrayLike, array: Array | None = None) -> list[float]:
     """Return the angles, once they are known to be ones that `array` reports. Without it, one turn either way."""
+    if hasattr(angles_deg, "angles_deg"):
+        raise ValueError(f"give the {type(angles_deg).__name__}'s .angles_deg, not all of it")
     edge_deg = 360 if array is None else array.max_angle_deg
     return [real_number("an angle in degrees", angle, -edge_deg, edge_deg) for angle in np.ravel(angles_deg).tolist()]
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
@@ -67,7 +69,9 @@ def estimate_many(
     if not isinstance(frames, Iterable) or isinstance(frames, str) or getattr(frames, "ndim", 2) < 2:
         raise ValueError("frames must be a list of frames, or an array of shape (frames, snapshots, antennas)")
     check = partial(checked_frame, array=array, live=live, sample_count=sample_count, covariance=covariance)
-    listed, stop = list(frames), threading.Event()
+    # A generator that reads a file or a radio may fill one buffer again and again.
+    listed = list(frames if isinstance(frames, Sequence | np.ndarray) else map(copy.copy, frames))
+    stop = threading.Event()
 
     def solve(batch: Sequence[ArrayLike]) -> list[Estimate]:
         with cancelled_by(stop):

@@ -281,7 +281,8 @@ def checked_frame(
             f"a covariance matrix of {sensors} elements has shape {(sensors, sensors)}, not {values.shape}"
         )
     if values.ndim not in (1, 2) or values.size == 0:
-        raise ValueError(f"samples must have shape ({sensors},) or (snapshots, {sensors}), not {values.shape}")
+        cure = f"; estimate_many takes a cube of shape (frames, snapshots, {sensors})" if values.ndim > 2 else ""
+        raise ValueError(f"samples must have shape ({sensors},) or (snapshots, {sensors}), not {values.shape}{cure}")
     check_channels(values, array)
     mask = None if live is None else np.asarray(live)
     if covariance:

@@ -62,7 +62,7 @@ def spectrum(
         ValueError: The method has no spectrum, an argument does not suit it, or the frame holds NaN or only zeros.
     """
     frame = pipeline.checked_frame(samples, array, live, sample_count, covariance)
-    method = one_of("the method of a spectrum", method, [*_SPECTRA, *_COMPLETING], any_case=True)
+    method = one_of("spectrum method", method, [*_SPECTRA, *_COMPLETING], any_case=True)
     angles = _all_angles_deg(array) if angles_deg is None else np.array(checked_angles_deg(angles_deg, array))
     if not angles.size:
         raise ValueError("angles_deg is empty; give at least one angle, or None for all")

@@ -46,9 +46,11 @@ def separate(samples: ArrayLike, array: Array, angles_deg: ArrayLike) -> np.ndar
     """
     sensors, values = checked_array(array).sensors, np.asarray(samples)
     if values.dtype.kind not in "iufc":
-        raise ValueError(f"samples must be complex numbers, not {values.dtype}")
+        cure = "; give the frame's .samples" if hasattr(samples, "samples") else ""
+        raise ValueError(f"samples must be complex numbers, not {values.dtype}{cure}")
     if values.ndim != 2 or values.shape[1] != sensors or not len(values):
-        raise ValueError(f"samples must have shape (snapshots, {sensors}), not {values.shape}")
+        cure = "; transpose them" if values.ndim == 2 and len(values) == sensors else ""
+        raise ValueError(f"samples must have shape (snapshots, {sensors}), not {values.shape}{cure}")
     if not np.isfinite(values).all():
         raise ValueError("the samples hold NaN or infinity; leave those snapshots out")
     check_has_q("the frame", values)
