@@ -43,6 +43,7 @@ STALE, OTHER_FREQUENCY, NEEDED = UNTRUSTED_CALIBRATIONS = ("stale", "other_frequ
 SELF_CALIBRATED = "self"
 
 EMISSION_FIELDS = ("offset_hz", "bandwidth_hz", "duration_s", "snr_db")
+SAMPLE_FIELDS = ("measured", "coupling", "scale")
 
 _MAX_COUNT = 1 << 62
 _NAN = float("nan")
@@ -296,6 +297,9 @@ class Result(Estimate):
     live: MaybeMask = None
     true_angles_deg: MaybeVector = None
     measured: MaybeSamples = field(default=None, repr=False)
+    coupling: MaybeSamples = field(default=None, repr=False)
+    """This and `scale` are the frame's. They say how to read `measured`, and are not passed on without it."""
+    scale: MaybeSamples = field(default=None, repr=False)
     tags: Annotated[dict[str, Any] | None, _dictionary] = None
     """The user's own stream tags on the frame, by key."""
     tracks: Annotated[tuple[Track, ...] | None, _tracks] = None
@@ -321,6 +325,8 @@ class Result(Estimate):
 
     def as_dict(self) -> dict[str, Any]:
         values = {**self.extra, **super().as_dict()}
+        if self.measured is None:
+            values = {key: value for key, value in values.items() if key not in SAMPLE_FIELDS}
         if self.tracks is not None:
             values["tracks"] = [track.as_dict() for track in self.tracks]
         return values

@@ -1,5 +1,9 @@
 """Spatial Spectrum and Angle Stream, into GNU Radio's own blocks."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pmt
 import pytest
@@ -38,6 +42,27 @@ def test_the_vector_is_the_functions_spectrum_and_flat_when_untrusted(method):
     np.testing.assert_allclose(rows[[0, 3]], [power_db - power_db.max()] * 2, atol=0.05)
     assert (rows[1:3] == -100).all()
     assert [(tag.offset, str(tag.value)) for tag in tags] == list(enumerate(STATUSES))
+
+
+@pytest.mark.parametrize("is_tagged", [True, False])
+def test_the_spectrum_allows_for_the_coupling_that_self_calibration_found(tmp_path, is_tagged):
+    coupling = 0.4j * np.eye(5, k=1) + 0.3 * np.eye(5, k=-1)
+    samples = GOOD @ (np.eye(5) + coupling).T
+    tag = gr.python_to_tag((0, pmt.intern("coupling"), pmt.init_c32vector(25, coupling.ravel().tolist()), pmt.PMT_F))
+    source = blocks.vector_source_c(samples.ravel().tolist(), False, samples.size, [tag] if is_tagged else [])
+    graph, sink, store = gr.top_block(), wlidoa.doa_sink(ARRAY, SNAPSHOTS), blocks.vector_sink_f(1800)
+    tracker, block = wlidoa.tracker(ARRAY), wlidoa.spatial_spectrum(ARRAY, "music", 1800, 2, trusted_only=False)
+    graph.connect(source, wlidoa.weight_designer(ARRAY, SNAPSHOTS), wlidoa.admm_completer(ARRAY, SNAPSHOTS), sink)
+    graph.msg_connect(sink, "doa", tracker, "doa")
+    graph.msg_connect(tracker, "doa", block, "doa")
+    graph.msg_connect(tracker, "doa", wlidoa.doa_log(str(tmp_path / "log.jsonl")), "doa")
+    graph.connect(block, store)
+    graph.run()
+    left, right = np.reshape(store.data(), (2, 900))
+    peaks_deg, contrast_db = [left.argmax() / 10 - 90, right.argmax() / 10], -np.median(store.data())
+    assert (peaks_deg == pytest.approx([-25, 30], abs=0.15) and contrast_db > 30) == is_tagged
+    logged = (tmp_path / "log.jsonl").read_text()
+    assert "status" in logged and "coupling" not in logged and "coupling" not in sink.results()[0]
 
 
 def test_untrusted_spectra_are_shown_on_request():
@@ -112,3 +137,34 @@ def test_for_a_number_sink_no_angle_is_999_and_each_value_fills_its_input():
     graph.connect(block, store)
     graph.run()
     np.testing.assert_allclose(store.data(), np.repeat([30, 999, 999, 30], 16), atol=0.1)
+
+
+STOCK_QT_SINKS = """
+import sys, time, pmt
+from gnuradio import blocks, gr, qtgui, wlidoa
+from PyQt5 import QtWidgets
+
+application = QtWidgets.QApplication([])
+graph, block, store = gr.top_block(), wlidoa.angle_stream(), blocks.vector_sink_f()
+if sys.argv[1] == "compass":
+    sink = qtgui.GrCompass("", 250, 0.1)
+else:
+    sink = qtgui.number_sink(gr.sizeof_float, 0, qtgui.NUM_GRAPH_HORIZ, 1)
+graph.connect(block, blocks.add_const_ff(90), sink)
+graph.connect(block, store)
+graph.start()
+block.to_basic_block()._post(pmt.intern("doa"), pmt.to_pmt({"status": "no_source"}))
+while not store.data():
+    time.sleep(0.01)
+graph.stop()
+graph.wait()
+print("first value", store.data()[0])
+"""
+
+
+@pytest.mark.parametrize(("sink", "first", "warns"), [("compass", "nan", True), ("number", "999.0", False)])
+def test_the_stock_qt_sinks_are_recognised_behind_other_blocks(sink, first, warns):
+    command, offscreen = [sys.executable, "-c", STOCK_QT_SINKS, sink], os.environ | {"QT_QPA_PLATFORM": "offscreen"}
+    done = subprocess.run(command, env=offscreen, capture_output=True, text=True, timeout=300, check=False)
+    assert f"first value {first}" in done.stdout, done.stderr
+    assert ("QT GUI Compass points somewhere" in done.stdout + done.stderr) == warns

@@ -14,6 +14,7 @@ from gnuradio import gr
 from ..arrays.base import Array, checked_array
 from ..checks import one_of, whole_number
 from ..estimation.methods import Settings
+from ..estimation.pipeline import self_calibrated
 from ..estimation.problem import UnsolvableFrame
 from ..estimation.spatial_spectrum import DIRECT_SPECTRA, spectrum_db
 from ..messages import OK, Frame, Result
@@ -133,7 +134,8 @@ class spatial_spectrum(_ResultStream):
         if result.status == OK or not self._trusted_only:
             try:
                 with contextlib.suppress(UnsolvableFrame):
-                    power_db = spectrum_db(self._array, self._frame_of(result), self._settings, self._angles_deg)
+                    frame = self._frame_of(result)
+                    power_db = spectrum_db(self_calibrated(self._array, frame), frame, self._settings, self._angles_deg)
                     relative_db[0] = np.fmax(power_db - power_db.max(), FLOOR_DB)
             except ValueError as error:
                 self._warn_once(f"the spectrum is flat: {error}")
@@ -148,7 +150,8 @@ class spatial_spectrum(_ResultStream):
             or (live is not None and len(live) != sensors)
         ):
             raise ValueError(f"the results hold no samples of {sensors} antennas; give it the DOA Sink's array")
-        return Frame(measured.reshape(-1, sensors), result.sample_count, live, frequency_hz=result.frequency_hz)
+        tags: dict[str, Any] = {"frequency_hz": result.frequency_hz, "coupling": result.coupling, "scale": result.scale}
+        return Frame(measured.reshape(-1, sensors), result.sample_count, live, **tags)
 
 
 def _checked_method(method: str) -> str:

@@ -14,7 +14,7 @@ from ...estimation import pipeline
 from ...estimation.methods import Settings
 from ...estimation.self_calibration.watch import NOT_CALIBRATED, Watch
 from ...estimation.status import Facts
-from ...messages import Estimate, Frame
+from ...messages import SAMPLE_FIELDS, Estimate, Frame
 from ...threads import checkpoint
 from .base import log, survives_error
 from .diagnostics import post
@@ -73,7 +73,7 @@ class ResultBlock(FrameBlock):
         checkpoint()  # a solve that was set aside must not publish after its flowgraph has stopped
         self._frames += 1
         message = result.as_dict()
-        kept = {key: value for key, value in message.items() if key != "measured"}
+        kept = {key: value for key, value in message.items() if key not in SAMPLE_FIELDS}
         if users := tags.users():
             message["tags"], kept["tags"] = users, {key: from_pmt(value) for key, value in users.items()}
         self._results.append(kept)
