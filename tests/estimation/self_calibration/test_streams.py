@@ -7,6 +7,7 @@ from gnuradio.wlidoa.estimation.self_calibration import calibrator as module
 from gnuradio.wlidoa.estimation.self_calibration.calibrator import SelfCalibrator
 from gnuradio.wlidoa.estimation.self_calibration.watch import Watch
 from gnuradio.wlidoa.messages import Frame
+from gnuradio.wlidoa.simulation.town import Town
 from self_calibration_tools import ANGLES_DEG, CABLES, CIRCLE, FREQUENCY_HZ, OTHER_CABLES, assert_right, heard
 from stream_tools import wait_for
 
@@ -72,6 +73,12 @@ def test_frames_of_several_waves_do_not_silence_a_sound_array(elements, scenes, 
     for k in range(60):
         samples = wlidoa.simulate(array, scenes[k // 8 % 2], powers_db, snr_db=40, seed=rng).samples
         assert watch.check(Frame(samples, realtime=realtime), k).calibration is None
+
+
+def test_a_drive_through_a_town_neither_silences_a_sound_array_nor_calibrates_it():
+    calibrator = SelfCalibrator(CIRCLE)
+    for samples, pose in Town(0, direct_db=-3).drive(CIRCLE, 21):
+        assert calibrator.correct(Frame(samples), pose.time_s).calibration is None
 
 
 def test_a_learned_array_is_watched_as_it_was_learned():

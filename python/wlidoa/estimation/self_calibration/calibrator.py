@@ -23,6 +23,8 @@ _TUNINGS = 8
 _KNOWN_WITHIN_HZ = 6.25e3
 # A smaller change of tuning is the rounding of a frequency.
 _SAME_TUNING_HZ = 1e3
+# In rms phase.
+_ROUGH_DEG = 12.0
 
 
 @dataclass(frozen=True)
@@ -174,9 +176,11 @@ class SelfCalibrator:
             now.is_due, now.fitted_at = False, now.heard
             self._fitter.start(partial(solve, self.nominal, list(watch.history.signatures)), realtime)
         try:
-            if (solution := self._fitter.finished()) and not _is_poorer(solution.array, now.learned):
+            if (solution := self._fitter.finished()) and _is_better(solution.array, now):
                 now.directions = solution.directions
                 now.adopt(solution.array, is_confirmed=True)
+            elif solution and now.learned is None:
+                now.missing = "the channels look alike, but echoes hide the details; an open place would help"
         except Undetermined as refusal:
             if now.learned is None:
                 now.directions, now.missing = refusal.directions, str(refusal)
@@ -202,9 +206,14 @@ def is_in_channel(frame: Frame, apart_hz: float) -> bool:
     return abs(apart_hz) <= max(_KNOWN_WITHIN_HZ, (frame.bandwidth_hz or 0) / 2)
 
 
-def _is_poorer(new: LearnedArray, old: LearnedArray | None) -> bool:
-    """As the first fit after a restart is, beside one that was saved after hours."""
-    return old is not None and len(new.angles_deg) < len(old.angles_deg) and new._phase_error_deg > old._phase_error_deg
+def _is_better(new: LearnedArray, now: _Tuning) -> bool:
+    """Whether a fit improves on what is in use. Among strong echoes it may only widen a sound array's deviations."""
+    is_rough = new._phase_error_deg > _ROUGH_DEG
+    if (old := now.learned) is None:
+        return now.watch.has_failed or not (is_rough and has_equal_phases(new.corrections.gains))
+    # After a restart the first fits rest on less than the one that was saved.
+    rests_on_less = len(new.angles_deg) < len(old.angles_deg)
+    return new._phase_error_deg <= old._phase_error_deg or not (is_rough or rests_on_less)
 
 
 def corrected(frame: Frame, learned: LearnedArray) -> Frame:

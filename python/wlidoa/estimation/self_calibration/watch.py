@@ -45,8 +45,9 @@ _WINDOWS = (LEAST_DIRECTIONS, 8)
 # seen, so the rest must vouch for it and is held to less.
 _CALIBRATED, _CALIBRATED_LINE = 0.2, 0.08
 _DECISIVE_LOG_ODDS, _CERTAIN_LOG_ODDS = 3.0, 12.0
-# Taken off the log odds if the signatures have echoes, which are less random than the model takes them to be.
-_ECHO_DOUBT = 3.0
+# Taken off the log odds for each unit of misfit. The model takes echoes to be new in every signature, but a
+# moving array keeps its reflectors for a while.
+_ECHO_DOUBT = 30.0
 
 # After a burst of so many fits, one more is earned by so many seconds of samples, or by so many frames.
 _BURST, _EARNING_S, _EARNING_FRAMES = 8.0, 5.0, 1000
@@ -123,7 +124,7 @@ class Verdict:
 
 
 def judge(array: Array, signatures: list[Signature]) -> Verdict:
-    """Echoes differ from one direction to the next, so only an error that all signatures share raises the odds."""
+    """Echoes mostly differ from one direction to the next, so only an error that all signatures share raises the odds."""
     geometry, seen = prepared(array, signatures)
     if search.come_from_above(geometry, seen):
         return Verdict(0.0, signatures, None)
@@ -137,7 +138,8 @@ def judge(array: Array, signatures: list[Signature]) -> Verdict:
     phase = _CALIBRATED_LINE if is_line else _CALIBRATED
     equal = search.optima(geometry, seen, [replace(model, phase=phase) for model in antennas])
     for_unequal, for_equal = (logsumexp([fit.log_evidence for fit in fits]) for fits in (unequal, equal))
-    doubt = _ECHO_DOUBT * (np.linalg.norm(unequal[0].misfit) > _FITS)
+    misfit = np.linalg.norm(unequal[0].misfit)
+    doubt = _ECHO_DOUBT * misfit * (misfit > _FITS)
     return Verdict(float(for_unequal - for_equal - doubt), signatures, unequal[0])
 
 
