@@ -180,7 +180,7 @@ class SelfCalibrator:
                 now.directions = solution.directions
                 now.adopt(solution.array, is_confirmed=True)
             elif solution and now.learned is None:
-                now.missing = "the channels look alike, but echoes hide the details; an open place would help"
+                now.missing = "the signals fit too roughly to show an error; an open place would help"
         except Undetermined as refusal:
             if now.learned is None:
                 now.directions, now.missing = refusal.directions, str(refusal)
@@ -210,7 +210,7 @@ def _is_better(new: LearnedArray, now: _Tuning) -> bool:
     """Whether a fit improves on what is in use. Among strong echoes it may only widen a sound array's deviations."""
     is_rough = new._phase_error_deg > _ROUGH_DEG
     if (old := now.learned) is None:
-        return now.watch.has_failed or not (is_rough and has_equal_phases(new.corrections.gains))
+        return now.watch.has_failed or not is_rough
     # After a restart the first fits rest on less than the one that was saved.
     rests_on_less = len(new.angles_deg) < len(old.angles_deg)
     return new._phase_error_deg <= old._phase_error_deg or not (is_rough or rests_on_less)

@@ -20,6 +20,8 @@ from .signatures import Signature
 _TAIL_DEGREES = 3.0
 # The size of what the model leaves is unknown. Its prior is worth one measured value of this size.
 _USUAL_MISFIT = 0.04
+# In the log amplitudes, rms. Echoes 11 dB under the direct wave give this much.
+_MOST_RIPPLE = 0.2
 _KNOWN_ANGLE = math.radians(0.3)
 # In radians of phase, rms. The linearisation holds no further.
 _LONGEST_STEP = 0.6
@@ -72,6 +74,11 @@ class Fit:
     @classmethod
     def guess(cls, model: Model, errors: Errors, angles: np.ndarray) -> Fit:
         return cls(model, errors, angles, np.ones(len(angles)), np.full(2, 0.2), np.empty(0))
+
+    @property
+    def is_swamped(self) -> bool:
+        """Whether most signatures have strong echoes, which they may share. No gain makes amplitudes ripple."""
+        return bool(self.misfit[0] > _MOST_RIPPLE * math.sqrt(np.median(self.trust)))
 
     def scatter(self, seen: Observations) -> np.ndarray:
         """The rms error of each signature's phases, from noise, echoes and all that the model lacks."""

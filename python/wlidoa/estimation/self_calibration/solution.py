@@ -136,6 +136,8 @@ def _objection(geometry: Geometry, seen: Observations, fit: Fit, clear: np.ndarr
             "no gains make plane waves of these signals; check the antennas' positions and their order, "
             "and move away from reflectors"
         )
+    if fit.is_swamped:
+        return "most signals have strong echoes; move to a more open place"
     # A signature with an echo fits no angle, and one with a wrong label fits another.
     mislabelled = seen.known & ~clear & (search.scanned(geometry, seen, fit.errors)[1] < _DISTINCT**2)
     if mislabelled.any() and mislabelled.sum() >= clear[seen.known].sum():

@@ -124,7 +124,7 @@ class Verdict:
 
 
 def judge(array: Array, signatures: list[Signature]) -> Verdict:
-    """Echoes mostly differ from one direction to the next, so only an error that all signatures share raises the odds."""
+    """Echoes mostly differ between directions, so only an error that all signatures share raises the odds."""
     geometry, seen = prepared(array, signatures)
     if search.come_from_above(geometry, seen):
         return Verdict(0.0, signatures, None)
@@ -132,6 +132,8 @@ def judge(array: Array, signatures: list[Signature]) -> Verdict:
     is_nominal = not isinstance(array, LearnedArray)
     antennas = [Model(), Model(coupling=True, log_odds=-1)] if is_nominal else [Model()]
     unequal = search.optima(geometry, seen, antennas)
+    if unequal[0].is_swamped:
+        return Verdict(0.0, signatures, None)
     is_line = geometry.axis.broadside_deg is not None
     if is_nominal and not is_line:
         antennas.append(Model(scale=True, log_odds=-2))
