@@ -59,7 +59,7 @@ def test_it_obeys_the_page_records_and_remembers(tmp_path):
     [recording] = (tmp_path / "wlidoa" / "recordings").glob("*.sigmf-meta")
     assert json.loads(recording.read_text())["captures"][0]["core:geolocation"]["coordinates"] == [18.4, -33.9]
     with station(tmp_path, recording) as replay:
-        state = replay.state_once(lambda state: "ended" in state["conditions"]["radio"]["text"])
+        state = replay.state_once(lambda state: state["tracks"] and "ended" in state["conditions"]["radio"]["text"])
         assert state["tracks"][0]["angle_deg"] == pytest.approx(30, abs=1)
         assert replay.post("settings", {"gain_db": 3})[0] == 400
 
