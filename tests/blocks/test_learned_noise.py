@@ -90,3 +90,19 @@ def test_snapshots_does_not_stall_a_running_radio_whose_buffers_are_small():
 def test_a_stream_that_knows_its_noise_finds_a_source_at_minus_10_db(ambient_share):
     ours, _, false = np.mean([accuracy_noise.trial(ambient_share, np.random.default_rng(k)) for k in range(2)], axis=0)
     assert ours >= 0.8 and false <= 0.02
+
+
+def test_at_a_high_rate_a_share_of_the_samples_teaches_the_same_noise_and_no_frame_is_lost():
+    rate, length = 2.4e6, 240_000
+    noise = np.random.default_rng(0).standard_normal((5, 2 * length + 2), np.float32).view(np.complex64)
+    graph, block = gr.top_block(), wlidoa.snapshots(CIRCLE, rate, 20, 1e5, 25e3)
+    for channel, stream in enumerate(noise * GAINS[:, None]):
+        head = blocks.head(gr.sizeof_gr_complex, 20 * length + 2000)
+        graph.connect(blocks.vector_source_c(stream.tolist(), True), head, (block, channel))
+    sink = frame_sink(graph, block)
+    graph.run()
+    frames = frames_of(sink)
+    assert len(frames) == 40 and block.noise.duration_s == pytest.approx(2, abs=0.35)
+    assert block.noise.powers_db == pytest.approx(10 * np.log10(2 * GAINS**2), abs=0.1)
+    mean = np.mean([frame["covariance"] / frame["noise_std"] ** 2 for frame in frames[25:]], axis=0)
+    np.testing.assert_allclose(mean, np.eye(5), atol=0.08)

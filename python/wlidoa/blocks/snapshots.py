@@ -53,6 +53,8 @@ _SQUELCH_HOLD_S = 2.0
 """How long the bearing of a short burst stays on show after the squelch has closed."""
 _WEAK = 4
 """A frame whose largest eigenvalue is more than this many times the noise needs no help from the learned noise."""
+_TAPPED_RATE = 1.5e6
+"""About so many raw samples a second, over all channels, are set aside to learn the noise from."""
 _NOISE_SAMPLES = 10
 """The learned noise is used once it rests on this many times the samples of a frame."""
 
@@ -121,10 +123,7 @@ class snapshots(gr.hier_block2):
             self.connect((self, channel), *between, (self._framer, channel))
         for channel, channel_filter in enumerate(self._filters):
             channel_filter.set_max_noutput_items(self._filter_chunk)
-            # The raw samples wait for the filtered ones in a buffer of our own, since the radio's may be too small.
-            raw = blocks.copy(gr.sizeof_gr_complex)
-            raw.set_min_output_buffer(0, 2 * self._framer.chunk * decimation)
-            self.connect((self, channel), raw, (self._framer, sensors + channel))
+            self.connect((self, channel), self._framer.raw_tap(), (self._framer, sensors + channel))
         connect_output(self, self._framer, frame_bytes)
 
     @property
@@ -239,7 +238,7 @@ class _Passband:
 class _Framer(gr.basic_block):
     """Cuts the filtered streams into frames, and compresses each to the square root of its covariance.
 
-    If they are `filtered`, the raw streams follow them as further inputs, to learn the noise from.
+    If they are `filtered`, a share of each raw stream follows them as a further input, to learn the noise from.
     """
 
     _band: _Passband
@@ -269,7 +268,9 @@ class _Framer(gr.basic_block):
         self.chunk = max(64, chunk_items(sample_rate) // decimation)
         self._sums = RunningCovariance(sensors)
         self.noise = LearnedNoise()
-        self._sampler = NoiseSampler(self.noise, Channeliser(sample_rate), sensors) if filtered else None
+        channeliser = Channeliser(sample_rate)
+        stride = max(1, min(int(sensors * sample_rate / _TAPPED_RATE), chunk_items(sample_rate) // channeliser.size))
+        self._sampler = NoiseSampler(self.noise, channeliser, sensors, stride) if filtered else None
         self._warned: set[str] = set()
         self._squelch_power: float | None = 0.0
         self._frames = self._breaks = self._squelched = self.dropped = 0
@@ -291,6 +292,18 @@ class _Framer(gr.basic_block):
         else:
             off = squelch_db is None or squelch_db == -math.inf
             self._squelch_power = 0.0 if off else 10 ** (real_number("squelch_db", squelch_db, -1000, 1000) / 10)
+
+    def raw_tap(self) -> gr.basic_block:
+        """A block that picks one channel's rows for the sampler. They wait in its buffer for the filtered samples."""
+        assert self._sampler
+        row, period = self._sampler.row, self._sampler.period
+        tap = blocks.keep_m_in_n(gr.sizeof_gr_complex, row, period, period - row)
+        tap.set_min_output_buffer(0, 2 * (self._tapped_by(self.chunk) + 2 * row))
+        return tap
+
+    def _tapped_by(self, item: int) -> int:
+        """How many samples a tap has given by the time of this filtered item."""
+        return self._sampler.kept_of(item * self._decimation) if self._sampler else 0
 
     def _take_up_band(self, item: int) -> None:
         if (band := self.band) is not self._band:
@@ -341,16 +354,20 @@ class _Framer(gr.basic_block):
     def forecast(self, _noutput_items: int, ninputs: int) -> list[int]:
         # Nothing can come out before the frame is full, so waiting for that costs no latency.
         items, sensors = max(1, min(self.chunk, self._frame_items - self._sums.count)), self._array.sensors
-        return [items] * sensors + [items * self._decimation] * (ninputs - sensors)
+        origin = self.nitems_read(0)
+        return [items] * sensors + [self._tapped_by(origin + items) - self._tapped_by(origin)] * (ninputs - sensors)
 
     @ends_on_error
     def general_work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
         output, produced, origin = output_items[0], 0, self.nitems_read(0)
         self._take_up_band(origin)
         # The last free slot is never planned for, since a live frame that lands on it is dropped.
-        streams, raw, step = input_items[: self._array.sensors], input_items[self._array.sensors :], self._decimation
+        streams, raw = input_items[: self._array.sensors], input_items[self._array.sensors :]
         room = self._items_that_fit(max(1, len(output) - 1), origin)
-        count = min(room, *map(len, streams), *(len(each) // step for each in raw))
+        count, tapped = min(room, *map(len, streams)), self._tapped_by(origin)
+        if sampler := self._sampler:
+            missing_row = (tapped + min(map(len, raw))) // sampler.row
+            count = min(count, ((missing_row + 1) * sampler.period - 1) // self._decimation - origin)
         if self._narrowing:
             streams = list(self._narrowing.apply([each[:count] for each in streams]))
         for first, last, broken in self._state.spans(self, count):
@@ -363,14 +380,16 @@ class _Framer(gr.basic_block):
                 run = [stream[first - origin : end - origin] for stream in streams]
                 self._sums.add(run)
                 self._independence.add(run)
-                if self._sampler and not self._state.overdrive:
-                    self._sampler.add([each[(first - origin) * step : (end - origin) * step] for each in raw])
+                if sampler and not self._state.overdrive:
+                    # A row that began before a retune is left out.
+                    clean = max(first, self._usable_from + sampler.row // self._decimation)
+                    sampler.add([each[self._tapped_by(clean) - tapped : self._tapped_by(end) - tapped] for each in raw])
                 self._overdrive |= bool(self._state.overdrive)
                 first = end
                 if self._sums.count == self._frame_items:
                     produced += self._finish_frame(output, produced)
         for port in range(len(input_items)):
-            self.consume(port, count if port < len(streams) else count * step)
+            self.consume(port, count if port < len(streams) else self._tapped_by(origin + count) - tapped)
         return produced
 
     def _items_that_fit(self, room: int, origin: int) -> int:

@@ -162,10 +162,13 @@ class NoiseSampler:
     """Teaches `noise` from raw streams, for a block that has no spectrogram of its own.
 
     It looks at a few rows at a time, and less often as the memory fills, so its cost hardly grows with the rate.
+    The streams that it is given hold only the last `row` samples of each `period`, which is `stride` rows long.
     """
 
-    def __init__(self, noise: LearnedNoise, channeliser: Channeliser, sensors: int) -> None:
+    def __init__(self, noise: LearnedNoise, channeliser: Channeliser, sensors: int, stride: int = 1) -> None:
         self._noise, self._channeliser = noise, channeliser
+        self.row, self.period = channeliser.size, stride * channeliser.size
+        self._rate = channeliser.sample_rate / stride
         self._samples = np.empty((sensors, _LOOK_ROWS * channeliser.size), np.complex64)
         self.restart()
 
@@ -175,8 +178,12 @@ class NoiseSampler:
         self._filled, self._pause_s = 0, 0.0
         """A negative `_filled` counts the samples that are still to be skipped."""
 
+    def kept_of(self, samples: int) -> int:
+        """How long the streams are that it is given of the radio's first `samples`."""
+        return samples // self.period * self.row
+
     def add(self, streams: Streams) -> None:
-        done, size, rate = 0, self._samples.shape[1], self._channeliser.sample_rate
+        done, size, rate = 0, self._samples.shape[1], self._rate
         while done < len(streams[0]):
             count = min(len(streams[0]) - done, size - self._filled if self._filled >= 0 else -self._filled)
             if self._filled >= 0:
