@@ -127,3 +127,16 @@ def test_malformed_poses_are_named_and_the_samples_still_open(drive, tmp_path, p
     path = changed(drive, tmp_path, lambda document: document["global"].update({"wlidoa:poses": poses}))
     with pytest.warns(UserWarning, match="headings and positions"), open_recording(path) as recording:
         assert recording.length == 3 * RATE_HZ and not recording.has_headings
+
+
+def test_the_end_of_the_poses_loses_no_result_of_a_replay(drive):
+    graph, source, sink = gr.top_block(), wlidoa.recording_source(drive, ARRAY), blocks.message_debug()
+    finder, tracker = wlidoa.direction_finder(ARRAY, RATE_HZ), wlidoa.tracker(ARRAY)
+    for channel in range(5):
+        graph.connect((source, channel), (finder, channel))
+    graph.msg_connect(source, "pose", tracker, "heading")
+    graph.msg_connect(source, "pose", wlidoa.tracker(ARRAY), "heading")  # with no other sender, it must still end
+    graph.msg_connect(finder, "doa", tracker, "doa")
+    graph.msg_connect(tracker, "doa", sink, "store")
+    graph.run()
+    assert sink.num_messages() == len(finder.results()) > 20

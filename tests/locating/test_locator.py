@@ -174,3 +174,14 @@ def test_a_long_approach_ends_in_a_close_fix():
     for step, place in enumerate(approach + around):
         hear(locator, place, source, 10 * step)
     assert miss_m(locator.fix, source) < locator.fix.radius_m < 50
+
+
+def test_the_coupling_that_self_calibration_leaves_in_the_samples_is_allowed_for():
+    # Each antenna hears the next one alone, which turns every direction by a fifth of a circle.
+    mixing, locator = np.roll(np.eye(5), 1, axis=1), wlidoa.Locator(CIRCLE)
+    for k in range(20):
+        samples = wlidoa.simulate(CIRCLE, [40], snr_db=20, snapshots=50, seed=k).samples @ mixing.T
+        place = {"time_s": k / 2, "latitude_deg": 48, "longitude_deg": 11, "heading_deg": 0}
+        errors = {"measured": samples.ravel(), "coupling": (mixing - np.eye(5)).ravel().astype(complex)}
+        locator.add_result({"status": "ok", "sample_count": 50, **place, **errors})
+    assert locator.bearing_deg == pytest.approx(40, abs=2)

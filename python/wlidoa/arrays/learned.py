@@ -117,9 +117,12 @@ def nominal_of(array: Array) -> Array:
     return getattr(array, "nominal", array)
 
 
-def with_antenna_errors(array: Array, coupling: np.ndarray, scale: complex) -> LearnedArray:
-    """The nominal array with these fields of `Corrections`, for samples whose channels' gains were taken out."""
-    return _with_antenna_errors(array, np.asarray(coupling, complex).tobytes(), scale)
+def with_antenna_errors(array: Array, coupling: np.ndarray | None, scale: np.ndarray | None) -> Array:
+    """The array with the errors that self-calibration has left in a frame's samples, as the frame gives them."""
+    if coupling is None:
+        return array
+    factor = 1 if scale is None else complex(scale[0])
+    return _with_antenna_errors(array, np.asarray(coupling, complex).tobytes(), factor)
 
 
 @lru_cache(4)

@@ -14,7 +14,7 @@ from ..arrays.base import AmbiguityWarning, Array, checked_array
 from ..messages import STALE, Pose
 from ..recordings.formats.base import NS_PER_S, Segment
 from ..recordings.recording import PathLike, Recording, open_recording
-from .support.base import WORK_DONE, ends_on_error, keep_alive
+from .support.base import WORK_DONE, ends_on_error, keep_alive, leave_running
 from .support.diagnostics import post
 from .support.pmts import symbol, to_pmt
 from .support.streams import Pace, add_tags, chunk_items, time_pmt
@@ -102,6 +102,7 @@ class recording_source(gr.sync_block):
                 self._poses = _poses_of(self._rest)
         post(self, "end", "the recording has ended" if self._rest is None else None, withdraws=True)
         if self._rest is None:
+            leave_running(self, "pose")
             return WORK_DONE
         count = min(len(output_items[0]), self._rest.length)
         if self._throttle and self._rest.sample_rate_hz:

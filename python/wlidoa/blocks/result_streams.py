@@ -12,9 +12,9 @@ import pmt
 from gnuradio import gr
 
 from ..arrays.base import Array, checked_array
+from ..arrays.learned import with_antenna_errors
 from ..checks import one_of, whole_number
 from ..estimation.methods import Settings
-from ..estimation.pipeline import self_calibrated
 from ..estimation.problem import UnsolvableFrame
 from ..estimation.spatial_spectrum import DIRECT_SPECTRA, spectrum_db
 from ..messages import OK, Frame, Result
@@ -135,7 +135,8 @@ class spatial_spectrum(_ResultStream):
             try:
                 with contextlib.suppress(UnsolvableFrame):
                     frame = self._frame_of(result)
-                    power_db = spectrum_db(self_calibrated(self._array, frame), frame, self._settings, self._angles_deg)
+                    array = with_antenna_errors(self._array, frame.coupling, frame.scale)
+                    power_db = spectrum_db(array, frame, self._settings, self._angles_deg)
                     relative_db[0] = np.fmax(power_db - power_db.max(), FLOOR_DB)
             except ValueError as error:
                 self._warn_once(f"the spectrum is flat: {error}")

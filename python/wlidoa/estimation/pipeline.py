@@ -182,17 +182,10 @@ def fill(
     return Filled(completion, result, settings.sources, weights, info.history, settings.sector_deg, problem)
 
 
-def self_calibrated(array: Array, frame: Frame) -> Array:
-    """The array with the antennas' errors that self-calibration has found and left in the frame's samples."""
-    if frame.coupling is None:
-        return array
-    return with_antenna_errors(array, frame.coupling, 1 if frame.scale is None else complex(frame.scale[0]))
-
-
 def locate(array: Array, frame: Frame, settings: Settings, filled: Filled | None = None) -> Estimate:
     """Stage three: the directions. Without `filled` it runs the earlier stages too."""
     if frame.coupling is not None and not (settings.row.variant or settings.row.needs_grid):
-        array, filled = self_calibrated(array, frame), None
+        array, filled = with_antenna_errors(array, frame.coupling, frame.scale), None
     if filled is None and settings.row.variant:
         filled = fill(array, frame, settings)
     if filled is not None and filled.estimate is not None:

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import softmax
 
 from ..arrays.base import Array, checked_array, wrapped_deg
+from ..arrays.learned import with_antenna_errors
 from ..checks import hertz, real_number, whole_number
 from ..files.writing import replace_whole
 from ..messages import AMBIGUOUS, NOT_CONVERGED, OK, POOR_FIT, UNTRUSTED_CALIBRATIONS, Fix, Pose, Result
@@ -54,6 +55,8 @@ class Locator:
 
     def __init__(self, array: Array | None, memory_s: float | None = None) -> None:
         self._array = None if array is None else checked_array(array)
+        self._antennas = self._array
+        """The same, with the coupling that self-calibration has left in the latest samples."""
         self._memory_s = None if memory_s is None else real_number("memory_s", memory_s, above=0)
         self._chosen_hz: float | None = None
         self._width_hz, self._posed_s = USUAL_WIDTH_HZ, -math.inf
@@ -253,6 +256,7 @@ class Locator:
             return None if spectrum is None else (spectrum, None)
         if result.measured.size % self._sensors or (result.live is not None and len(result.live) != self._sensors):
             raise ValueError(f"a result is not from {self._sensors} antennas; give the Locator the DOA Sink's array")
+        self._antennas = with_antenna_errors(self._array, result.coupling, result.scale)
         rows = result.measured.reshape(-1, self._sensors)
         live = rows.any(axis=0)
         if live.sum() < 2 or not np.isfinite(rows).all():
@@ -297,7 +301,7 @@ class Locator:
         if self._memory_s is not None and len(looks):
             looks = looks.faded(math.exp(-max(stretch.start_s - looks.times_s.max(), 0) / self._memory_s))
         place = np.divide(stretch.places, np.linalg.norm(stretch.places))
-        return looks.plus(place, stretch.log_spectrum(self._array), stretch.mean_heading_deg, stretch.start_s)
+        return looks.plus(place, stretch.log_spectrum(self._antennas), stretch.mean_heading_deg, stretch.start_s)
 
     def _looks(self) -> Looks:
         """The closed looks, and the stretches that are still open."""

@@ -329,7 +329,7 @@ class Run:
                 self.listening = Listening(self.calibrations.array_now, rate, model) if rate >= LEAST_RATE_HZ else None
             self.recorder, self.tracker = SwitchedRecorder(folder / "recordings", array, rate), SquelchedTracker(array)
             self.sink = PipelineBlock(array, Settings(sector_deg=checked_sector(settings.sector_deg, array)))
-            outlet = self._outlet = ViewSink("station", inbox)
+            outlet = ViewSink("station", inbox)
             own = self.calibrations.own
             readers = filter(None, (self.finder, self.recorder, self.listening))
             links = [(self.radio, own), *((own, reader) for reader in readers)]
@@ -373,6 +373,3 @@ class Run:
             self._graph.wait()
         except BlockFailed as error:
             self.failure = str(error)
-        # The Tracker ends with a recording's poses, while the last frames are still being solved.
-        self.tracker.stop()
-        self._outlet.take_last_results()

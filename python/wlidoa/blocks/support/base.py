@@ -21,6 +21,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+import pmt
 from gnuradio import gr
 
 from ...threads import finish_abandoned
@@ -142,6 +143,21 @@ def downstream_aliases(block: gr.basic_block) -> list[str]:
     """The aliases of anyone's blocks that the streams of `block` reach in its running flowgraph."""
     top = _running_top(block)
     return [] if top is None else _reached(block, _edges(top.edge_list()))
+
+
+def leave_running(block: gr.basic_block, port: str) -> None:
+    """Call it before `block` ends, so that our blocks on its message `port` end with their other senders instead.
+
+    GNU Radio ends a block that has only message ports with the first of its senders, and later messages are lost.
+    """
+    if (top := _running_top(block)) is None:
+        return
+    ours = {leaf.alias() for leaf in _leaves(top)}
+    served = {receiver for sender, receiver in _edges(top.msg_edge_list()) if sender != block.alias()}
+    subscribers = block.message_subscribers(pmt.intern(port))
+    for subscriber in [pmt.nth(k, subscribers) for k in range(pmt.length(subscribers))]:
+        if str(pmt.car(subscriber)) in ours & served:
+            block.message_port_unsub(pmt.intern(port), subscriber)
 
 
 def _edges(listing: str) -> list[list[str]]:

@@ -54,11 +54,6 @@ class ViewSink(gr.basic_block):
         self._inbox.upstream.find(self)
         return True
 
-    def take_last_results(self) -> None:
-        """For after the run. A message block ends with the first of its senders, and abandons what comes later."""
-        while self.nmsgs(symbol("doa")):
-            self.handle_result(self.delete_head_nowait(symbol("doa")))
-
     @survives_error
     def handle_result(self, message: Pmt) -> None:
         self._inbox.add_result(message, self._inbox.model.clock())
