@@ -5,6 +5,7 @@ import http.client
 import io
 import json
 import os
+import random
 import re
 import signal
 import socket
@@ -27,11 +28,15 @@ DRIVE = (*EMULATED, "--drive")
 
 
 def two_free_ports():
+    """Below the ports that the system hands to clients, any of which could take them before the test does."""
     while True:
-        with socket.create_server(("127.0.0.1", 0)) as first, socket.socket() as second:
-            port = first.getsockname()[1]
-            if second.connect_ex(("127.0.0.1", port + 1)):
-                return port
+        port = random.SystemRandom().randrange(20_000, 32_000, 2)
+        with (
+            contextlib.suppress(OSError),
+            socket.create_server(("127.0.0.1", port)),
+            socket.create_server(("127.0.0.1", port + 1)),
+        ):
+            return port
 
 
 def replayed(folder, cables_deg=0):
