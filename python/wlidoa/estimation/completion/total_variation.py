@@ -16,7 +16,7 @@ from scipy.linalg import qr, toeplitz
 from ...arrays.manifold import uniform_line
 from ...bindings import native
 from ...signals.frame import compress
-from ..adaptive import assess, noise_power_for_convex
+from ..adaptive import assess, noise_power_for_convex, searched
 from ..problem import Problem
 from ..results import SolverInfo, Sources, sources_at
 from ..status import Facts
@@ -106,6 +106,9 @@ def on_completion(problem: Problem, full: np.ndarray, noise_power: float, source
     size = len(columns)
     radius = _TOLERANCE_SHARE * np.sqrt(noise_power * size * count) + _SOLVER_ERROR * np.linalg.norm(columns)
     solution = gridless(None, columns, radius)
+    if sources is None:
+        # The completion has made this search, unless it ran in another block. Both must judge by the same one.
+        searched(problem, None)
     return _sources_on_support(problem, solution, columns, noise_power, sources)
 
 
