@@ -270,8 +270,13 @@ void rule_out_silence(const Measurements& data, std::vector<Hypothesis>& hypothe
     const auto sounding = [](const Hypothesis& one) {
         return one.count() > 0 && std::isfinite(one.log_evidence);
     };
+    // The test scans every direction, which is wasted where silence has lost anyway.
+    const double negligible = log_total_evidence(hypotheses) + std::log(prior::rounding_floor);
+    const auto open = [&](const Hypothesis& one) {
+        return silent(one) && one.log_evidence > negligible;
+    };
     if (data.groups.size() == 1 && (group.snapshots == 1 || group.signals == 0) &&
-        std::any_of(hypotheses.begin(), hypotheses.end(), silent) &&
+        std::any_of(hypotheses.begin(), hypotheses.end(), open) &&
         std::any_of(hypotheses.begin(), hypotheses.end(), sounding) &&
         passes_beam_test(*data.manifold, group.sensors, group.gains.cast<Complex>().asDiagonal(),
                          group.columns, group.snapshots, prior::false_beam))
