@@ -146,7 +146,7 @@ def test_squelch_leaves_out_quiet_frames():
 
 @pytest.mark.parametrize("noise_left", [0, 1], ids=["silent", "unplugged"])
 def test_dead_channel_is_named_and_left_out(noise_left, monkeypatch):
-    lines = capture_log(monkeypatch, "snapshots")
+    lines = capture_log(monkeypatch, "support.framer")
     samples = plane_wave(30, 10_000) + noise(10_000, 0.5)
     samples[3] = noise_left * noise(10_000, 0.5)[3]
     assert [frame["live"].tolist() for frame in fold(samples)] == [[1, 1, 1, 0, 1]] * 2
@@ -223,7 +223,7 @@ def test_runs_again_after_a_stop():
 
 
 def test_stream_shorter_than_a_frame_is_explained(monkeypatch):
-    lines = capture_log(monkeypatch, "snapshots")
+    lines = capture_log(monkeypatch, "support.framer")
     assert fold(plane_wave(30, 1000)) == []
     assert any("raise the frame rate" in line for line in lines)
 
